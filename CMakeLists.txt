@@ -1,0 +1,46 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+cmake_minimum_required(VERSION 3.18)
+project(gr-fdsic VERSION 0.1.0 LANGUAGES CXX C)
+
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+option(FDSIC_WERROR "Treat warnings as errors" OFF)
+option(FDSIC_KERNELS_ONLY "Build just the kernels and their test, without GNU Radio" OFF)
+set(FDSIC_SANITIZERS "" CACHE STRING "Passed to -fsanitize=, such as address,undefined")
+
+add_compile_options(-Wall -Wextra $<$<BOOL:${FDSIC_WERROR}>:-Werror>)
+if(FDSIC_SANITIZERS)
+    add_compile_options(-fsanitize=${FDSIC_SANITIZERS} -fno-sanitize-recover=all)
+    add_link_options(-fsanitize=${FDSIC_SANITIZERS})
+endif()
+
+include(GNUInstallDirs)
+add_subdirectory(lib/kernel)
+if(FDSIC_KERNELS_ONLY)
+    add_subdirectory(tests/kernels)
+    return()
+endif()
+
+include(cmake/Python.cmake)
+# These two keep GNU Radio's package from looking for an interpreter and for Boost.Test.
+set(ENABLE_PYTHON OFF CACHE BOOL "" FORCE)
+set(ENABLE_TESTING OFF CACHE BOOL "" FORCE)
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS uhd)
+include(cmake/Layout.cmake)
+
+add_subdirectory(include/gnuradio/fdsic)
+add_subdirectory(lib)
+add_subdirectory(python/fdsic)
+add_subdirectory(grc)
+add_subdirectory(apps)
+if(NOT SKBUILD)
+    add_subdirectory(tests/benchmarks EXCLUDE_FROM_ALL)
+    include(cmake/Packaging.cmake)
+endif()

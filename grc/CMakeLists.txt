@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+install(DIRECTORY . DESTINATION ${FDSIC_BLOCKS_DIR} FILES_MATCHING PATTERN "*.yml")

@@ -1,0 +1,139 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/fdsic/api.h>
+#include <gnuradio/fdsic/kernel/mask.h>
+#include <complex>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+
+namespace gr::fdsic::kernel {
+
+/*!
+ * Filter coefficients h, shaped like the mask: the interference is
+ * dc + sum of h[n][l] * reference_n[k - l]. With iq_imbalance, rows for the
+ * conjugated references follow.
+ */
+using taps_t = std::vector<std::vector<std::complex<float>>>;
+
+constexpr int max_offset_limit = 1 << 20;
+constexpr int max_least_squares_weights = 2048;
+constexpr int64_t default_memory = 1 << 18;
+//! Cancellation below which taps of unknown origin may be reported stale.
+constexpr double default_expected_db = 26.0;
+
+//! What both methods share.
+struct canceller_settings {
+    mask_t mask;
+    //! Samples by which the antenna is delayed, so that the filter has earlier lags.
+    int digital_delay = 12;
+    //! Antenna samples to learn from before freezing; 0 goes on learning.
+    int64_t train_samples = 0;
+    //! Also use each reference's conjugate, to cancel the receivers' images.
+    bool iq_imbalance = false;
+    //! Largest bulk offset to search for, in either direction; 0 for no search.
+    int max_offset = 65536;
+    //! Keep bursts and jitter out of the taps, and pass the antenna on when the filter
+    //! harms it. Without this, NLMS is the plain algorithm.
+    bool guard = true;
+    //! Train again when frozen taps go stale.
+    bool retrain = false;
+    //! Size of I or Q at which a receiver clips; 0 if unknown.
+    double full_scale = 0.0;
+};
+
+//! Powers are mean squares over the last few thousand samples.
+struct canceller_status {
+    //! Samples processed so far.
+    uint64_t sample = 0;
+    //! "training", "tracking" or "frozen".
+    const char* state = "";
+    //! "cancelling", "holding", "unexplained" or "stale".
+    const char* condition = "";
+    double antenna_power = 0.0;
+    double residual_power = 0.0;
+    double reference_power = 0.0;
+    double cancellation_db = 0.0;
+    //! Samples by which the interference arrives after the references.
+    int offset = 0;
+    //! Whether a search has confirmed the offset.
+    bool aligned = false;
+    //! Output k + delay belongs to antenna sample k.
+    int delay = 0;
+    uint64_t realignments = 0;
+    uint64_t retrainings = 0;
+    uint64_t nonfinite_samples = 0;
+    uint64_t clipped_samples = 0;
+};
+
+//! How a canceller is steered, as a kernel or as a block.
+class FDSIC_API canceller_control
+{
+public:
+    virtual ~canceller_control() = default;
+
+    //! Learn afresh for so many samples (0: for ever; default: train_samples).
+    virtual void train(std::optional<int64_t> samples = std::nullopt) = 0;
+    //! Stop learning and keep the taps.
+    virtual void freeze() = 0;
+    //! Zero the taps and train as at the start.
+    virtual void reset() = 0;
+    //! Replace the taps; returns the first output sample that they shape.
+    virtual uint64_t set_taps(const taps_t& taps,
+                              std::complex<float> dc = 0.0f,
+                              double expected_db = default_expected_db) = 0;
+    //! Change the mask, keeping the taps that both masks have.
+    virtual void set_mask(const mask_t& mask, int digital_delay) = 0;
+    /*!
+     * Start from a known offset. The antenna is held back by at least \p reserve
+     * further samples, so that the delay stays put for offsets down to -reserve.
+     */
+    virtual void set_offset(int offset, int reserve = 0) = 0;
+
+    virtual taps_t taps() const = 0;
+    virtual std::complex<float> dc() const = 0;
+    virtual mask_t mask() const = 0;
+    virtual int digital_delay() const = 0;
+    virtual canceller_status status() const = 0;
+};
+
+//! A canceller with no scheduler in it. Not thread-safe.
+class FDSIC_API canceller : public canceller_control
+{
+public:
+    /*!
+     * \param inputs       the antenna, then one pointer a reference
+     * \param cleaned      the delayed antenna less the interference
+     * \param interference what was subtracted; may be null
+     */
+    virtual void process(const std::complex<float>* const* inputs,
+                         std::complex<float>* cleaned,
+                         std::complex<float>* interference,
+                         size_t count) = 0;
+
+    //! Called from process() at intervals and whenever something notable changes.
+    virtual void on_status(std::function<void(const canceller_status&)> listener) = 0;
+};
+
+//! Ferrand and Duarte's masked normalised least mean squares.
+class FDSIC_API nlms : public canceller
+{
+public:
+    static std::unique_ptr<nlms> make(const canceller_settings& settings,
+                                      double step_size = 0.5);
+    virtual void set_step_size(double step_size) = 0;
+    virtual double step_size() const = 0;
+};
+
+//! Weighted least squares that tracks while the far station talks.
+class FDSIC_API least_squares : public canceller
+{
+public:
+    //! \param memory samples' worth of evidence to keep while the channel stands still
+    static std::unique_ptr<least_squares> make(const canceller_settings& settings,
+                                               int64_t memory = default_memory);
+};
+
+} // namespace gr::fdsic::kernel

@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/fdsic/api.h>
+#include <gnuradio/fdsic/kernel/oscillator.h>
+#include <complex>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <vector>
+
+namespace gr::fdsic::kernel {
+
+//! One way from the amplifier to the receive antenna.
+struct echo {
+    double delay_ns = 0.0;
+    double power_dbm = -30.0;
+    double phase_deg = 0.0;
+};
+
+//! Powers are those at the receivers for a transmit signal of unit power.
+struct front_end_settings {
+    double sample_rate = 30.72e6;
+    std::vector<echo> paths;
+    std::vector<double> ref_delays_ns;
+    double ref_power_dbm = -20.0;
+    double noise_dbm = -90.0;
+    double far_power_dbm = -70.0;
+    //! In rad^2/s.
+    double tx_phase_noise = paper_phase_noise;
+    double rx_phase_noise = paper_phase_noise;
+    //! Which oscillator each receiver has, antenna first. Empty: one for all.
+    std::vector<int> oscillators;
+    //! Saturation of a Rapp amplifier above the mean power; none for a linear one.
+    std::optional<double> amplifier_backoff_db;
+    //! Each receiver gets these at a phase of its own.
+    std::optional<double> dc_offset_dbm;
+    std::optional<double> image_dbc;
+    //! 0 for no quantisation and no clipping.
+    int adc_bits = 0;
+    double adc_full_scale_dbm = 0.0;
+    uint64_t seed = 0;
+};
+
+//! A full-duplex radio from its transmit samples to its receive samples, in sqrt(mW).
+class FDSIC_API front_end
+{
+public:
+    //! Samples by which the filters delay every output.
+    static constexpr int latency = 34;
+
+    explicit front_end(const front_end_settings& settings);
+    ~front_end();
+
+    //! Change the scene in mid-stream. The seed and the count of receivers stay.
+    void configure(const front_end_settings& settings);
+    const front_end_settings& settings() const;
+
+    /*!
+     * \param far     the far station at unit power; may be null
+     * \param outputs the antenna receiver, then one a reference
+     */
+    void process(const std::complex<float>* transmit,
+                 const std::complex<float>* far,
+                 std::complex<float>* const* outputs,
+                 size_t count);
+
+private:
+    class model;
+    std::unique_ptr<model> d_model;
+};
+
+} // namespace gr::fdsic::kernel

@@ -1,0 +1,134 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "canceller_messages.h"
+#include "kernel/checks.h"
+#include "messages.h"
+#include "status_fields.h"
+#include <algorithm>
+
+namespace gr::fdsic {
+namespace {
+
+using kernel::require;
+using action = std::function<void(kernel::canceller&)>;
+
+template <typename T, typename Numbers>
+std::vector<std::vector<T>> in_rows(const char* name, const Numbers& numbers, size_t rows)
+{
+    require(!numbers.empty() && numbers.size() % rows == 0,
+            name, " must have ", rows, " equal rows");
+    const size_t length = numbers.size() / rows;
+    std::vector<std::vector<T>> result(rows);
+    for (size_t k = 0; k < numbers.size(); k++)
+        result[k / length].push_back(T(numbers[k]));
+    return result;
+}
+
+//! Removes and returns a field; null if there is none.
+pmt::pmt_t take(fields& f, const std::string& key)
+{
+    auto node = f.extract(key);
+    return node ? node.mapped() : nullptr;
+}
+
+action read_taps(fields& f)
+{
+    const auto taps = take(f, "taps"), dc = take(f, "dc");
+    require(bool(taps), "set_taps needs taps");
+    const auto constant = dc ? read_numbers("dc", dc) : std::vector<std::complex<double>>(1);
+    require(constant.size() == 1, "dc must be one number");
+    return [numbers = read_numbers("taps", taps), constant](kernel::canceller& c) {
+        c.set_taps(in_rows<std::complex<float>>("taps", numbers, c.taps().size()),
+                   std::complex<float>(constant[0]));
+    };
+}
+
+action read_mask(fields& f)
+{
+    const auto mask = take(f, "mask"), delay = take(f, "digital_delay");
+    require(bool(mask), "set_mask needs a mask");
+    const int lag = delay ? int(read_count("digital_delay", delay, kernel::max_length)) : -1;
+    const size_t rows = pmt::is_vector(mask) ? pmt::length(mask) : 0;
+    return [weights = read_reals("mask", mask), rows, lag](kernel::canceller& c) {
+        c.set_mask(in_rows<float>("mask", weights, rows ? rows : c.mask().size()),
+                   lag < 0 ? c.digital_delay() : lag);
+    };
+}
+
+action read_step_size(fields& f)
+{
+    const auto value = take(f, "step_size");
+    require(bool(value), "set_step_size needs a step_size");
+    return [step = read_real("step_size", value)](kernel::canceller& c) {
+        auto* nlms = dynamic_cast<kernel::nlms*>(&c);
+        require(nlms, "only NLMS has a step_size");
+        nlms->set_step_size(step);
+    };
+}
+
+//! The command is named, or is a key as a push button sends it, or follows from a key.
+std::string read_name(fields& f)
+{
+    if (const auto named = take(f, "command")) {
+        auto name = read_word("command", named);
+        std::replace(name.begin(), name.end(), '-', '_');
+        return name;
+    }
+    for (const char* name : { "train", "freeze", "reset", "status" })
+        if (take(f, name))
+            return name;
+    for (const std::string key : { "taps", "mask", "step_size" })
+        if (f.count(key))
+            return "set_" + key;
+    return f.empty() ? "" : f.begin()->first;
+}
+
+action read_action(fields& f)
+{
+    const std::string name = read_name(f);
+    if (name == "train") {
+        std::optional<int64_t> count;
+        if (const auto samples = take(f, "samples"))
+            count = read_count("samples", samples);
+        return [count](kernel::canceller& c) { c.train(count); };
+    }
+    if (name == "freeze")
+        return [](kernel::canceller& c) { c.freeze(); };
+    if (name == "reset")
+        return [](kernel::canceller& c) { c.reset(); };
+    if (name == "status")
+        return [](kernel::canceller&) {}; // every command is answered with a status
+    if (name == "set_taps")
+        return read_taps(f);
+    if (name == "set_mask")
+        return read_mask(f);
+    require(name == "set_step_size", "there is no command '", name, "'");
+    return read_step_size(f);
+}
+
+pmt::pmt_t to_pmt(uint64_t value) { return pmt::from_uint64(value); }
+pmt::pmt_t to_pmt(int value) { return pmt::from_long(value); }
+pmt::pmt_t to_pmt(bool value) { return pmt::from_bool(value); }
+pmt::pmt_t to_pmt(double value) { return pmt::from_double(value); }
+pmt::pmt_t to_pmt(const char* value) { return pmt::intern(value); }
+
+} // namespace
+
+command read_command(const pmt::pmt_t& message)
+{
+    fields f = read_fields(message);
+    const auto at = take(f, "at");
+    command result{ at ? uint64_t(read_count("at", at)) : 0, read_action(f) };
+    require(f.empty(), "the command has no field '", f.empty() ? "" : f.begin()->first, "'");
+    return result;
+}
+
+pmt::pmt_t status_message(const kernel::canceller_status& status)
+{
+    auto message = pmt::make_dict();
+    for_each_field(status, [&](const char* key, auto value) {
+        message = pmt::dict_add(message, pmt::intern(key), to_pmt(value));
+    });
+    return message;
+}
+
+} // namespace gr::fdsic

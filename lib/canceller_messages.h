@@ -1,0 +1,21 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What goes through a canceller's command and status ports.
+#pragma once
+
+#include <gnuradio/fdsic/kernel/canceller.h>
+#include <pmt/pmt.h>
+
+namespace gr::fdsic {
+
+struct command {
+    //! The input sample before which to act; at once if that has passed.
+    uint64_t at = 0;
+    std::function<void(kernel::canceller&)> act;
+};
+
+//! Throws std::invalid_argument for a malformed message; so may the command's action.
+command read_command(const pmt::pmt_t& message);
+
+pmt::pmt_t status_message(const kernel::canceller_status& status);
+
+} // namespace gr::fdsic

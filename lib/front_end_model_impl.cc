@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "streams.h"
+#include <gnuradio/fdsic/front_end_model.h>
+#include <mutex>
+
+namespace gr::fdsic {
+namespace {
+
+class front_end_model_impl final : public front_end_model
+{
+public:
+    front_end_model_impl(const kernel::front_end_settings& settings, int receivers)
+        : gr::sync_block("front_end_model",
+                         complex_streams(1, 2),
+                         complex_streams(receivers, receivers)),
+          d_model(settings)
+    {
+        set_tag_propagation_policy(TPP_DONT); // tags do not cross the air
+    }
+
+    void configure(const kernel::front_end_settings& settings) override
+    {
+        const std::lock_guard lock(d_mutex);
+        d_model.configure(settings);
+    }
+
+    kernel::front_end_settings settings() const override
+    {
+        const std::lock_guard lock(d_mutex);
+        return d_model.settings();
+    }
+
+    int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
+    {
+        const std::lock_guard lock(d_mutex);
+        const auto* in = samples(inputs);
+        d_model.process(in[0], inputs.size() > 1 ? in[1] : nullptr, samples(outputs), count);
+        return count;
+    }
+
+private:
+    mutable std::mutex d_mutex;
+    kernel::front_end d_model;
+};
+
+} // namespace
+
+front_end_model::sptr front_end_model::make(const kernel::front_end_settings& settings)
+{
+    return gnuradio::make_block_sptr<front_end_model_impl>(
+        settings, static_cast<int>(settings.ref_delays_ns.size()) + 1);
+}
+
+} // namespace gr::fdsic

@@ -1,0 +1,35 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+# The mathematics. It needs no part of GNU Radio, so it can be cross-compiled by itself.
+
+find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+find_package(hwy 1.0 REQUIRED)
+find_path(FFTW_INCLUDE_DIR fftw3.h REQUIRED)
+find_library(FFTW_LIBRARY fftw3f REQUIRED)
+find_library(FFTW_THREADS_LIBRARY fftw3f_threads REQUIRED)
+
+add_library(fdsic-kernels OBJECT
+    canceller.cc
+    coherence.cc
+    covariance.cc
+    expander.cc
+    filter_bank.cc
+    frame.cc
+    front_end.cc
+    intake.cc
+    lag_scan.cc
+    least_squares_learner.cc
+    mask.cc
+    nlms_learner.cc
+    noise.cc
+    offset_search.cc
+    oscillator.cc
+    pipeline.cc
+    simd/dispatch.cc
+    solver.cc
+    supervisor.cc)
+target_include_directories(fdsic-kernels PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE ..)
+target_include_directories(fdsic-kernels SYSTEM PRIVATE ${FFTW_INCLUDE_DIR})
+target_link_libraries(fdsic-kernels
+    PRIVATE Eigen3::Eigen hwy::hwy ${FFTW_THREADS_LIBRARY} ${FFTW_LIBRARY})
+# Fusing only where the source says so keeps the results the same along every code path.
+target_compile_options(fdsic-kernels PRIVATE -ffp-contract=off -fno-math-errno)

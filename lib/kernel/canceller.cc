@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The two methods: a pipeline with one learner or the other.
+#include "checks.h"
+#include "forwarding.h"
+#include "least_squares_learner.h"
+#include "nlms_learner.h"
+#include "pipeline.h"
+
+namespace gr::fdsic::kernel {
+namespace {
+
+template <typename Interface>
+class piped : public forwarding<Interface, piped<Interface>>
+{
+public:
+    void process(const cf* const* inputs, cf* cleaned, cf* interference, size_t count) override
+    {
+        d_pipeline->process(inputs, cleaned, interference, count);
+    }
+    void on_status(std::function<void(const canceller_status&)> listener) override
+    {
+        d_pipeline->on_status(std::move(listener));
+    }
+    pipeline* target() const { return d_pipeline.get(); }
+
+protected:
+    //! Each mask gets a Learner of its own, which may keep a reference to \p parameter.
+    template <typename Learner>
+    void build(const canceller_settings& settings, const double& parameter)
+    {
+        d_pipeline = std::make_unique<pipeline>(
+            settings, [&parameter](const tap_layout& layout, const simd::routines& loops) {
+                return std::make_unique<Learner>(layout, loops, parameter);
+            });
+    }
+
+private:
+    std::unique_ptr<pipeline> d_pipeline;
+};
+
+double checked_step(double step_size)
+{
+    require(step_size >= 0 && step_size < 2,
+            "step_size must be at least 0 and below 2, not ", step_size);
+    return step_size;
+}
+
+class nlms_impl final : public piped<nlms>
+{
+public:
+    nlms_impl(const canceller_settings& settings, double step_size)
+        : d_step_size(checked_step(step_size))
+    {
+        build<nlms_learner>(settings, d_step_size);
+    }
+    void set_step_size(double step_size) override
+    {
+        checked_step(step_size);
+        target()->close_frame();
+        d_step_size = step_size;
+    }
+    double step_size() const override { return d_step_size; }
+
+private:
+    double d_step_size;
+};
+
+class least_squares_impl final : public piped<least_squares>
+{
+public:
+    least_squares_impl(const canceller_settings& settings, int64_t memory)
+        : d_memory(static_cast<double>(memory))
+    {
+        require_within("memory", d_memory, 4096, 1e12);
+        build<least_squares_learner>(settings, d_memory);
+    }
+
+private:
+    double d_memory;
+};
+
+} // namespace
+
+std::unique_ptr<nlms> nlms::make(const canceller_settings& settings, double step_size)
+{
+    return std::make_unique<nlms_impl>(settings, step_size);
+}
+
+std::unique_ptr<least_squares> least_squares::make(const canceller_settings& settings,
+                                                   int64_t memory)
+{
+    return std::make_unique<least_squares_impl>(settings, memory);
+}
+
+} // namespace gr::fdsic::kernel

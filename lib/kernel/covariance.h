@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "filter_bank.h"
+#include <Eigen/Core>
+
+namespace gr::fdsic::kernel {
+
+/*!
+ * Accumulates the Gram matrix of the taps' regressors, a constant and the antenna, in
+ * that order and in double precision.
+ *
+ * Within a run each regressor is its neighbour moved by one sample. So only the row of
+ * each run's first tap is correlated; the other entries follow along the diagonals from
+ * the samples at the two ends of each stretch.
+ */
+class covariance
+{
+public:
+    covariance(const tap_layout& layout, const simd::routines& loops);
+
+    //! \param position of sample \p begin in the stream, to join adjoining stretches
+    void add(const planes& references,
+             simd::const_row antenna,
+             int begin,
+             int count,
+             double weight,
+             int64_t position);
+
+    int samples() const { return d_samples; }
+
+    //! Complete the lower triangle. clear() must come before the next add().
+    Eigen::MatrixXcd& finish();
+    void clear();
+
+private:
+    void add_edge(const Eigen::VectorXcd& edge, double weight);
+    void add_row(int row, simd::planar<const double> values, int count, double weight);
+
+    const tap_layout& d_layout;
+    const simd::routines& d_loops;
+    const int d_taps;
+    std::vector<int> d_offsets;
+    //! For each tap, its run if it is the first of one, and otherwise -1.
+    std::vector<int> d_leads;
+    basic_planes<double> d_references, d_operand;
+    //! A column for each run's first tap, the constant, and the antenna.
+    Eigen::MatrixXcd d_rows;
+    Eigen::MatrixXcd d_gram;
+    Eigen::VectorXcd d_products, d_head, d_tail;
+    //! The end of the last stretch, whose tail is not yet in d_gram.
+    int64_t d_end = 0;
+    double d_tail_weight = 0;
+    int d_samples = 0;
+};
+
+} // namespace gr::fdsic::kernel

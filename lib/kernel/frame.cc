@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "frame.h"
+
+namespace gr::fdsic::kernel {
+
+bool frame::summarise(const simd::routines& loops)
+{
+    begin = count = 0;
+    const auto first = usable.begin(), last = first + size;
+    for (auto start = std::find(first, last, 1.0f); start != last;) {
+        const auto stop = std::find(start, last, 0.0f);
+        if (stop - start > count) {
+            begin = static_cast<int>(start - first);
+            count = static_cast<int>(stop - start);
+        }
+        start = std::find(stop, last, 1.0f);
+    }
+    if (count < shortest_stretch)
+        return false;
+
+    antenna_moments = loops.measure(antenna() + begin, count);
+    error_moments = loops.measure(error() + begin, count);
+    reference_power = 0;
+    for (int n = 0; n < d_count; n++) {
+        reference_moments[n] = loops.measure(references[n] + begin, count);
+        reference_power += reference_moments[n].variance;
+    }
+    primary = 0;
+    while (reference_moments[primary].variance < 1e-3 * reference_power)
+        primary++;
+    return std::isfinite(error_moments.variance);
+}
+
+} // namespace gr::fdsic::kernel

@@ -1,0 +1,309 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The oversampled signals are kept as four rows, one for each phase of the sample clock,
+// so that every filter is a sum of whole rows.
+#include "checks.h"
+#include "denormals.h"
+#include "filter_design.h"
+#include "noise.h"
+#include <gnuradio/fdsic/kernel/front_end.h>
+#include <gnuradio/fdsic/kernel/mask.h>
+
+namespace gr::fdsic::kernel {
+namespace {
+
+constexpr int oversampling = phase_walk::most_rows;
+//! Half the length of the pulse, in samples, and of a delay line's interpolator, in
+//! oversampled steps.
+constexpr int pulse_half = 16, delay_half = 8;
+static_assert(front_end::latency == 2 * pulse_half + delay_half / oversampling);
+//! In samples.
+constexpr int longest_delay = 4096;
+constexpr size_t most_paths = 256;
+
+using filter = std::vector<simd::term>;
+using polyphase_filter = std::array<filter, oversampling>;
+
+float amplitude(double db) { return static_cast<float>(std::pow(10, db / 20)); }
+
+//! Flat to 10 MHz and a root raised cosine to 15.36 MHz, at 30.72 MS/s. Sums to one.
+std::vector<double> make_pulse()
+{
+    constexpr double pass = 10 / 30.72, stop = 0.5;
+    constexpr int points = 2048, half = pulse_half * oversampling;
+    std::vector<double> pulse;
+    for (int k = -half; k <= half; k++) {
+        double sum = 0;
+        for (int i = 0; i < points; i++) {
+            const double f = (i + 0.5) * stop / points;
+            const double gain = f < pass ? 1 : std::cos(M_PI / 2 * (f - pass) / (stop - pass));
+            sum += gain * std::cos(2 * M_PI * f * k / oversampling);
+        }
+        pulse.push_back(sum * 2 * stop / points / oversampling * kaiser(double(k) / half, 3));
+    }
+    return pulse;
+}
+
+//! The term that reads oversampled step \p step, counted from the present sample.
+simd::term at_step(const planes& rows, int step, double weight)
+{
+    const int phase = (step % oversampling + oversampling) % oversampling;
+    return { rows.offset(phase) + (step - phase) / oversampling, static_cast<float>(weight) };
+}
+
+void check(const front_end_settings& s)
+{
+    require_positive("sample_rate", s.sample_rate);
+    require_within("the count of paths", s.paths.size(), 0, most_paths);
+    require_within("the count of ref_delays_ns", s.ref_delays_ns.size(), 0, max_references);
+    const double longest_ns = longest_delay / s.sample_rate * 1e9;
+    const auto require_level = [](const char* name, std::optional<double> db) {
+        require(!db || *db <= 100, name, " must be at most 100, not ", db.value_or(0));
+    };
+    for (const echo& path : s.paths) {
+        require_within("each delay in paths", path.delay_ns, 0, longest_ns);
+        require_level("each power in paths", path.power_dbm);
+        require(std::isfinite(path.phase_deg), "each phase in paths must be finite");
+    }
+    for (const double delay : s.ref_delays_ns)
+        require_within("each of ref_delays_ns", delay, 0, longest_ns);
+    require_level("ref_power_dbm", s.ref_power_dbm);
+    require_level("noise_dbm", s.noise_dbm);
+    require_level("far_power_dbm", s.far_power_dbm);
+    require_level("dc_offset_dbm", s.dc_offset_dbm);
+    require_level("image_dbc", s.image_dbc);
+    require_not_negative("tx_phase_noise", s.tx_phase_noise);
+    require_not_negative("rx_phase_noise", s.rx_phase_noise);
+    require_within("amplifier_backoff_db", s.amplifier_backoff_db.value_or(0), -40, 100);
+    require_within("adc_bits", s.adc_bits, 0, 24);
+    require_within("adc_full_scale_dbm", s.adc_full_scale_dbm, -200, 100);
+    const size_t receivers = s.ref_delays_ns.size() + 1;
+    require(s.oscillators.empty() || s.oscillators.size() == receivers,
+            "oscillators must name one for each of the ", receivers, " receivers");
+    for (const int number : s.oscillators)
+        require_within("each of oscillators", number, 0, receivers - 1);
+}
+
+} // namespace
+
+class front_end::model
+{
+public:
+    explicit model(const front_end_settings& initial)
+    {
+        static const std::vector<double> pulse = make_pulse();
+        check(initial);
+        for (uint32_t n = 0; n <= initial.ref_delays_ns.size(); n++) {
+            d_receivers.emplace_back(d_loops, initial.seed, n);
+            d_oscillators.emplace_back(d_loops, initial.seed, 2 * n + 2);
+        }
+        d_transmit_oscillator.emplace(d_loops, initial.seed, 0);
+        for (int k = 0; k < static_cast<int>(pulse.size()); k++) {
+            d_shaping[k % oversampling].push_back(
+                { -(k / oversampling), static_cast<float>(oversampling * pulse[k]) });
+            d_receive_filter.push_back(at_step(d_receivers[0].mixed, -k, pulse[k]));
+        }
+        configure(initial);
+    }
+
+    void configure(const front_end_settings& s)
+    {
+        check(s);
+        require(s.ref_delays_ns.size() + 1 == d_receivers.size(),
+                "ref_delays_ns must keep its count of ", d_receivers.size() - 1);
+        settings = s;
+        const double rate = s.sample_rate * oversampling;
+        d_transmit_oscillator->walk.configure(rate, s.tx_phase_noise, 0);
+        for (auto& oscillator : d_oscillators)
+            oscillator.walk.configure(rate, s.rx_phase_noise, 0);
+
+        std::vector<std::vector<echo>> paths{ s.paths };
+        for (const double delay : s.ref_delays_ns)
+            paths.push_back({ { delay, s.ref_power_dbm, 0 } });
+        double latest = 0;
+        for (const auto& list : paths)
+            for (const echo& path : list)
+                latest = std::max(latest, path.delay_ns * 1e-9 * s.sample_rate);
+        keep_history(static_cast<int>(latest) + delay_half);
+
+        for (size_t n = 0; n < d_receivers.size(); n++) {
+            receiver& r = d_receivers[n];
+            r.oscillator = s.oscillators.empty() ? 0 : s.oscillators[n];
+            r.paths.clear();
+            for (const echo& path : paths[n])
+                r.paths.push_back({ delay_line(path.delay_ns * 1e-9 * rate),
+                                    std::polar(amplitude(path.power_dbm),
+                                               float(path.phase_deg * M_PI / 180)) });
+        }
+    }
+
+    void process(const cf* transmit, const cf* far, cf* const* outputs, size_t count)
+    {
+        for (size_t done = 0, n; done < count; done += n, d_used += n) {
+            if (d_used == frame_size)
+                draw_noise();
+            n = std::min(frame_size - d_used, count - done);
+            send(transmit + done, n);
+            if (far)
+                split_finite(d_loops, far + done, n, d_far[0]);
+            for (size_t k = 0; k < d_receivers.size(); k++) {
+                pick_up(d_receivers[k], far && k == 0, n);
+                digitise(d_receivers[k], n, outputs[k] + done);
+            }
+            for (planes* rows : { &d_transmit, &d_far, &d_air })
+                rows->advance(n);
+        }
+    }
+
+    front_end_settings settings;
+
+private:
+    struct noisy_oscillator {
+        noisy_oscillator(const simd::routines& loops, uint64_t seed, uint32_t purpose)
+            : walk(loops, seed, purpose)
+        {
+        }
+        phase_walk walk;
+        planes phasors{ oversampling };
+    };
+
+    struct receiver {
+        receiver(const simd::routines& loops, uint64_t seed, uint32_t number)
+            : source(loops, seed, 2 * number + 1)
+        {
+            source.draw(simd::max_lanes, noise[0]);
+            dc_phase = std::polar(1.0f, std::arg(get(noise[0], 0)));
+            image_phase = std::polar(1.0f, std::arg(get(noise[0], 1)));
+        }
+        std::vector<std::pair<polyphase_filter, cf>> paths;
+        size_t oscillator = 0;
+        gaussian_source source;
+        planes mixed{ oversampling, 2 * pulse_half }, noise{ 1 };
+        cf dc_phase, image_phase;
+    };
+
+    void keep_history(int samples)
+    {
+        const int kept = d_air.history();
+        if (samples <= kept)
+            return;
+        planes longer(oversampling, samples);
+        for (int phase = 0; phase < oversampling; phase++)
+            copy(d_air[phase] + -kept, kept, longer[phase] + -kept);
+        d_air = std::move(longer);
+    }
+
+    polyphase_filter delay_line(double steps) const
+    {
+        polyphase_filter line;
+        const int whole = static_cast<int>(steps);
+        for (int k = 1; k <= 2 * delay_half; k++) {
+            const double weight = windowed_sinc(k - delay_half - (steps - whole), delay_half, 9);
+            if (std::abs(weight) > 1e-12)
+                for (int phase = 0; phase < oversampling; phase++)
+                    line[phase].push_back(at_step(d_air, phase - whole - k, weight));
+        }
+        return line;
+    }
+
+    void draw_noise()
+    {
+        d_transmit_oscillator->walk.next_frame(d_transmit_oscillator->phasors);
+        for (size_t n = 0; n < d_oscillators.size(); n++)
+            if (std::any_of(d_receivers.begin(), d_receivers.end(), [n](const receiver& r) {
+                    return r.oscillator == n;
+                }))
+                d_oscillators[n].walk.next_frame(d_oscillators[n].phasors);
+        for (receiver& r : d_receivers)
+            r.source.draw(frame_size, r.noise[0]);
+        d_used = 0;
+    }
+
+    //! Pulse shaping, the transmit mixer and the amplifier.
+    void send(const cf* transmit, size_t count)
+    {
+        split_finite(d_loops, transmit, count, d_transmit[0]);
+        for (int phase = 0; phase < oversampling; phase++) {
+            const simd::row air = d_air[phase];
+            d_loops.combine(d_shaping[phase], d_transmit[0], count, air);
+            d_loops.multiply(air, d_transmit_oscillator->phasors[phase] + d_used, count, air);
+            if (settings.amplifier_backoff_db)
+                d_loops.compress(air, amplitude(2 * *settings.amplifier_backoff_db), count);
+        }
+    }
+
+    //! The delays, and only then the receive mixer: that order is the whole problem.
+    void pick_up(receiver& r, bool with_far, size_t count)
+    {
+        const simd::row part = d_scratch[0];
+        for (int phase = 0; phase < oversampling; phase++) {
+            const simd::row sum = r.mixed[phase];
+            fill_zero(sum, count + simd::max_lanes);
+            for (const auto& [line, gain] : r.paths) {
+                d_loops.combine(line[phase], d_air[0], count, part);
+                d_loops.accumulate(part, gain, count, sum);
+            }
+            if (with_far) {
+                d_loops.combine(d_shaping[phase], d_far[0] + -far_delay, count, part);
+                d_loops.accumulate(part, amplitude(settings.far_power_dbm), count, sum);
+            }
+            d_loops.multiply(sum, d_oscillators[r.oscillator].phasors[phase] + d_used, count, sum);
+        }
+    }
+
+    void digitise(receiver& r, size_t count, cf* out)
+    {
+        const front_end_settings& s = settings;
+        const simd::row samples = d_scratch[0];
+        d_loops.combine(d_receive_filter, r.mixed[0], count, samples);
+        r.mixed.advance(count);
+        d_loops.accumulate(
+            r.noise[0] + d_used, amplitude(s.noise_dbm) * float(M_SQRT1_2), count, samples);
+        if (s.image_dbc || s.dc_offset_dbm) {
+            const cf image = r.image_phase * amplitude(s.image_dbc.value_or(-INFINITY));
+            const cf dc = r.dc_phase * amplitude(s.dc_offset_dbm.value_or(-INFINITY));
+            for (size_t i = 0; i < count; i++)
+                put(samples, i, get(samples, i) + image * std::conj(get(samples, i)) + dc);
+        }
+        if (s.adc_bits > 0) {
+            const float levels = std::ldexp(1.0f, s.adc_bits - 1);
+            const float step = amplitude(s.adc_full_scale_dbm) / levels;
+            for (float* part : { samples.re, samples.im })
+                for (size_t i = 0; i < count; i++)
+                    part[i] = step * std::clamp(std::rint(part[i] / step), -levels, levels - 1);
+        }
+        d_loops.merge(samples, count, out);
+    }
+
+    //! Gives the far station the latency of the echoes.
+    static constexpr int far_delay = delay_half / oversampling;
+
+    const simd::routines& d_loops = simd::selected();
+    polyphase_filter d_shaping;
+    filter d_receive_filter;
+    std::optional<noisy_oscillator> d_transmit_oscillator;
+    std::vector<noisy_oscillator> d_oscillators;
+    std::vector<receiver> d_receivers;
+    planes d_transmit{ 1, 2 * pulse_half }, d_far{ 1, 2 * pulse_half + far_delay };
+    planes d_air{ oversampling }, d_scratch{ 1 };
+    //! Samples of the drawn noise that are spent.
+    size_t d_used = frame_size;
+};
+
+front_end::front_end(const front_end_settings& settings)
+    : d_model(std::make_unique<model>(settings))
+{
+}
+
+front_end::~front_end() = default;
+
+void front_end::configure(const front_end_settings& settings) { d_model->configure(settings); }
+
+const front_end_settings& front_end::settings() const { return d_model->settings; }
+
+void front_end::process(const cf* transmit, const cf* far, cf* const* outputs, size_t count)
+{
+    const flush_denormals fast;
+    d_model->process(transmit, far, outputs, count);
+}
+
+} // namespace gr::fdsic::kernel

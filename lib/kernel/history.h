@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "planes.h"
+
+namespace gr::fdsic::kernel {
+
+//! The latest samples of the antenna (stream 0) and the references, as they came in.
+class history
+{
+public:
+    history(int streams, int64_t capacity)
+        : d_capacity(capacity), d_samples(static_cast<size_t>(streams * capacity))
+    {
+    }
+
+    //! Samples taken so far.
+    int64_t end() const { return d_end; }
+
+    void append(const cf* const* inputs, size_t skip, int64_t count)
+    {
+        const int64_t at = d_end % d_capacity, first = std::min(count, d_capacity - at);
+        for (cf* ring = d_samples.data(); ring < d_samples.data() + d_samples.size();
+             ring += d_capacity) {
+            const cf* in = *inputs++ + skip;
+            std::copy_n(in, first, ring + at);
+            std::copy_n(in + first, count - first, ring);
+        }
+        d_end += count;
+    }
+
+    /*!
+     * Call piece(samples, done, count) for each contiguous part of a range. Samples are
+     * null where the range lies before the stream, or outside what is kept.
+     */
+    template <typename Piece>
+    void visit(int stream, int64_t begin, int64_t count, Piece&& piece) const
+    {
+        const int64_t oldest = std::max<int64_t>(d_end - d_capacity, 0);
+        for (int64_t done = 0, n; done < count; done += n) {
+            const int64_t index = begin + done;
+            const cf* samples = nullptr;
+            n = count - done;
+            if (index < oldest) {
+                n = std::min(n, oldest - index);
+            } else if (index < d_end) {
+                const int64_t at = index % d_capacity;
+                n = std::min({ n, d_end - index, d_capacity - at });
+                samples = &d_samples[stream * d_capacity + at];
+            }
+            piece(samples, static_cast<int>(done), static_cast<int>(n));
+        }
+    }
+
+    //! Planar samples, with zero for those that are missing or not finite.
+    void read(const simd::routines& loops,
+              int stream,
+              int64_t begin,
+              int64_t count,
+              simd::row out) const
+    {
+        visit(stream, begin, count, [&](const cf* samples, int done, int n) {
+            if (samples)
+                split_finite(loops, samples, n, out + done);
+            else
+                fill_zero(out + done, n);
+        });
+    }
+
+private:
+    int64_t d_capacity;
+    std::vector<cf> d_samples;
+    int64_t d_end = 0;
+};
+
+} // namespace gr::fdsic::kernel

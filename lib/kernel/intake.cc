@@ -1,0 +1,102 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "intake.h"
+#include "offset_search.h"
+
+namespace gr::fdsic::kernel {
+namespace {
+
+void blank(int first, int count, frame& f)
+{
+    for (int i = first; i < first + count; i++)
+        f.blank.set(i);
+}
+
+} // namespace
+
+intake::intake(const simd::routines& loops, int references, int max_offset, double full_scale)
+    : d_loops(loops),
+      d_limit(full_scale > 0 ? static_cast<float>(std::min<double>(full_scale, largest_sample))
+                             : largest_sample),
+      d_past(references + 1,
+             max_offset > 0 ? 2 * max_offset + offset_search::margin
+                            : 2 * max_length + frame_size)
+{
+}
+
+void intake::align(int offset, int digital_delay, int reserve, const tap_layout& layout, frame& f)
+{
+    d_offset = offset;
+    d_delay = std::max({ d_delay, digital_delay + reserve, digital_delay - offset });
+    d_reference_delay = offset + d_delay - digital_delay;
+
+    const int length = layout.length;
+    const int64_t newest = d_past.end() - d_reference_delay;
+    for (int n = 0; n < layout.references; n++)
+        d_past.read(d_loops, 1 + n, newest - length, length, f.references[n] + -length);
+    layout.conjugate(f.references, -length, 0);
+    d_spoilt_until = d_past.end() + length - 1;
+}
+
+void intake::spoil(int from, int64_t until, frame& f)
+{
+    const auto end = static_cast<int>(std::clamp<int64_t>(until - d_frame_start, from, f.size));
+    std::fill(&f.usable[0] + from, &f.usable[0] + end, 0.0f);
+}
+
+// A bad sample at i spoils the frame's samples from i to i + reach - 1.
+void intake::read(int stream, int64_t begin, int count, simd::row out, int at, int reach, frame& f)
+{
+    const auto mark = [&](int first, int n) {
+        const int64_t until = d_frame_start + first + n - 1 + reach;
+        spoil(first, until, f);
+        d_spoilt_until = std::max(d_spoilt_until, until);
+    };
+    d_past.visit(stream, begin, count, [&](const cf* samples, int done, int n) {
+        const int first = at + done;
+        if (!samples) {
+            fill_zero(out + first, n);
+            return mark(first, n);
+        }
+        if (d_loops.split(samples, n, d_limit, out + first))
+            return;
+        for (int i = 0; i < n; i++) {
+            if (is_below(samples[i], d_limit))
+                continue;
+            mark(first + i, 1);
+            if (is_below(samples[i], largest_sample)) {
+                clipped_samples++;
+            } else {
+                nonfinite_samples++;
+                put(out, first + i, {});
+                if (stream == 0)
+                    blank(first + i, 1, f);
+            }
+        }
+    });
+}
+
+void intake::take(const cf* const* inputs, size_t skip, int count, const tap_layout& layout, frame& f)
+{
+    const int64_t now = d_past.end();
+    const int at = f.size;
+    d_frame_start = now - at;
+    d_past.append(inputs, skip, count);
+    f.size += count;
+    f.blank.reset();
+    std::fill_n(&f.usable[at], count, 1.0f);
+    spoil(at, d_spoilt_until, f);
+
+    const auto zeros =
+        static_cast<int>(std::min<int64_t>(d_antenna_end - (now - d_delay), count));
+    fill_zero(f.antenna() + at, zeros);
+    std::fill_n(&f.usable[at], zeros, 0.0f);
+    blank(at, zeros, f);
+    read(0, d_antenna_end, count - zeros, f.antenna(), at + zeros, 1, f);
+    d_antenna_end += count - zeros;
+
+    for (int n = 0; n < layout.references; n++)
+        read(1 + n, now - d_reference_delay, count, f.references[n], at, layout.length, f);
+    layout.conjugate(f.references, at, f.size);
+}
+
+} // namespace gr::fdsic::kernel

@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "frame.h"
+#include "history.h"
+
+namespace gr::fdsic::kernel {
+
+//! Brings input samples into frames: aligned, finite, and marked as usable or not.
+class intake
+{
+public:
+    intake(const simd::routines& loops, int references, int max_offset, double full_scale);
+
+    /*!
+     * Set the alignment, between frames. The antenna's delay grows if it must, by
+     * inserting zeros, and never shrinks, so none of its samples is lost or repeated.
+     */
+    void align(int offset, int digital_delay, int reserve, const tap_layout& layout, frame& f);
+
+    //! Append \p count samples to the frame.
+    void take(const cf* const* inputs, size_t skip, int count, const tap_layout& layout, frame& f);
+
+    const history& past() const { return d_past; }
+    int offset() const { return d_offset; }
+    int delay() const { return d_delay; }
+    //! Antenna samples that have entered frames.
+    int64_t antenna_end() const { return d_antenna_end; }
+    //! Inputs to take before antenna_end() reaches \p end.
+    int64_t inputs_until(int64_t end) const { return end + d_delay - d_past.end(); }
+
+    uint64_t nonfinite_samples = 0;
+    uint64_t clipped_samples = 0;
+
+private:
+    void read(int stream, int64_t begin, int count, simd::row out, int at, int reach, frame& f);
+    void spoil(int from, int64_t until, frame& f);
+
+    const simd::routines& d_loops;
+    const float d_limit;
+    history d_past;
+    int d_offset = 0, d_delay = 0, d_reference_delay = 0;
+    int64_t d_antenna_end = 0;
+    //! The input count at the frame's first sample.
+    int64_t d_frame_start = 0;
+    //! Samples before this input count have something unsound in their regressor.
+    int64_t d_spoilt_until = 0;
+};
+
+} // namespace gr::fdsic::kernel

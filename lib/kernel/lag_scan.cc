@@ -1,0 +1,150 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "lag_scan.h"
+#include <Eigen/Core>
+#include <fftw3.h>
+
+namespace gr::fdsic::kernel {
+namespace {
+
+constexpr int size = 4 * lag_scan::window;
+//! Scores closer than this differ by rounding.
+constexpr double resolution = 1e-5;
+
+fftwf_complex* raw(cf* data) { return reinterpret_cast<fftwf_complex*>(data); }
+
+cf* allocate()
+{
+    auto* data = reinterpret_cast<cf*>(fftwf_alloc_complex(size));
+    if (!data)
+        throw std::bad_alloc();
+    return data;
+}
+
+//! The first call makes the plans, which all scans share.
+void transform(int direction, cf* in, cf* out)
+{
+    static const auto plans = [&] {
+        // Planning before this call would make FFTW reject GNU Radio's stored wisdom.
+        fftwf_init_threads();
+        fftwf_make_planner_thread_safe();
+        const auto plan = [&](int sign) {
+            return fftwf_plan_dft_1d(size, raw(in), raw(out), sign, FFTW_ESTIMATE);
+        };
+        return std::pair(plan(FFTW_FORWARD), plan(FFTW_BACKWARD));
+    }();
+    fftwf_execute_dft(
+        direction == FFTW_FORWARD ? plans.first : plans.second, raw(in), raw(out));
+}
+
+void gather(const history& past, int stream, int64_t begin, int count, cf* out)
+{
+    past.visit(stream, begin, count, [&](const cf* samples, int done, int n) {
+        for (int i = 0; i < n; i++)
+            out[done + i] =
+                samples && is_below(samples[i], largest_sample) ? samples[i] : cf();
+    });
+    std::fill(out + count, out + size, cf());
+}
+
+} // namespace
+
+void lag_scan::release::operator()(cf* data) const { fftwf_free(data); }
+
+lag_scan::lag_scan(int reach)
+    : d_reach(reach),
+      d_scores(2 * reach + 1),
+      d_samples(allocate()),
+      d_pattern(allocate()),
+      d_spectrum(allocate()),
+      d_products(allocate())
+{
+    std::fill_n(d_samples.get(), size, cf());
+    transform(FFTW_FORWARD, d_samples.get(), d_spectrum.get());
+}
+
+// Overlap-save correlation of one window with those ending from first_end to last_end.
+template <typename Score>
+void lag_scan::slide(const history& past,
+                     int fixed,
+                     int64_t fixed_end,
+                     int moving,
+                     int64_t first_end,
+                     int64_t last_end,
+                     Score&& score)
+{
+    cf* const x = d_samples.get();
+    gather(past, fixed, fixed_end - window, window, x);
+    Eigen::Map<Eigen::ArrayXcf> pattern(x, window);
+    pattern -= cf(pattern.cast<cd>().mean());
+    const double pattern_energy = pattern.cast<cd>().abs2().sum();
+    if (!(pattern_energy > 0))
+        return;
+    pattern *= static_cast<float>(1 / (std::sqrt(pattern_energy) * size));
+    transform(FFTW_FORWARD, x, d_pattern.get());
+
+    for (int64_t end = std::max<int64_t>(first_end, window / 4); end <= last_end;
+         end += size - window) {
+        const int lags = static_cast<int>(std::min<int64_t>(size - window, last_end - end + 1));
+        gather(past, moving, end - window, window + lags, x);
+        transform(FFTW_FORWARD, x, d_spectrum.get());
+        Eigen::Map<Eigen::ArrayXcf>(d_spectrum.get(), size) *=
+            Eigen::Map<Eigen::ArrayXcf>(d_pattern.get(), size).conjugate();
+        transform(FFTW_BACKWARD, d_spectrum.get(), d_products.get());
+
+        // Below this, a window holds less than the transform's rounding.
+        const double faint = 1e-9 * Eigen::Map<Eigen::ArrayXcf>(x, size).abs2().sum();
+        cd sum = pattern.cast<cd>().sum();
+        double energy = pattern.cast<cd>().abs2().sum();
+        for (int k = 0; k < lags; k++) {
+            const double spread = energy - std::norm(sum) * (1.0 / window);
+            if (spread > faint)
+                score(end + k, std::norm(cd(d_products[k])) / spread);
+            sum += cd(x[k + window]) - cd(x[k]);
+            energy += std::norm(cd(x[k + window])) - std::norm(cd(x[k]));
+        }
+    }
+}
+
+bool lag_scan::dwarfs(int offset, int first, int last) const
+{
+    const auto at = [&](int k) { return &d_scores[std::clamp(k, -d_reach, d_reach) + d_reach]; };
+    return 1 - *std::max_element(at(first), at(last) + 1) > 10 * (1 - *at(offset) + resolution);
+}
+
+std::optional<lag_scan::peaks>
+lag_scan::find(const history& past, int stream, int64_t antenna_end, int present)
+{
+    std::fill(d_scores.begin(), d_scores.end(), -1.0f);
+    float* const scores = d_scores.data() + d_reach;
+    double sum = 0, tried = 0;
+    int best = present;
+    const auto note = [&](int64_t offset, double score) {
+        scores[offset] = static_cast<float>(std::min(score, 1.0));
+        sum += score;
+        tried++;
+        if (scores[offset] > scores[best])
+            best = static_cast<int>(offset);
+    };
+
+    // The latest antenna samples against the references; and, for references that come
+    // later still, their latest samples against the antenna's past.
+    const int64_t now = past.end();
+    slide(past, 0, antenna_end, stream, antenna_end - d_reach,
+          std::min(antenna_end + d_reach, now),
+          [&](int64_t end, double score) { note(antenna_end - end, score); });
+    if (now - d_reach < antenna_end)
+        slide(past, stream, now, 0, now - d_reach, antenna_end - 1,
+              [&](int64_t end, double score) { note(end - now, score); });
+
+    // Chance reaches about 12 times the mean. A narrow band raises the mean itself.
+    const double top = scores[best];
+    if (tried == 0 || (top < 25 * sum / tried && top < 0.4))
+        return std::nullopt;
+    const double enough = std::max(0.8 * top, 1 - 1.15 * (1 - top) - resolution);
+    for (int distance = 0;; distance++)
+        for (const int offset : { present + distance, present - distance })
+            if (std::abs(offset) <= d_reach && scores[offset] >= enough)
+                return peaks{ best, offset };
+}
+
+} // namespace gr::fdsic::kernel

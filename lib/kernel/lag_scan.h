@@ -1,0 +1,53 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "history.h"
+#include <optional>
+
+namespace gr::fdsic::kernel {
+
+//! Correlates the antenna with one reference at every offset.
+class lag_scan
+{
+public:
+    static constexpr int window = 4096;
+
+    struct peaks {
+        int best;
+        //! The offset nearest the present one that scores about as well. It differs
+        //! from the best for periodic and narrow-band signals.
+        int nearest;
+    };
+
+    //! \param reach offsets from -reach to reach are tried
+    explicit lag_scan(int reach);
+
+    //! Nothing if no offset stands out. The antenna is used up to \p antenna_end.
+    std::optional<peaks>
+    find(const history& past, int stream, int64_t antenna_end, int present);
+
+    //! Whether, in the last scan, \p offset left a tenth of what any in a range did.
+    bool dwarfs(int offset, int first, int last) const;
+
+private:
+    template <typename Score>
+    void slide(const history& past,
+               int fixed,
+               int64_t fixed_end,
+               int moving,
+               int64_t first_end,
+               int64_t last_end,
+               Score&& score);
+
+    struct release {
+        void operator()(cf* data) const;
+    };
+    using buffer = std::unique_ptr<cf[], release>;
+
+    int d_reach;
+    //! The share of the antenna's power that each offset explains; -1 where unknown.
+    std::vector<float> d_scores;
+    buffer d_samples, d_pattern, d_spectrum, d_products;
+};
+
+} // namespace gr::fdsic::kernel

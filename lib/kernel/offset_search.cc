@@ -1,0 +1,237 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "offset_search.h"
+
+namespace gr::fdsic::kernel {
+namespace {
+
+constexpr int fit_samples = 2048;
+//! The fits give one reference this many lags, with the echo at probe_delay.
+constexpr int probe_length = 40, probe_delay = 16;
+constexpr int probe_references = 4;
+//! How far from the echo existing taps are tried.
+constexpr int most_shifts = 64;
+//! The least share of the antenna's power that counts as explained.
+constexpr double least_share = 0.04;
+
+//! Whether leaving the share \p a is clearly better than leaving \p b.
+bool beats(double a, double b) { return a < b / 1.3 || 1 - a > 2 * (1 - b); }
+
+std::vector<int> candidates(const tap_layout& layout, int digital_delay)
+{
+    std::vector<int> found;
+    for (const auto& tap : layout.taps)
+        if (tap.lag == digital_delay && tap.stream < layout.references)
+            found.push_back(tap.stream);
+    if (found.empty())
+        found.push_back(layout.taps[0].stream);
+    return found;
+}
+
+mask_t probe_mask(int references, int spread)
+{
+    mask_t mask(std::min(references, probe_references), std::vector<float>(probe_length));
+    std::fill(mask[0].begin(), mask[0].end(), 1.0f);
+    for (size_t n = 1; n < mask.size(); n++)
+        std::fill_n(&mask[n][probe_delay - spread], 2 * spread + 1, 1.0f);
+    return mask;
+}
+
+} // namespace
+
+offset_search::offset_search(const tap_layout& layout,
+                             const simd::routines& loops,
+                             int digital_delay,
+                             int max_offset)
+    : d_layout(layout),
+      d_loops(loops),
+      d_digital_delay(digital_delay),
+      d_max_offset(max_offset),
+      d_scan(max_offset + 2 * spread),
+      d_candidates(candidates(layout, digital_delay)),
+      d_probe(probe_mask(static_cast<int>(d_candidates.size()), spread), false),
+      d_probe_samples(d_probe.make_planes()),
+      d_samples(layout.make_planes()),
+      d_long(2, 0, fit_samples + 2 * frame_size),
+      d_covariance(d_probe, loops),
+      d_columns(probe_length + d_probe.references + 1),
+      d_gram(d_columns.size(), d_columns.size()),
+      d_solver(static_cast<int>(d_columns.size()) - 1)
+{
+    // A third of the lags that every reference has on either side of the delay.
+    std::vector<int> users(layout.length);
+    for (const auto& tap : layout.taps)
+        users[tap.lag]++;
+    const auto slack = [&](int direction) {
+        int lags = 0;
+        for (size_t lag = digital_delay + direction;
+             lag < users.size() && users[lag] == layout.streams;
+             lag += direction)
+            lags++;
+        return std::max(lags / 3, 1);
+    };
+    d_slack_before = slack(-1);
+    d_slack_after = slack(1);
+}
+
+int offset_search::fits::best() const
+{
+    const auto least = std::min_element(left.begin(), left.end());
+    return echo - spread + static_cast<int>(least - left.begin());
+}
+
+int offset_search::stream_for(const query& q, int step) const
+{
+    const auto first = std::lower_bound(d_candidates.begin(), d_candidates.end(), q.primary);
+    return 1 + d_candidates[(first - d_candidates.begin() + q.turn + step) % d_candidates.size()];
+}
+
+// The latest stretch of the antenna whose references have all come in.
+int64_t offset_search::window_start(const history& past, const query& q, int offset) const
+{
+    return std::min(q.antenna_end, past.end() + offset) - fit_samples -
+           (std::max(d_digital_delay, probe_delay) + most_shifts);
+}
+
+// One reference with many lags explains the echoes; the others, at one lag, explain
+// their phase noise only if that lag is the true offset.
+std::optional<offset_search::fits>
+offset_search::fit_around(const history& past, const query& q, int echo)
+{
+    const int64_t start = window_start(past, q, echo);
+    if (start < 0 || start - echo < probe_length)
+        return std::nullopt;
+    const int others = d_probe.references - 1, count = static_cast<int>(d_candidates.size());
+    past.read(d_loops, 0, start, fit_samples, d_long[0]);
+    d_covariance.clear();
+    for (int done = 0; done < fit_samples; done += frame_size) {
+        for (int n = 0; n <= others; n++) {
+            const int step = n == 0 ? 0 : n * (count - 1) / others;
+            past.read(d_loops,
+                      stream_for(q, step),
+                      start + done - echo + probe_delay - probe_length,
+                      probe_length + frame_size,
+                      d_probe_samples[n] + -probe_length);
+        }
+        d_covariance.add(d_probe_samples, d_long[0] + done, 0, frame_size, 1, done);
+    }
+    const auto& gram = d_covariance.finish();
+    const int constant = static_cast<int>(d_probe.taps.size());
+    const double variance =
+        gram(constant + 1, constant + 1).real() -
+        std::norm(gram(constant + 1, constant)) / gram(constant, constant).real();
+    if (!(variance > 0))
+        return std::nullopt;
+
+    fits result{ echo, {} };
+    const int size = static_cast<int>(d_columns.size());
+    for (int k = 0; k <= 2 * spread; k++) {
+        if (k > 0 && others == 0) {
+            result.left[k] = result.left[0];
+            continue;
+        }
+        auto column = d_columns.begin();
+        for (int c = 0; c < constant + 2; c++)
+            if (c < probe_length || c >= constant ||
+                d_probe.taps[c].lag == probe_delay - spread + k)
+                *column++ = c;
+        for (int j = 0; j < size; j++)
+            for (int i = j; i < size; i++)
+                d_gram(i, j) = gram(d_columns[i], d_columns[j]);
+        const double left = d_solver.fit(d_gram, 1e-10).value_or(variance);
+        result.left[k] = left / variance * fit_samples / (fit_samples - size) + 1e-9;
+    }
+    return result;
+}
+
+offset_search::match
+offset_search::match_taps(const history& past, const query& q, int offset, int shifts)
+{
+    const int64_t start = window_start(past, q, offset);
+    const int length = d_layout.length;
+    const simd::row antenna = d_long[0], estimate = d_long[1];
+    fill_zero(antenna, frame_size);
+    for (int done = 0; done < fit_samples + 2 * shifts; done += frame_size) {
+        for (int n = 0; n < d_layout.references; n++)
+            past.read(d_loops,
+                      1 + n,
+                      start - shifts + done - offset + d_digital_delay - length,
+                      length + frame_size,
+                      d_samples[n] + -length);
+        d_layout.conjugate(d_samples, -length, frame_size);
+        q.taps->subtract(d_loops, d_samples[0], antenna, frame_size, estimate + done);
+    }
+    past.read(d_loops, 0, start, fit_samples, antenna);
+
+    const auto centred = [](const float* values) {
+        const auto wide = Eigen::Map<const Eigen::ArrayXf>(values, fit_samples).cast<double>();
+        return wide - wide.mean();
+    };
+    const auto y_re = centred(antenna.re), y_im = centred(antenna.im);
+    const double antenna_energy = (y_re.square() + y_im.square()).sum();
+    match best{ offset, 1 };
+    for (int shift = -shifts; shift <= shifts; shift++) {
+        const simd::row at = estimate + (shifts - shift);
+        const auto re = centred(at.re), im = centred(at.im);
+        const cd product((re * y_re + im * y_im).sum(), (re * y_im - im * y_re).sum());
+        const double left =
+            1 - std::norm(product) / (antenna_energy * (re.square() + im.square()).sum());
+        if (left < best.left)
+            best = { offset + shift, left };
+    }
+    return best;
+}
+
+int offset_search::choose(const fits& f, int present) const
+{
+    const int best = f.best();
+    const double worst = *std::max_element(f.left.begin(), f.left.end());
+    const bool telling = f.at(best) < 0.95 * worst;
+    const int target = telling && f.at(best) < 0.97 * f.at(f.echo) ? best : f.echo;
+    const bool close = target - present >= -d_slack_before && target - present <= d_slack_after;
+    const bool as_good = !telling || (std::abs(present - f.echo) <= spread &&
+                                      f.at(present) < 1.25 * f.at(best));
+    return close && as_good ? present : target;
+}
+
+std::optional<offset_search::answer> offset_search::find(const history& past, const query& q)
+{
+    const auto peaks = d_scan.find(past, stream_for(q, 0), q.antenna_end, q.offset);
+    if (!peaks)
+        return std::nullopt;
+    const auto left = [](const fits& f) { return f.at(f.best()); };
+    auto found = fit_around(past, q, peaks->best);
+    if (std::abs(peaks->nearest - peaks->best) > 1) {
+        const auto nearer = fit_around(past, q, peaks->nearest);
+        if (nearer && !(found && beats(left(*found), left(*nearer))))
+            found = nearer;
+    }
+    if (!found || left(*found) > 1 - least_share)
+        return std::nullopt;
+
+    const auto within_range = [&](int offset, bool taps_fit) {
+        return answer{ std::clamp(offset, -d_max_offset, d_max_offset), taps_fit };
+    };
+    const int fresh = choose(*found, q.offset);
+    if (!q.taps)
+        return within_range(fresh, false);
+
+    // Taps that follow a narrow-band signal fit for the moment even far from the truth.
+    const int first = q.offset - d_digital_delay;
+    const bool astray = !q.frozen && d_scan.dwarfs(peaks->best, first, first + d_layout.length);
+    const match here = astray ? match{ q.offset, 1 } : match_taps(past, q, q.offset, 0);
+    if (!beats(left(*found), here.left))
+        return answer{ q.offset, true };
+    const match moved =
+        match_taps(past, q, found->echo, std::min(d_layout.length, most_shifts));
+    const match best = beats(moved.left, here.left) ? moved : here;
+    // Taps that are frozen, or turn up at a new offset, need only be recognisable. Others
+    // may have been learnt at the wrong one, and must be about right.
+    const bool recognised = 1 - best.left > 0.8 * (1 - left(*found));
+    if (recognised && (q.frozen || best.left < 10 * left(*found) ||
+ (!astray && best.offset != q.offset && best.left < 0.01)))
+        return within_range(best.offset, true);
+    const bool in_reach = std::abs(fresh - q.offset) < d_layout.length;
+    return within_range(q.frozen && in_reach ? q.offset : fresh, false);
+}
+
+} // namespace gr::fdsic::kernel

@@ -1,0 +1,85 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "covariance.h"
+#include "lag_scan.h"
+#include "solver.h"
+
+namespace gr::fdsic::kernel {
+
+/*!
+ * Finds the offset at which a mask, or taps that exist already, suit the signals.
+ *
+ * Correlation finds the strongest echo. But the offset that matters is the one at which
+ * the receivers' phase noise lines up, which small fits around that echo reveal.
+ */
+class offset_search
+{
+public:
+    struct query {
+        //! Correlate with the reference that comes \p turn places after the primary.
+        int primary;
+        int64_t turn;
+        int64_t antenna_end;
+        int offset;
+        //! Taps that have cancelled before, or null.
+        const filter_bank* taps;
+        bool frozen;
+    };
+    struct answer {
+        int offset;
+        //! Whether the taps are right for that offset, but for a common gain.
+        bool taps_fit;
+    };
+
+    //! History that a search needs beyond the offsets themselves.
+    static constexpr int margin = lag_scan::window + 4 * max_length;
+
+    offset_search(const tap_layout& layout,
+                  const simd::routines& loops,
+                  int digital_delay,
+                  int max_offset);
+
+    //! Nothing if the references explain nothing of the antenna.
+    std::optional<answer> find(const history& past, const query& q);
+
+private:
+    //! Offsets either side of an echo that are tried for the phase noise.
+    static constexpr int spread = 8;
+
+    //! Shares of the antenna's power that fits leave, by offset from echo - spread on.
+    struct fits {
+        int echo;
+        std::array<double, 2 * spread + 1> left;
+        double at(int offset) const { return left[offset - echo + spread]; }
+        int best() const;
+    };
+    struct match {
+        int offset;
+        double left;
+    };
+
+    int stream_for(const query& q, int step) const;
+    int64_t window_start(const history& past, const query& q, int offset) const;
+    std::optional<fits> fit_around(const history& past, const query& q, int echo);
+    match match_taps(const history& past, const query& q, int offset, int shifts);
+    int choose(const fits& f, int present) const;
+
+    const tap_layout& d_layout;
+    const simd::routines& d_loops;
+    const int d_digital_delay, d_max_offset;
+    //! How far the echo may lie before and after the digital delay and stay there.
+    int d_slack_before, d_slack_after;
+    lag_scan d_scan;
+    //! The references whose mask says that they are in step with the echoes.
+    std::vector<int> d_candidates;
+
+    tap_layout d_probe;
+    planes d_probe_samples, d_samples, d_long;
+    covariance d_covariance;
+    std::vector<int> d_columns;
+    Eigen::MatrixXcd d_gram;
+    solver d_solver;
+};
+
+} // namespace gr::fdsic::kernel

@@ -1,0 +1,121 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "simd/routines.h"
+#include <algorithm>
+#include <cstring>
+#include <memory>
+
+namespace gr::fdsic::kernel {
+
+//! Samples that are gathered before anything is decided about them.
+constexpr int frame_size = 256;
+
+/*!
+ * Planar rows of one frame each, with history before index 0 and padding behind. They
+ * share one allocation, so an offset from row 0 can name a sample of any row.
+ */
+template <typename T>
+class basic_planes
+{
+public:
+    explicit basic_planes(int rows, int history = 0, int width = frame_size)
+        : d_rows(rows),
+          d_history(whole_vectors(history)),
+          d_stride(d_history + whole_vectors(width) + simd::padding),
+          d_size(size_t(2) * rows * d_stride),
+          d_data(new (alignment) T[d_size]())
+    {
+    }
+
+    simd::planar<T> operator[](int row)
+    {
+        T* re = d_data.get() + offset(row) + d_history;
+        return { re, re + d_stride };
+    }
+    simd::planar<const T> operator[](int row) const
+    {
+        return const_cast<basic_planes&>(*this)[row];
+    }
+
+    //! From sample 0 of row 0 to sample 0 of \p row.
+    int offset(int row) const { return 2 * row * d_stride; }
+    int rows() const { return d_rows; }
+    int history() const { return d_history; }
+
+    //! Make the first \p count samples history.
+    void advance(size_t count)
+    {
+        for (T* at = d_data.get(); at < d_data.get() + d_size; at += d_stride)
+            std::memmove(at, at + count, d_history * sizeof(T));
+    }
+
+    void clear() { std::fill_n(d_data.get(), d_size, T()); }
+
+    //! Copy from planes of the same shape.
+    void assign(const basic_planes& other)
+    {
+        std::copy_n(other.d_data.get(), d_size, d_data.get());
+    }
+
+    static int whole_vectors(int count)
+    {
+        return (count + simd::max_lanes - 1) / simd::max_lanes * simd::max_lanes;
+    }
+
+private:
+    static constexpr std::align_val_t alignment{ 64 };
+    struct release {
+        void operator()(T* data) const { operator delete[](data, alignment); }
+    };
+
+    int d_rows, d_history, d_stride;
+    size_t d_size;
+    std::unique_ptr<T[], release> d_data;
+};
+
+using planes = basic_planes<float>;
+
+template <typename T>
+std::complex<std::remove_const_t<T>> get(simd::planar<T> row, ptrdiff_t at)
+{
+    return { row.re[at], row.im[at] };
+}
+
+inline void put(simd::row row, ptrdiff_t at, cf value)
+{
+    row.re[at] = value.real();
+    row.im[at] = value.imag();
+}
+
+inline void fill_zero(simd::row row, size_t count)
+{
+    std::fill_n(row.re, count, 0.0f);
+    std::fill_n(row.im, count, 0.0f);
+}
+
+inline void copy(simd::const_row from, size_t count, simd::row to)
+{
+    std::copy_n(from.re, count, to.re);
+    std::copy_n(from.im, count, to.im);
+}
+
+//! Larger samples count as infinite: their squares would overflow.
+constexpr float largest_sample = 1e15f;
+
+inline bool is_below(cf sample, float limit)
+{
+    return std::abs(sample.real()) < limit && std::abs(sample.imag()) < limit;
+}
+
+//! Make samples planar, with zero for those that are not finite.
+inline void
+split_finite(const simd::routines& loops, const cf* in, size_t count, simd::row out)
+{
+    if (!loops.split(in, count, largest_sample, out))
+        for (size_t i = 0; i < count; i++)
+            if (!is_below(in[i], largest_sample))
+                put(out, i, {});
+}
+
+} // namespace gr::fdsic::kernel

@@ -1,0 +1,122 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Compiles the loops once for each instruction set, and chooses among them.
+
+// Vectors whose size is unknown when compiling cannot be kept in arrays.
+#define HWY_DISABLED_TARGETS \
+    (HWY_SSSE3 | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
+#define HWY_COMPILE_ALL_ATTAINABLE
+
+#include "../checks.h"
+#include "routines.h"
+#include <gnuradio/fdsic/kernel/instruction_set.h>
+#include <gnuradio/fdsic/kernel/mask.h>
+#include <algorithm>
+#include <atomic>
+#include <cstdlib>
+#include <limits>
+
+#define HWY_TARGET_INCLUDE "kernel/simd/dispatch.cc"
+#include <hwy/foreach_target.h>
+
+#include <hwy/highway.h>
+
+#include <hwy/contrib/math/math-inl.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace gr::fdsic::kernel::simd {
+namespace HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+#include "complex-inl.h"
+
+#include "filter-inl.h"
+#include "nlms-inl.h"
+#include "noise-inl.h"
+#include "samples-inl.h"
+
+const routines table = { split,     merge,      widen,    measure,
+                         subtract,  combine,    multiply, accumulate,
+                         compress,  correlate<float>, correlate<double>,
+                         nlms,      gaussian,   phasors };
+
+} // namespace HWY_NAMESPACE
+} // namespace gr::fdsic::kernel::simd
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace gr::fdsic::kernel {
+namespace simd {
+namespace {
+
+struct choice {
+    std::string name;
+    const routines* table;
+};
+
+const std::vector<choice>& choices()
+{
+    static const std::vector<choice> found = [] {
+        std::vector<choice> list;
+        const auto offer = [&](const char* name, int64_t target, const routines* table) {
+            if (table && (hwy::SupportedTargets() & target) &&
+                (list.empty() || list.back().name != name))
+                list.push_back({ name, table });
+        };
+        offer("avx512", HWY_AVX3, HWY_CHOOSE_AVX3(table));
+        offer("avx2", HWY_AVX2, HWY_CHOOSE_AVX2(table));
+        offer("sse4", HWY_SSE4, HWY_CHOOSE_SSE4(table));
+        offer("neon", HWY_NEON, HWY_CHOOSE_NEON(table));
+#ifdef HWY_NEON_WITHOUT_AES
+        offer("neon", HWY_NEON_WITHOUT_AES, HWY_CHOOSE_NEON_WITHOUT_AES(table));
+#endif
+        list.push_back({ "portable", HWY_CHOOSE_FALLBACK(table) });
+        return list;
+    }();
+    return found;
+}
+
+const choice& named(const std::string& name, const char* source)
+{
+    std::string names;
+    for (const choice& candidate : choices()) {
+        if (candidate.name == name)
+            return candidate;
+        names += (names.empty() ? "" : ", ") + candidate.name;
+    }
+    throw std::invalid_argument(std::string(source) + " is '" + name +
+                                "', but this processor offers " + names);
+}
+
+std::atomic<const choice*> chosen{ nullptr };
+
+const choice& current()
+{
+    if (const choice* set = chosen)
+        return *set;
+    const char* wanted = std::getenv("FDSIC_ISA");
+    return wanted && *wanted ? named(wanted, "FDSIC_ISA") : choices().front();
+}
+
+} // namespace
+
+const routines& selected() { return *current().table; }
+
+} // namespace simd
+
+std::vector<std::string> instruction_sets()
+{
+    std::vector<std::string> names;
+    for (const auto& candidate : simd::choices())
+        names.push_back(candidate.name);
+    return names;
+}
+
+std::string instruction_set() { return simd::current().name; }
+
+void set_instruction_set(const std::string& name)
+{
+    simd::chosen = &simd::named(name, "name");
+}
+
+} // namespace gr::fdsic::kernel
+#endif

@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/fdsic/kernel/canceller.h>
+
+namespace gr::fdsic {
+
+//! The keys of a status, in messages and in Python alike.
+template <typename Visitor>
+void for_each_field(const kernel::canceller_status& s, Visitor&& visit)
+{
+    visit("sample", s.sample);
+    visit("state", s.state);
+    visit("condition", s.condition);
+    visit("antenna_power", s.antenna_power);
+    visit("residual_power", s.residual_power);
+    visit("reference_power", s.reference_power);
+    visit("cancellation_db", s.cancellation_db);
+    visit("offset", s.offset);
+    visit("aligned", s.aligned);
+    visit("delay", s.delay);
+    visit("realignments", s.realignments);
+    visit("retrainings", s.retrainings);
+    visit("nonfinite_samples", s.nonfinite_samples);
+    visit("clipped_samples", s.clipped_samples);
+}
+
+} // namespace gr::fdsic

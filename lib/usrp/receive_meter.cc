@@ -1,0 +1,60 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "receive_meter.h"
+#include "streams.h"
+#include "timestamps.h"
+
+namespace gr::fdsic::usrp {
+
+receive_meter::receive_meter(double rate)
+    : gr::sync_block("receive_meter", complex_streams(1, -1), complex_streams(0, 0)), d_rate(rate)
+{
+}
+
+receive_meter::counts receive_meter::read() const
+{
+    const std::lock_guard lock(d_mutex);
+    return d_counts;
+}
+
+bool receive_meter::start()
+{
+    const std::lock_guard lock(d_mutex);
+    d_counts.running = true;
+    d_skew.reset();
+    return true;
+}
+
+bool receive_meter::stop()
+{
+    const std::lock_guard lock(d_mutex);
+    d_counts.running = false;
+    return true;
+}
+
+int receive_meter::work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star&)
+{
+    unsigned clipped = 0;
+    for (const void* input : inputs) {
+        const auto* parts = static_cast<const float*>(input);
+        for (int i = 0; i < 2 * count; i += 2)
+            clipped += (std::abs(parts[i]) >= full_scale) | (std::abs(parts[i + 1]) >= full_scale);
+    }
+    static const pmt::pmt_t key = pmt::intern("rx_time");
+    get_tags_in_window(d_tags, 0, 0, count, key);
+
+    const std::lock_guard lock(d_mutex);
+    d_counts.samples += count;
+    d_counts.clipped += clipped;
+    // Tuning is tagged too, but only an overflow makes the time jump.
+    for (const gr::tag_t& tag : d_tags) {
+        const int64_t skew = tick_of(tag, d_rate) - static_cast<int64_t>(tag.offset);
+        if (d_skew && skew > *d_skew + 1) {
+            d_counts.overflows++;
+            d_counts.lost += skew - *d_skew;
+        }
+        d_skew = skew;
+    }
+    return count;
+}
+
+} // namespace gr::fdsic::usrp

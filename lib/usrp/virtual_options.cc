@@ -1,0 +1,92 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "virtual_options.h"
+#include "kernel/checks.h"
+#include <charconv>
+
+namespace gr::fdsic::usrp {
+namespace {
+
+using kernel::require;
+
+std::vector<std::string> split(const std::string& text, char separator)
+{
+    std::vector<std::string> parts;
+    std::istringstream stream(text);
+    for (std::string part; std::getline(stream, part, separator);)
+        parts.push_back(part);
+    return parts;
+}
+
+double to_number(const std::string& key, const std::string& text)
+{
+    double value = 0;
+    const char* end = text.data() + text.size();
+    const auto result = std::from_chars(text.data(), end, value);
+    require(result.ec == std::errc() && result.ptr == end && std::isfinite(value),
+            "the device argument ", key, " holds '", text, "', which is not a number");
+    return value;
+}
+
+} // namespace
+
+std::string virtual_options::word(const std::string& key, const std::string& otherwise) const
+{
+    return d_arguments.get(key, otherwise);
+}
+
+std::vector<std::string> virtual_options::words(const std::string& key, const std::string& otherwise) const
+{
+    return split(word(key, otherwise), ';');
+}
+
+std::optional<double> virtual_options::number(const std::string& key) const
+{
+    if (!d_arguments.has_key(key))
+        return std::nullopt;
+    return to_number(key, d_arguments[key]);
+}
+
+std::vector<double> virtual_options::numbers(const std::string& key) const
+{
+    std::vector<double> values;
+    for (const auto& text : words(key, ""))
+        values.push_back(to_number(key, text));
+    return values;
+}
+
+int virtual_options::count(const std::string& key, int otherwise, int least, int most) const
+{
+    const double value = number(key).value_or(otherwise);
+    kernel::require_within(("the device argument " + key).c_str(), value, least, most);
+    return static_cast<int>(value);
+}
+
+kernel::front_end_settings virtual_options::scene(size_t references) const
+{
+    kernel::front_end_settings s;
+    for (const auto& path : words("paths", "0:-30;50:-40")) {
+        const auto parts = split(path, ':');
+        require(parts.size() == 2, "each of paths must be DELAY_NS:POWER_DBM, not '", path, "'");
+        s.paths.push_back({ to_number("paths", parts[0]), to_number("paths", parts[1]), 0 });
+    }
+    s.ref_delays_ns = numbers("ref_delays_ns");
+    if (s.ref_delays_ns.empty())
+        for (size_t n = 0; n < references; n++)
+            s.ref_delays_ns.push_back(n ? 100.0 * double(n) / double(references - 1) : 0.0);
+    require(s.ref_delays_ns.size() >= references,
+            "the device argument ref_delays_ns must give ", references, " delays");
+    s.ref_delays_ns.resize(references);
+
+    s.ref_power_dbm = number("ref_power_dbm").value_or(s.ref_power_dbm);
+    s.noise_dbm = number("noise_dbm").value_or(s.noise_dbm);
+    // The digital signal cannot stand in for a reference while oscillators run free.
+    s.tx_phase_noise = s.rx_phase_noise =
+        number("phase_noise").value_or(references ? kernel::paper_phase_noise : 0);
+    s.amplifier_backoff_db = number("amplifier_backoff_db");
+    s.dc_offset_dbm = number("dc_offset_dbm");
+    s.image_dbc = number("image_dbc");
+    s.seed = count("seed", 0, 0, 1 << 30);
+    return s;
+}
+
+} // namespace gr::fdsic::usrp

@@ -1,0 +1,30 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/fdsic/kernel/front_end.h>
+#include <uhd/types/device_addr.hpp>
+#include <map>
+
+namespace gr::fdsic::usrp {
+
+//! The virtual device's arguments. Lists in them are separated by semicolons.
+class virtual_options
+{
+public:
+    explicit virtual_options(const ::uhd::device_addr_t& arguments) : d_arguments(arguments) {}
+
+    std::string word(const std::string& key, const std::string& otherwise) const;
+    std::vector<std::string> words(const std::string& key, const std::string& otherwise) const;
+    std::optional<double> number(const std::string& key) const;
+    std::vector<double> numbers(const std::string& key) const;
+    //! A whole number from \p least to \p most.
+    int count(const std::string& key, int otherwise, int least, int most) const;
+
+    //! What the receivers hear, when so many of them are references.
+    kernel::front_end_settings scene(size_t references) const;
+
+private:
+    ::uhd::device_addr_t d_arguments;
+};
+
+} // namespace gr::fdsic::usrp

@@ -1,0 +1,279 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "virtual_radio.h"
+#include "kernel/checks.h"
+#include "lo_distribution.h"
+#include <gnuradio/fdsic/kernel/mask.h>
+#include <uhd/types/sensors.hpp>
+#include <algorithm>
+
+namespace gr::fdsic::usrp {
+namespace {
+
+using kernel::require;
+using ::uhd::fs_path;
+using ::uhd::meta_range_t;
+using ::uhd::time_spec_t;
+using ::uhd::usrp::subdev_spec_t;
+
+constexpr int most_decimation = 1024;
+
+fs_path board_path(size_t board) { return fs_path("/mboards") / board; }
+
+fs_path frontend_path(const fs_path& root, const std::string& side, const ::uhd::usrp::subdev_spec_pair_t& name)
+{
+    return root / "dboards" / name.db_name / (side + "_frontends") / name.sd_name;
+}
+
+double choose_clock_rate(const virtual_options& options)
+{
+    const auto allowed = options.numbers("clock_rates");
+    const double most = options.number("max_clock_rate").value_or(1e9);
+    const double rate = options.number("master_clock_rate")
+                            .value_or(allowed.empty() ? std::min(122.88e6, most) : allowed[0]);
+    require(rate >= 1e3 && rate <= most &&
+                (allowed.empty() || std::count(allowed.begin(), allowed.end(), rate)),
+            "this device cannot run at a master_clock_rate of ", rate);
+    return rate;
+}
+
+} // namespace
+
+virtual_radio::virtual_radio(const ::uhd::device_addr_t& arguments)
+    : options(arguments),
+      timeline(options),
+      d_boards(options.count("boards", 1, 1, 16)),
+      d_lo_names(options.words("lo_names", "")),
+      d_clock_rate(choose_clock_rate(options))
+{
+    const kernel::front_end trial(options.scene(0)); // refuses a bad scene now, not later
+    tree->create<std::string>("/name").set("fdsic virtual USRP");
+    for (int board = 0; board < d_boards; board++)
+        add_board(board);
+    for (int n = 0; n < options.count("lo_outputs", 0, 0, 4); n++)
+        tree->create<bool>(lo_output_path(n)).set(false);
+}
+
+void virtual_radio::add_choice(const fs_path& path, const std::vector<std::string>& choices)
+{
+    require(!choices.empty(), path, " needs at least one choice");
+    tree->create<std::vector<std::string>>(path / "options").set(choices);
+    tree->create<std::string>(path / "value")
+        .set_coercer([choices, path](const std::string& value) {
+            require(std::count(choices.begin(), choices.end(), value),
+                    "'", value, "' is no ", path.leaf(), " of this device");
+            return value;
+        })
+        .add_coerced_subscriber([this](const std::string&) { revision++; })
+        .set(choices[0]);
+}
+
+void virtual_radio::add_setting(const fs_path& path, const meta_range_t& range)
+{
+    tree->create<meta_range_t>(path / "range").set(range);
+    tree->create<double>(path / "value")
+        .set_coercer([range](double value) { return range.clip(value, true); })
+        .add_coerced_subscriber([this](double) { revision++; })
+        .set(0);
+}
+
+void virtual_radio::add_lock_sensor(const fs_path& path, std::function<bool()> locked)
+{
+    tree->create<::uhd::sensor_value_t>(path).set_publisher([path, locked] {
+        return ::uhd::sensor_value_t(path.leaf(), locked(), "locked", "unlocked");
+    });
+}
+
+void virtual_radio::add_board(int board)
+{
+    const fs_path root = board_path(board);
+    tree->create<std::string>(root / "name").set("fdsic_virtual");
+    tree->create<double>(root / "tick_rate").set_publisher([this] { return d_clock_rate; });
+    add_clock(root);
+    add_channels(root, "rx");
+    add_channels(root, "tx");
+}
+
+void virtual_radio::add_clock(const fs_path& root)
+{
+    const auto fed = [this, root](const char* source) {
+        return options.count("clock_cables", 1, 0, 1) ||
+               tree->access<std::string>(root / source / "value").get() == "internal";
+    };
+    add_choice(root / "clock_source", { "internal", "external", "gpsdo" });
+    add_choice(root / "time_source", { "internal", "external", "gpsdo" });
+    add_lock_sensor(root / "sensors/ref_locked", [fed] { return fed("clock_source"); });
+
+    tree->create<time_spec_t>(root / "time/cmd").set(time_spec_t(0.0));
+    tree->create<time_spec_t>(root / "time/now")
+        .set_publisher([this] { return time_spec_t(timeline.now()); })
+        .add_coerced_subscriber([this](const time_spec_t& t) { timeline.set_now(t.get_real_secs()); });
+    tree->create<time_spec_t>(root / "time/pps")
+        .set_publisher([this, fed] {
+            return time_spec_t(fed("time_source") ? std::floor(timeline.now()) : 0.0);
+        })
+        .add_coerced_subscriber([this](const time_spec_t& t) {
+            const double now = timeline.now();
+            timeline.set_now(t.get_real_secs() - (std::floor(now) + 1 - now));
+            d_pps_settings++;
+        });
+}
+
+void virtual_radio::add_channels(const fs_path& root, const std::string& side)
+{
+    std::string usual = "A:0";
+    for (int n = 1; side == "rx" && n <= kernel::max_references; n++)
+        usual += ";A:" + std::to_string(n);
+    subdev_spec_t all;
+    for (const auto& name : options.words(side + "_frontends", usual))
+        all.push_back(subdev_spec_t(name).at(0));
+    tree->create<subdev_spec_t>(root / (side + "_subdev_spec"))
+        .set_coercer([all](const subdev_spec_t& spec) {
+            for (const auto& name : spec)
+                require(std::count(all.begin(), all.end(), name),
+                        "this device has no subdevice ", name.db_name, ":", name.sd_name);
+            return spec;
+        })
+        .set(all);
+
+    for (size_t n = 0; n < all.size(); n++) {
+        const fs_path dsp = root / (side + "_dsps") / n;
+        const fs_path gains = root / (side + "_codecs") / all[n].db_name / "gains";
+        if (!tree->exists(gains))
+            tree->create<int>(gains);
+        add_setting(dsp / "freq", meta_range_t(-d_clock_rate / 2, d_clock_rate / 2));
+        tree->create<meta_range_t>(dsp / "rate/range")
+            .set(meta_range_t(d_clock_rate / most_decimation, d_clock_rate));
+        tree->create<double>(dsp / "rate/value")
+            .set_publisher([this] { return rate(); })
+            .add_coerced_subscriber([this](double wanted) {
+                const double rate = d_clock_rate / std::clamp<double>(std::round(d_clock_rate / wanted),
+                                                    options.count("least_decimation", 1, 1, most_decimation),
+                                                    most_decimation);
+                timeline.set_rate(rate);
+                d_rate = rate;
+                revision++;
+            });
+
+        const fs_path path = frontend_path(root, side, all[n]);
+        add_frontend(path, side);
+        tree->access<double>(path / "freq/value").add_coerced_subscriber([this, root](double) {
+            d_untimed_tunings += tree->access<time_spec_t>(root / "time/cmd").get() == time_spec_t(0.0);
+        });
+    }
+}
+
+void virtual_radio::add_frontend(const fs_path& path, const std::string& side)
+{
+    const bool rx = side == "rx";
+    const auto limits = options.numbers("frequency_range");
+    require(limits.empty() || (limits.size() == 2 && limits[0] < limits[1]),
+            "the device argument frequency_range must be LOWEST;HIGHEST");
+    tree->create<std::string>(path / "name").set("virtual");
+    tree->create<std::string>(path / "connection").set("IQ");
+    add_setting(path / "freq", limits.empty() ? meta_range_t(10e6, 6e9, 1) : meta_range_t(limits[0], limits[1], 1));
+    add_setting(path / "bandwidth", meta_range_t(d_clock_rate, d_clock_rate));
+    add_setting(path / "gains/PGA", meta_range_t(0, 60, 0.5));
+    add_choice(path / "antenna", options.words(side + "_antennas", rx ? "TX/RX;RX2" : "TX/RX"));
+    const int socket = static_cast<int>(d_receivers.size());
+    add_lock_sensor(path / "sensors/lo_locked", [this, rx, socket] {
+        return !timeline.has_lost_lock() && (!rx || oscillator_of(socket) >= 0);
+    });
+    if (!rx)
+        return;
+
+    d_receivers.push_back(path);
+    add_oscillator(path / "los");
+    for (const std::string loop : { "dc_offset", "iq_balance" }) {
+        const bool present = options.count("auto_" + loop, 1, 0, 1);
+        tree->create<bool>(path / loop / "enable")
+            .set_coercer([present, loop](bool on) {
+                require(present || !on, "this device has no automatic ", loop);
+                return on;
+            })
+            .set(present);
+    }
+}
+
+void virtual_radio::add_oscillator(const fs_path& path)
+{
+    for (const auto& name : d_lo_names) {
+        add_choice(path / name / "source", options.words("lo_sources", "internal;external"));
+        tree->create<bool>(path / name / "export")
+            .set_coercer([this](bool on) {
+                require(!on || options.count("lo_export", 1, 0, 1), "this device cannot export its LO");
+                return on;
+            })
+            .set(false);
+    }
+}
+
+bool virtual_radio::exports(int socket) const
+{
+    return tree->access<bool>(d_receivers[socket] / "los" / d_lo_names[0] / "export").get();
+}
+
+int virtual_radio::oscillator_of(int socket) const
+{
+    const int sockets = static_cast<int>(d_receivers.size());
+    if (options.word("rx_lo_source", "") == "external")
+        return 0;
+    const int group = options.count("lo_group", sockets, 1, 1024);
+    const auto source_of = [&](int at) {
+        return d_lo_names.empty()
+                   ? "internal"
+                   : tree->access<std::string>(d_receivers[at] / "los" / d_lo_names[0] / "source/value").get();
+    };
+    if (source_of(socket) == "companion")
+        socket = std::min(socket ^ 1, sockets - 1);
+    if (source_of(socket) == "internal")
+        return socket - socket % group;
+
+    // A distribution board needs an output switched on for each unit.
+    const int outputs = options.count("lo_outputs", 0, 0, 4);
+    const int board = socket / (sockets / d_boards);
+    if (outputs > 0 && (board >= outputs || !tree->access<bool>(lo_output_path(board)).get()))
+        return -1;
+    for (int at = 0; at < sockets; at++)
+        if (exports(at))
+            return at;
+    return -1;
+}
+
+virtual_radio::channel virtual_radio::find_channel(const std::string& side, size_t number) const
+{
+    size_t rest = number;
+    for (int board = 0; board < d_boards; board++) {
+        const fs_path root = board_path(board);
+        const auto spec = tree->access<subdev_spec_t>(root / (side + "_subdev_spec")).get();
+        if (rest < spec.size()) {
+            const fs_path path = frontend_path(root, side, spec[rest]);
+            const auto socket = std::find(d_receivers.begin(), d_receivers.end(), path);
+            return { path, root / (side + "_dsps") / rest, int(socket - d_receivers.begin()) };
+        }
+        rest -= spec.size();
+    }
+    throw std::invalid_argument("this device has no " + side + " channel " + std::to_string(number));
+}
+
+double virtual_radio::gain_db(const channel& c) const
+{
+    return tree->access<double>(c.frontend / "gains/PGA/value").get();
+}
+
+double virtual_radio::frequency(const std::string& side, const channel& c) const
+{
+    const double shift = tree->access<double>(c.dsp / "freq/value").get();
+    return tree->access<double>(c.frontend / "freq/value").get() + (side == "rx" ? -shift : shift);
+}
+
+std::map<std::string, double> virtual_radio::describe() const
+{
+    std::map<std::string, double> state{ { "untimed_tunings", d_untimed_tunings },
+                                         { "pps_settings", d_pps_settings } };
+    for (const std::string loop : { "dc_offset", "iq_balance" })
+        state["auto_" + loop] = tree->access<bool>(d_receivers[0] / loop / "enable").get();
+    timeline.describe(state);
+    return state;
+}
+
+} // namespace gr::fdsic::usrp

@@ -1,0 +1,14 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Names for the arrays and signatures that recur."""
+
+import numpy as np
+from gnuradio import gr
+from numpy.typing import NDArray
+
+Samples = NDArray[np.complex64]
+Reals = NDArray[np.float64]
+Mask = NDArray[np.float32]
+
+
+def complex_ports(fewest: int, most: int | None = None) -> gr.io_signature:
+    return gr.io_signature(fewest, fewest if most is None else most, gr.sizeof_gr_complex)

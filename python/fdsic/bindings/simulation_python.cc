@@ -1,0 +1,87 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Phase noise and the front end's model.
+#include "arrays.h"
+#include <gnuradio/fdsic/front_end_model.h>
+#include <gnuradio/fdsic/phase_noise.h>
+
+using namespace gr::fdsic;
+
+namespace {
+
+template <typename Class, typename Constructor>
+Class& bind_oscillator(Class&& bound, Constructor&& constructor)
+{
+    return bound
+        .def(std::move(constructor), "sample_rate"_a, "phase_noise"_a = kernel::paper_phase_noise,
+             "loop_bandwidth"_a = 0.0, "seed"_a = 0)
+        .def("set_phase_noise", &Class::type::set_phase_noise, "phase_noise"_a,
+             "loop_bandwidth"_a = 0.0, "Change the noise; the phase stays continuous.");
+}
+
+void bind_phase_noise(py::module_& blocks, py::module_& kernels)
+{
+    const char* help = "One noisy oscillator, applied to any number of streams.\n\n"
+                       "phase_noise: growth of the phase's variance, in rad^2/s.\n"
+                       "loop_bandwidth: 0 runs free (Wiener); otherwise the corner in Hz of\n"
+                       "a locked loop (Ornstein-Uhlenbeck).";
+    blocks.attr("PAPER_PHASE_NOISE") = kernel::paper_phase_noise;
+    blocks.def("phase_noise_from_dbc", &kernel::phase_noise_from_dbc, "dbc_per_hz"_a,
+               "offset_hz"_a, "loop_bandwidth"_a = 0.0,
+               "Convert a datasheet's single-sideband level at an offset to rad^2/s.");
+    bind_oscillator(py::class_<phase_noise, gr::sync_block, gr::block, gr::basic_block,
+                               phase_noise::sptr>(blocks, "phase_noise", help),
+                    py::init(&phase_noise::make));
+    bind_oscillator(py::class_<kernel::oscillator>(kernels, "oscillator", help),
+                    py::init<double, double, double, uint64_t>())
+        .def("process",
+             [](kernel::oscillator& self, const py::object& streams) {
+                 const auto in = as_matrix<sample>("streams", streams);
+                 const size_t rows = in.shape(0), count = in.shape(1);
+                 array_of<sample> out({ rows, count });
+                 self.process(row_pointers(in.data(), rows, count).data(),
+                              row_pointers(out.mutable_data(), rows, count).data(), rows, count);
+                 return out;
+             },
+             "streams"_a, "Turn every row by the same next phases.");
+}
+
+// Python's simulated_front_end is the public face of these.
+void bind_front_end(py::module_& blocks)
+{
+    py::class_<kernel::echo>(blocks, "echo")
+        .def(py::init<double, double, double>(), "delay_ns"_a, "power_dbm"_a, "phase_deg"_a = 0.0);
+
+    using settings = kernel::front_end_settings;
+    py::class_<settings>(blocks, "front_end_settings")
+        .def(py::init<>())
+        .def_readwrite("sample_rate", &settings::sample_rate)
+        .def_readwrite("paths", &settings::paths)
+        .def_readwrite("ref_delays_ns", &settings::ref_delays_ns)
+        .def_readwrite("ref_power_dbm", &settings::ref_power_dbm)
+        .def_readwrite("noise_dbm", &settings::noise_dbm)
+        .def_readwrite("far_power_dbm", &settings::far_power_dbm)
+        .def_readwrite("tx_phase_noise", &settings::tx_phase_noise)
+        .def_readwrite("rx_phase_noise", &settings::rx_phase_noise)
+        .def_readwrite("oscillators", &settings::oscillators)
+        .def_readwrite("amplifier_backoff_db", &settings::amplifier_backoff_db)
+        .def_readwrite("dc_offset_dbm", &settings::dc_offset_dbm)
+        .def_readwrite("image_dbc", &settings::image_dbc)
+        .def_readwrite("adc_bits", &settings::adc_bits)
+        .def_readwrite("adc_full_scale_dbm", &settings::adc_full_scale_dbm)
+        .def_readwrite("seed", &settings::seed);
+
+    py::class_<front_end_model, gr::sync_block, gr::block, gr::basic_block, front_end_model::sptr>
+        model(blocks, "front_end_model");
+    model.def(py::init(&front_end_model::make), "settings"_a)
+        .def("configure", &front_end_model::configure, "settings"_a)
+        .def("settings", &front_end_model::settings);
+    model.attr("LATENCY") = kernel::front_end::latency;
+}
+
+} // namespace
+
+void bind_simulation(py::module_& blocks, py::module_& kernels)
+{
+    bind_phase_noise(blocks, kernels);
+    bind_front_end(blocks);
+}

@@ -1,0 +1,142 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Trained taps, with all that is needed to tell whether they fit a set-up."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._files import PathLike, read_text, written_whole
+from ._types import Mask, Reals, Samples
+
+FORMAT = "fdsic-calibration"
+VERSION = 1
+_MOST_BYTES = 1 << 22
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """What `canceller.calibration()` returns and its `calibration` argument takes."""
+
+    sample_rate: float | None
+    ref_delays_ns: tuple[float, ...] | None
+    mask: Mask
+    digital_delay: int
+    taps: Samples
+    dc: complex
+    method: str
+    iq_imbalance: bool
+    #: The expander's level if the references were nonlinear terms, or else None.
+    nonlinear_level: float | None
+    offset: int
+    cancellation_db: float
+    #: Mean power of a reference, in the squared unit of the samples.
+    reference_power: float
+
+    def save(self, path: PathLike) -> None:
+        """Write JSON, with each row of the mask and of the taps on a line of its own."""
+        fields = {"format": FORMAT, "version": VERSION, **vars(self)}
+        fields["dc"] = [self.dc.real, self.dc.imag]
+        taps = fields.pop("taps")
+        tables = {"mask": fields.pop("mask"), "taps_real": taps.real, "taps_imag": taps.imag}
+        lines = [f' "{key}": {json.dumps(value)}' for key, value in fields.items()]
+        for key, table in tables.items():
+            rows = (", ".join(f"{value + 0.0:.9g}" for value in row) for row in table)
+            lines.append(f' "{key}": [\n' + ",\n".join(f"  [{row}]" for row in rows) + "\n ]")
+        with written_whole(path) as partial:
+            partial.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Calibration":
+        text = read_text(path, _MOST_BYTES)
+        try:
+            fields = json.loads(text)
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise ValueError(f"{path} is not a calibration: {error}") from None
+        if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+            raise ValueError(f"{path} is not a calibration: its format is not {FORMAT}")
+        if fields.get("version") != VERSION:
+            raise ValueError(
+                f"{path} is of version {fields.get('version')}; this release reads {VERSION}"
+            )
+        try:
+            return cls._from_fields(fields)
+        except KeyError as error:
+            raise ValueError(f"the calibration {path} lacks {error}") from None
+        except (TypeError, ValueError, OverflowError) as error:
+            raise ValueError(f"the calibration {path} is damaged: {error}") from None
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> "Calibration":
+        mask, real, imag = (
+            np.array(fields[key], np.float32) for key in ("mask", "taps_real", "taps_imag")
+        )
+        rate, delays, level = (
+            fields[key] for key in ("sample_rate", "ref_delays_ns", "nonlinear_level")
+        )
+        iq_imbalance = bool(fields["iq_imbalance"])
+        if mask.ndim != 2 or not (
+            real.shape == imag.shape == (len(mask) * (1 + iq_imbalance), mask.shape[1])
+        ):
+            raise ValueError("the taps do not have the shape of the mask")
+        if not all(np.isfinite(table).all() for table in (mask, real, imag)):
+            raise ValueError("the mask and the taps must be finite")
+        if delays is not None and level is None and len(delays) != len(mask):
+            raise ValueError("ref_delays_ns must have one delay for each row of the mask")
+        return cls(
+            sample_rate=None if rate is None else float(rate),
+            ref_delays_ns=None if delays is None else tuple(map(float, delays)),
+            mask=mask,
+            digital_delay=int(fields["digital_delay"]),
+            taps=(real + 1j * imag).astype(np.complex64),
+            dc=complex(*fields["dc"]),
+            method=str(fields["method"]),
+            iq_imbalance=iq_imbalance,
+            nonlinear_level=None if level is None else float(level),
+            offset=int(fields["offset"]),
+            cancellation_db=float(fields["cancellation_db"]),
+            reference_power=float(fields["reference_power"]),
+        )
+
+    def require_fit(
+        self, references: int, sample_rate: float | None, ref_delays_ns: tuple[float, ...] | None
+    ) -> None:
+        """Raise ValueError with the reason if this was made for another set-up."""
+        own = len(self.mask) if self.nonlinear_level is None else 1
+        if own != references:
+            raise ValueError(f"the calibration is for {own} references, not {references}")
+        if (
+            self.sample_rate
+            and sample_rate
+            and not math.isclose(self.sample_rate, sample_rate, rel_tol=1e-6)
+        ):
+            raise ValueError(
+                f"the calibration is for a sample rate of {self.sample_rate:.9g} Hz, "
+                f"not {sample_rate:.9g}"
+            )
+        if (
+            self.ref_delays_ns
+            and ref_delays_ns
+            and not np.allclose(self.ref_delays_ns, ref_delays_ns, rtol=0, atol=0.1)
+        ):
+            raise ValueError(
+                f"the calibration is for reference delays of {list(self.ref_delays_ns)} ns, "
+                f"not {list(ref_delays_ns)}"
+            )
+
+    def response(self, frequencies: Reals) -> np.ndarray:
+        """The channel from a reference at zero delay to the antenna, in cycles a sample.
+
+        It takes the references to have equal gains and phases.
+        """
+        rows = len(self.mask) if self.nonlinear_level is None else 1
+        shifts = np.zeros(1)
+        if rows > 1 or (self.ref_delays_ns and self.sample_rate):
+            if not (self.ref_delays_ns and self.sample_rate):
+                raise ValueError("the calibration records no sample rate or no reference delays")
+            shifts = np.array(self.ref_delays_ns) * 1e-9 * self.sample_rate
+        delays = shifts[:, None] + np.arange(self.taps.shape[1]) - self.digital_delay
+        turns = np.exp(-2j * np.pi * np.outer(frequencies, delays.ravel()))
+        return np.asarray(turns @ self.taps[:rows].ravel())

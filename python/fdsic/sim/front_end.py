@@ -1,0 +1,117 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The simulated front end: ports and parameters around the C++ model."""
+
+from collections.abc import Sequence
+
+from gnuradio import blocks, gr
+
+from .._types import complex_ports
+from ..fdsic_python import PAPER_PHASE_NOISE, echo, front_end_model, front_end_settings
+
+Paths = Sequence[Sequence[float]]
+
+PAPER_RATE = 30.72e6
+PAPER_DELAYS_NS = (0.0, 100 / 3, 200 / 3, 100.0)
+
+
+def _echoes(paths: Paths) -> list[echo]:
+    try:
+        return [echo(*path) for path in paths]
+    except TypeError:
+        raise ValueError(
+            "paths must be a list of (delay_ns, power_dbm) or (delay_ns, power_dbm, phase_deg)"
+        ) from None
+
+
+class simulated_front_end(gr.hier_block2):
+    """A transmitter, its echoes, and receivers behind delay lines, oversampled four times.
+
+    Input 0 is the transmit signal; input 1, with `far_station`, the far station. Both
+    should have unit power. Output 0 is the antenna receiver and the rest are the
+    references, in the square root of milliwatts. With no `ref_delays_ns`, output 1 is the
+    digital transmit signal. The receivers' outputs lag the inputs by LATENCY samples.
+
+    paths: (delay_ns, power_dbm) or (delay_ns, power_dbm, phase_deg) for each echo.
+    tx_phase_noise, rx_phase_noise: in rad^2/s.
+    shared_oscillator: False gives each receiver its own, to show what that costs.
+    amplifier_backoff_db: saturation above the mean power; None for a linear amplifier.
+    dc_offset_dbm, image_dbc: each receiver gets these at a phase of its own.
+    adc_bits: 0 for neither quantisation nor clipping.
+    """
+
+    LATENCY: int = front_end_model.LATENCY
+
+    def __init__(
+        self,
+        sample_rate: float = PAPER_RATE,
+        paths: Paths = ((0, -30), (50, -40)),
+        ref_delays_ns: Sequence[float] = PAPER_DELAYS_NS,
+        *,
+        ref_power_dbm: float = -20.0,
+        noise_dbm: float = -90.0,
+        tx_phase_noise: float = PAPER_PHASE_NOISE,
+        rx_phase_noise: float = PAPER_PHASE_NOISE,
+        shared_oscillator: bool = True,
+        amplifier_backoff_db: float | None = None,
+        dc_offset_dbm: float | None = None,
+        image_dbc: float | None = None,
+        adc_bits: int = 0,
+        adc_full_scale_dbm: float = 0.0,
+        far_station: bool = False,
+        far_power_dbm: float = -70.0,
+        seed: int = 0,
+    ) -> None:
+        if seed < 0:
+            raise ValueError(f"seed must be 0 or more, not {seed}")
+        receivers = len(ref_delays_ns) + 1
+        settings = front_end_settings()
+        settings.sample_rate = sample_rate
+        settings.paths = _echoes(paths)
+        settings.ref_delays_ns = list(ref_delays_ns)
+        settings.ref_power_dbm = ref_power_dbm
+        settings.noise_dbm = noise_dbm
+        settings.far_power_dbm = far_power_dbm
+        settings.tx_phase_noise = tx_phase_noise
+        settings.rx_phase_noise = rx_phase_noise
+        settings.oscillators = [] if shared_oscillator else list(range(receivers))
+        settings.amplifier_backoff_db = amplifier_backoff_db
+        settings.dc_offset_dbm = dc_offset_dbm
+        settings.image_dbc = image_dbc
+        settings.adc_bits = adc_bits
+        settings.adc_full_scale_dbm = adc_full_scale_dbm
+        settings.seed = seed
+        model = front_end_model(settings)
+
+        inputs = 2 if far_station else 1
+        super().__init__(
+            "simulated_front_end", complex_ports(inputs), complex_ports(max(receivers, 2))
+        )
+        self._model = model
+        for port in range(inputs):
+            self.connect((self, port), (model, port))
+        for port in range(receivers):
+            self.connect((model, port), (self, port))
+        if receivers == 1:
+            self.connect((self, 0), blocks.copy(gr.sizeof_gr_complex), (self, 1))
+
+    def _change(self, **changes: object) -> None:
+        settings = self._model.settings()
+        for name, value in changes.items():
+            setattr(settings, name, value)
+        self._model.configure(settings)
+
+    def set_paths(self, paths: Paths) -> None:
+        self._change(paths=_echoes(paths))
+
+    def set_ref_delays_ns(self, ref_delays_ns: Sequence[float]) -> None:
+        """The count of references must stay the same."""
+        self._change(ref_delays_ns=list(ref_delays_ns))
+
+    def set_phase_noise(self, tx_phase_noise: float, rx_phase_noise: float) -> None:
+        self._change(tx_phase_noise=tx_phase_noise, rx_phase_noise=rx_phase_noise)
+
+    def set_noise_dbm(self, noise_dbm: float) -> None:
+        self._change(noise_dbm=noise_dbm)
+
+    def set_far_power_dbm(self, far_power_dbm: float) -> None:
+        self._change(far_power_dbm=far_power_dbm)

@@ -1,0 +1,37 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import os
+from pathlib import Path
+
+import pytest
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "error")
+
+from gnuradio import fdsic
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = os.environ.get("FDSIC_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("FDSIC_TEST_DATA names no folder with the scenes and the measured capture")
+    return Path(folder)
+
+
+@pytest.fixture(params=fdsic.kernel.instruction_sets())
+def instruction_set(request):
+    before = fdsic.kernel.instruction_set()
+    fdsic.kernel.set_instruction_set(request.param)
+    yield request.param
+    fdsic.kernel.set_instruction_set(before)
+
+
+@pytest.fixture(params=["ls", "nlms"])
+def method(request):
+    return request.param

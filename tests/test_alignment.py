@@ -1,0 +1,124 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import numpy as np
+import pytest
+from scenes import (
+    band_noise,
+    clean,
+    dbm,
+    make_kernel,
+    noise,
+    ofdm,
+    run,
+    scene,
+    shifted,
+    transmit,
+)
+
+DEEP = {"ls": -89, "nlms": -68}  # NLMS needs two million samples to get further
+
+
+@pytest.mark.parametrize("offset", [-65536, -5000, -13, -1, 0, 2, 25, 4000, 65536])
+def test_the_offset_is_found_either_way(method, offset):
+    kernel = make_kernel(method)
+    out = run(kernel, shifted(scene(330_000), offset))
+    status = kernel.status()
+    assert status["aligned"]
+    # Least squares has taps to spare, and may have learnt a small offset before the search.
+    assert status["offset"] == offset or (method == "ls" and abs(offset) < 5)
+    assert dbm(out[-50_000:]) < DEEP[method]
+
+
+def test_the_offset_is_that_of_the_phase_noise_not_of_the_strongest_echo(method):
+    kernel = make_kernel(method)
+    run(kernel, shifted(scene(30_000, ((0, -40), (100, -30))), 700))
+    assert kernel.status()["offset"] == 700
+
+
+@pytest.mark.parametrize("paths", [((0, -30), (83, -40)), ((100, -30),), ((150, -30),)])
+@pytest.mark.parametrize("delays", [(0,), (0, 100), (100, 0, 200 / 3, 100 / 3)])
+def test_aligned_streams_are_not_delayed_further(method, paths, delays):
+    kernel = make_kernel(method, delays)
+    run(kernel, scene(30_000, paths, delays))
+    assert kernel.status()["delay"] == 12
+
+
+@pytest.mark.parametrize("offset", [-9000, 9000])
+def test_a_calibration_period_waits_for_the_alignment(offset):
+    kernel = make_kernel("ls", train_samples=2192)
+    out = run(kernel, shifted(scene(80_000), offset))
+    assert kernel.status()["state"] == "frozen"
+    assert dbm(out[-20_000:]) < -88.5
+
+
+@pytest.mark.parametrize("frozen", [False, True])
+@pytest.mark.parametrize("offset", [-30_000, -3, 1, 777, 60_000])
+def test_it_is_found_again_after_a_gap(method, offset, frozen):
+    rows = scene(700_000)
+    kernel = make_kernel(method)
+    before = dbm(run(kernel, rows[:, :300_000])[-20_000:])
+    if frozen:
+        kernel.freeze()
+        before = dbm(run(kernel, rows[:, 300_000:340_000]))
+    out = run(kernel, shifted(rows[:, 350_000:], offset))
+    assert dbm(out[150_000:]) < before + 1.5
+    assert kernel.status()["condition"] == "cancelling"
+
+
+def test_no_antenna_sample_is_lost_or_repeated_when_the_offset_moves():
+    rows = scene(700_000)
+    rows = np.hstack([shifted(rows[:, :200_000], -2000), shifted(rows[:, 200_000:400_000], 500)])
+    rows[0, 150_000] += 1
+    rows[0, 350_000] += 1
+    kernel = make_kernel("ls")
+    out = run(kernel, rows)
+    assert kernel.status()["realignments"] == 1
+    assert np.flatnonzero(abs(out) > 0.5).tolist() == [152_012, 352_012]
+
+
+def test_a_far_station_as_strong_as_the_interference_does_not_hide_the_offset():
+    rows = shifted(scene(80_000), 12_345)
+    rows[0] += ofdm(rows.shape[1], -30)
+    kernel = make_kernel("ls")
+    run(kernel, rows)
+    assert kernel.status()["offset"] == 12_345
+
+
+SIGNALS = {
+    "narrow": lambda n: band_noise(0, n, 0.01, centre=0.1),
+    "very narrow": lambda n: band_noise(0, n, 0.0005, centre=0.02),
+    "tone": lambda n: np.exp(0.3j * np.arange(n)).astype(np.complex64),
+    "period 64": lambda n: np.resize(band_noise(0, 64, 0.6), n),
+    "period 2192": lambda n: np.resize(ofdm(2192), n),
+    "bursts": lambda n: ofdm(n) * (np.arange(n) % 20_000 < 6000),
+}
+
+
+@pytest.mark.parametrize("signal", SIGNALS)
+@pytest.mark.parametrize("offset", [-9000, 0, 333])
+@pytest.mark.parametrize("clean_oscillators", [False, True])
+def test_narrow_periodic_and_bursty_signals_cancel(method, signal, offset, clean_oscillators):
+    options = {"tx_phase_noise": 0, "rx_phase_noise": 0} if clean_oscillators else {}
+    rows = shifted(transmit(SIGNALS[signal](200_000), **options)[:, 100:], offset)
+    out = run(make_kernel(method), rows)
+    assert dbm(out[-60_000:]) < {"ls": -88.5, "nlms": -68}[method]
+
+
+@pytest.mark.parametrize("widths", [(1, 1), (0.58, 0.58), (0.05, 0.05), (0.58, 0.01)])
+def test_unrelated_references_are_reported_and_do_no_harm(method, widths):
+    count = 200_000
+    rows = np.array([band_noise(n, count, widths[n == 0], -30, 0.02) for n in range(5)])
+    rows += noise(9, 5, count, level=-90)
+    kernel = make_kernel(method)
+    out = clean(kernel, rows)
+    assert kernel.status()["condition"] == "unexplained"
+    assert not kernel.status()["aligned"]
+    assert dbm(out) < dbm(rows[0]) + 0.05
+    assert dbm((out - rows[0, : len(out)])[10_000:]) < -50
+
+
+def test_a_dead_first_reference_does_not_stop_the_search():
+    rows = shifted(scene(120_000), 3000)
+    rows[1] = noise(0, rows.shape[1], level=-20)
+    kernel = make_kernel("ls")
+    assert dbm(run(kernel, rows)[-20_000:]) < -70
+    assert kernel.status()["offset"] == pytest.approx(3000, abs=1)
