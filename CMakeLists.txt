@@ -21,6 +21,13 @@ if(FDSIC_SANITIZERS)
     add_link_options(-fsanitize=${FDSIC_SANITIZERS})
 endif()
 
+# The tests build the same sources again for the wheel and the Debian package.
+find_program(CCACHE ccache)
+if(CCACHE AND NOT DEFINED CMAKE_CXX_COMPILER_LAUNCHER)
+    set(CMAKE_CXX_COMPILER_LAUNCHER ${CMAKE_COMMAND} -E env
+        CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} ${CCACHE})
+endif()
+
 include(GNUInstallDirs)
 add_subdirectory(lib/kernel)
 if(FDSIC_KERNELS_ONLY)

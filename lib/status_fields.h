@@ -20,6 +20,7 @@ void for_each_field(const kernel::canceller_status& s, Visitor&& visit)
     visit("aligned", s.aligned);
     visit("delay", s.delay);
     visit("realignments", s.realignments);
+    visit("stale_events", s.stale_events);
     visit("retrainings", s.retrainings);
     visit("nonfinite_samples", s.nonfinite_samples);
     visit("clipped_samples", s.clipped_samples);

@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 from gnuradio import blocks, fdsic, gr
-from gnuradio.fdsic._capture import capture
+from gnuradio.fdsic._streaming import capture
 
 RATE = 30.72e6
 DELAYS = (0, 100 / 3, 200 / 3, 100)

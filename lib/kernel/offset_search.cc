@@ -79,6 +79,11 @@ int offset_search::fits::best() const
     return echo - spread + static_cast<int>(least - left.begin());
 }
 
+bool offset_search::fits::is_telling() const
+{
+    return at(best()) < 0.95 * *std::max_element(left.begin(), left.end());
+}
+
 int offset_search::stream_for(const query& q, int step) const
 {
     const auto first = std::lower_bound(d_candidates.begin(), d_candidates.end(), q.primary);
@@ -184,8 +189,7 @@ offset_search::match_taps(const history& past, const query& q, int offset, int s
 int offset_search::choose(const fits& f, int present) const
 {
     const int best = f.best();
-    const double worst = *std::max_element(f.left.begin(), f.left.end());
-    const bool telling = f.at(best) < 0.95 * worst;
+    const bool telling = f.is_telling();
     const int target = telling && f.at(best) < 0.97 * f.at(f.echo) ? best : f.echo;
     const bool close = target - present >= -d_slack_before && target - present <= d_slack_after;
     const bool as_good = !telling || (std::abs(present - f.echo) <= spread &&
@@ -221,14 +225,17 @@ std::optional<offset_search::answer> offset_search::find(const history& past, co
     const match here = astray ? match{ q.offset, 1 } : match_taps(past, q, q.offset, 0);
     if (!beats(left(*found), here.left))
         return answer{ q.offset, true };
+    if (!q.frozen && fresh == q.offset && found->is_telling())
+        return answer{ q.offset, here.left < 0.01 };
     const match moved =
         match_taps(past, q, found->echo, std::min(d_layout.length, most_shifts));
-    const match best = beats(moved.left, here.left) ? moved : here;
+    const bool better = q.frozen ? beats(moved.left, here.left) : moved.left < here.left / 10;
+    const match best = better ? moved : here;
     // Taps that are frozen, or turn up at a new offset, need only be recognisable. Others
     // may have been learnt at the wrong one, and must be about right.
     const bool recognised = 1 - best.left > 0.8 * (1 - left(*found));
     if (recognised && (q.frozen || best.left < 10 * left(*found) ||
- (!astray && best.offset != q.offset && best.left < 0.01)))
+ (best.offset != q.offset && best.left < 0.01)))
         return within_range(best.offset, true);
     const bool in_reach = std::abs(fresh - q.offset) < d_layout.length;
     return within_range(q.frozen && in_reach ? q.offset : fresh, false);

@@ -53,6 +53,8 @@ private:
         std::array<double, 2 * spread + 1> left;
         double at(int offset) const { return left[offset - echo + spread]; }
         int best() const;
+        //! Whether the offsets differ at all, as they do not without phase noise.
+        bool is_telling() const;
     };
     struct match {
         int offset;

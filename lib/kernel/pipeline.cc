@@ -116,8 +116,11 @@ void pipeline::close_frame()
     if (judged && p.search &&
         d_schedule.is_due(d_intake.antenna_end(), f.antenna_moments.variance, f.reference_power))
         search();
-    // A search goes first, for stale taps may only be misaligned.
-    if (d_settings.retrain && p.judge.is_stale() && !is_searching()) {
+    // A search goes first, for taps that seem stale may only be misaligned.
+    const bool stale = p.judge.is_stale() && !is_searching();
+    d_stale_events += stale && !d_was_stale;
+    d_was_stale = stale;
+    if (stale && d_settings.retrain) {
         report_if_due();
         d_retrainings++;
         start_afresh();
@@ -325,6 +328,7 @@ canceller_status pipeline::status() const
     s.aligned = d_aligned;
     s.delay = d_intake.delay();
     s.realignments = d_realignments;
+    s.stale_events = d_stale_events;
     s.retrainings = d_retrainings;
     s.nonfinite_samples = d_intake.nonfinite_samples;
     s.clipped_samples = d_intake.clipped_samples;

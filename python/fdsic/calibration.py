@@ -34,11 +34,15 @@ class Calibration:
     cancellation_db: float
     #: Mean power of a reference, in the squared unit of the samples.
     reference_power: float
+    #: Each reference's gain and phase against the first, if they were measured.
+    reference_gains: tuple[complex, ...] | None = None
 
     def save(self, path: PathLike) -> None:
         """Write JSON, with each row of the mask and of the taps on a line of its own."""
         fields = {"format": FORMAT, "version": VERSION, **vars(self)}
         fields["dc"] = [self.dc.real, self.dc.imag]
+        if self.reference_gains:
+            fields["reference_gains"] = [[gain.real, gain.imag] for gain in self.reference_gains]
         taps = fields.pop("taps")
         tables = {"mask": fields.pop("mask"), "taps_real": taps.real, "taps_imag": taps.imag}
         lines = [f' "{key}": {json.dumps(value)}' for key, value in fields.items()]
@@ -85,6 +89,9 @@ class Calibration:
             raise ValueError("the mask and the taps must be finite")
         if delays is not None and level is None and len(delays) != len(mask):
             raise ValueError("ref_delays_ns must have one delay for each row of the mask")
+        gains = fields["reference_gains"]
+        if gains is not None and len(gains) != len(mask):
+            raise ValueError("reference_gains must have one gain for each row of the mask")
         return cls(
             sample_rate=None if rate is None else float(rate),
             ref_delays_ns=None if delays is None else tuple(map(float, delays)),
@@ -98,6 +105,7 @@ class Calibration:
             offset=int(fields["offset"]),
             cancellation_db=float(fields["cancellation_db"]),
             reference_power=float(fields["reference_power"]),
+            reference_gains=None if gains is None else tuple(complex(*gain) for gain in gains),
         )
 
     def require_fit(
@@ -127,16 +135,29 @@ class Calibration:
             )
 
     def response(self, frequencies: Reals) -> np.ndarray:
-        """The channel from a reference at zero delay to the antenna, in cycles a sample.
+        """The echoes' amplitude at the antenna, at frequencies in cycles a sample.
 
-        It takes the references to have equal gains and phases.
+        Without reference_gains, the references are taken to be alike but for their delays.
         """
         rows = len(self.mask) if self.nonlinear_level is None else 1
         shifts = np.zeros(1)
-        if rows > 1 or (self.ref_delays_ns and self.sample_rate):
-            if not (self.ref_delays_ns and self.sample_rate):
-                raise ValueError("the calibration records no sample rate or no reference delays")
+        if self.ref_delays_ns and self.sample_rate:
             shifts = np.array(self.ref_delays_ns) * 1e-9 * self.sample_rate
+        elif rows > 1:
+            raise ValueError("the calibration records no sample rate or no reference delays")
+        gains = np.array(self.reference_gains or [1.0] * rows)
+        gains = gains * math.sqrt(self.reference_power / np.mean(abs(gains) ** 2))
         delays = shifts[:, None] + np.arange(self.taps.shape[1]) - self.digital_delay
         turns = np.exp(-2j * np.pi * np.outer(frequencies, delays.ravel()))
-        return np.asarray(turns @ self.taps[:rows].ravel())
+        return np.asarray(turns @ (gains[:, None] * self.taps[:rows]).ravel())
+
+    def delay_profile(self, occupancy: float) -> tuple[Reals, Reals]:
+        """Delays in samples, and the echoes' power there as seen through a band.
+
+        occupancy: the share of the sample rate, around zero, that the signal fills.
+        """
+        frequencies = np.linspace(-occupancy / 2, occupancy / 2, 257)
+        window = np.kaiser(len(frequencies), 5)
+        delays = np.arange(0, self.taps.shape[1], 1 / 16) - self.digital_delay
+        turns = np.exp(2j * np.pi * np.outer(delays, frequencies))
+        return delays, abs(turns @ (window * self.response(frequencies)) / window.sum()) ** 2

@@ -9,7 +9,8 @@ import numpy as np
 from gnuradio import gr
 
 from ._files import PathLike
-from ._types import Mask, complex_ports
+from ._measure import compare_references
+from ._types import Mask, Samples, complex_ports
 from .calibration import Calibration
 from .fdsic_python import (
     canceller_block,
@@ -121,7 +122,7 @@ class canceller(gr.hier_block2):
             core.set_taps(calibration.taps, calibration.dc, expected_db)
         expander = nonlinear_expander(nonlinear_level) if nonlinear else None
 
-        super().__init__("canceller", complex_ports(references + 1), complex_ports(1, 2))
+        super().__init__("canceller", complex_ports(references + 1), complex_ports(2))
         self.core: canceller_block = core
         self._expander = expander
         self._facts = (sample_rate, delays, method, iq_imbalance)
@@ -160,21 +161,35 @@ class canceller(gr.hier_block2):
         """Antenna power over output power, during the last few thousand samples."""
         return float(self.status()["cancellation_db"])
 
-    def calibration(self) -> Calibration:
-        """The present taps, ready to be saved."""
+    def calibration(self, references: Samples | None = None) -> Calibration:
+        """The present taps, ready to be saved.
+
+        references: some thousand samples of each reference, one a row. From them their
+            gains are measured, which the delay profile needs on a real rig.
+        """
         sample_rate, delays, method, iq_imbalance = self._facts
-        status, mask = self.status(), self.core.mask()
+        status, gains = self.status(), None
+        power = status["reference_power"]
+        if self._expander:  # the status has the mean over all terms, but x is nearly all
+            power *= len(self.core.mask())
+        if references is not None:
+            power = float(np.mean(np.var(references, axis=1)))
+            if len(references) > 1 and power > 0:
+                lags, gains = compare_references(references)
+                if sample_rate and not delays:
+                    delays = tuple((lags - lags.min()) / sample_rate * 1e9)
         return Calibration(
             sample_rate=None if sample_rate is None else float(sample_rate),
             ref_delays_ns=delays,
-            mask=mask,
+            mask=self.core.mask(),
             digital_delay=self.core.digital_delay(),
-            taps=np.asarray(self.core.taps()),
+            taps=self.core.taps(),
             dc=self.core.dc(),
             method=method,
             iq_imbalance=bool(iq_imbalance),
             nonlinear_level=self._expander.level() if self._expander else None,
             offset=status["offset"],
             cancellation_db=status["cancellation_db"],
-            reference_power=status["reference_power"] * (len(mask) if self._expander else 1),
+            reference_power=power,
+            reference_gains=None if gains is None else tuple(map(complex, gains)),
         )

@@ -63,6 +63,8 @@ struct canceller_status {
     //! Output k + delay belongs to antenna sample k.
     int delay = 0;
     uint64_t realignments = 0;
+    //! How often frozen taps have gone stale, and how often they were then learnt again.
+    uint64_t stale_events = 0;
     uint64_t retrainings = 0;
     uint64_t nonfinite_samples = 0;
     uint64_t clipped_samples = 0;

@@ -1,0 +1,121 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: fdsic_canceller
+label: Self-Interference Canceller
+category: '[Full Duplex]'
+flags: [python]
+
+parameters:
+- id: sample_rate
+  label: Sample Rate
+  dtype: real
+  default: samp_rate
+- id: ref_delays_ns
+  label: Ref. Delays (ns)
+  dtype: real_vector
+  default: '[0, 33.33, 66.67, 100]'
+- id: method
+  label: Method
+  dtype: enum
+  default: ls
+  options: [ls, nlms]
+  option_labels: [Least squares, NLMS]
+- id: train_samples
+  label: Train Samples
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if train_samples else 'part' }
+- id: iq_imbalance
+  label: IQ Imbalance
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: nonlinear
+  label: Nonlinear
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: calibration
+  label: Calibration
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if calibration else 'part' }
+- id: retrain
+  label: Retrain if Stale
+  dtype: enum
+  default: None
+  options: [None, 'True', 'False']
+  option_labels: [With a calibration, 'Yes', 'No']
+  hide: part
+- id: max_offset
+  label: Max. Offset
+  dtype: int
+  default: '65536'
+  hide: part
+- id: full_scale
+  label: Full Scale
+  dtype: real
+  default: '0'
+  hide: part
+
+inputs:
+- label: antenna
+  domain: stream
+  dtype: complex
+- label: ref
+  domain: stream
+  dtype: complex
+  multiplicity: ${ max(len(ref_delays_ns), 1) }
+- id: command
+  domain: message
+  optional: true
+
+outputs:
+- label: cleaned
+  domain: stream
+  dtype: complex
+- label: interference
+  domain: stream
+  dtype: complex
+  optional: true
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ sample_rate > 0 }
+- ${ len(ref_delays_ns) <= 16 }
+- ${ not nonlinear or len(ref_delays_ns) <= 1 }
+- ${ train_samples >= 0 }
+- ${ 0 <= max_offset <= 1048576 }
+
+templates:
+  imports: from gnuradio import fdsic
+  make: |-
+    fdsic.canceller(${sample_rate}, ${ref_delays_ns}, '${method}',
+        train_samples=${train_samples}, iq_imbalance=${iq_imbalance}, nonlinear=${nonlinear},
+        calibration=${calibration}, retrain=${retrain}, max_offset=${max_offset},
+        full_scale=${full_scale})
+
+documentation: |-
+  The canceller to start with: give it the sample rate and the references' delays.
+
+  Ref. Delays: one RF delay a reference. [] stands for one reference, the digital transmit signal.
+  Method: least squares tracks while the far station talks; NLMS is the paper's.
+  Train Samples: learn from so many samples, then freeze. 0 goes on learning.
+  IQ Imbalance: cancel the receivers' images too.
+  Max. Offset: the largest offset between antenna and references to search for. 0 for no search.
+  Full Scale: the size of I or Q at which a receiver clips. 0 if unknown.
+  Nonlinear: the one reference is the digital transmit signal; model the amplifier.
+  Calibration: start frozen, with the taps in this file.
+  Retrain if Stale: train again when frozen taps no longer fit.
+
+  cleaned: the antenna, delayed, less the interference. Only the antenna's tags come out.
+  interference: what was subtracted.
+  command: train, freeze, reset, set_taps, set_mask or status.
+  status: state, condition, powers, cancellation_db, offset and counts.
+
+file_format: 1

@@ -1,0 +1,129 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: fdsic_ls_canceller
+label: Least-Squares Canceller
+category: '[Full Duplex]'
+flags: [python, cpp]
+
+parameters:
+- id: mask
+  label: Mask
+  dtype: raw
+  default: fdsic.make_mask(samp_rate, [0, 33.33, 66.67, 100], kind='full')
+- id: digital_delay
+  label: Digital Delay
+  dtype: int
+  default: '12'
+- id: memory
+  label: Memory
+  dtype: int
+  default: '262144'
+  hide: part
+- id: train_samples
+  label: Train Samples
+  dtype: int
+  default: '0'
+- id: iq_imbalance
+  label: IQ Imbalance
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: max_offset
+  label: Max. Offset
+  dtype: int
+  default: '65536'
+  hide: part
+- id: guard
+  label: Guard
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: retrain
+  label: Retrain if Stale
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: full_scale
+  label: Full Scale
+  dtype: real
+  default: '0'
+  hide: part
+
+inputs:
+- label: antenna
+  domain: stream
+  dtype: complex
+- label: ref
+  domain: stream
+  dtype: complex
+  multiplicity: ${ len(mask) }
+- id: command
+  domain: message
+  optional: true
+
+outputs:
+- label: cleaned
+  domain: stream
+  dtype: complex
+- label: interference
+  domain: stream
+  dtype: complex
+  optional: true
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= len(mask) <= 16 }
+- ${ 0 <= digital_delay < len(mask[0]) <= 512 }
+- ${ memory >= 4096 }
+- ${ train_samples >= 0 }
+- ${ 0 <= max_offset <= 1048576 }
+
+templates:
+  imports: from gnuradio import fdsic
+  make: |-
+    fdsic.ls_canceller(${mask}, ${digital_delay}, ${memory},
+        train_samples=${train_samples}, iq_imbalance=${iq_imbalance}, max_offset=${max_offset},
+        guard=${guard}, retrain=${retrain}, full_scale=${full_scale})
+  callbacks:
+  - set_mask(${mask}, ${digital_delay})
+
+cpp_templates:
+  includes: ['#include <gnuradio/fdsic/canceller.h>']
+  declarations: gr::fdsic::ls_canceller::sptr ${id};
+  make: |-
+    <% rows = ', '.join('{' + ', '.join('%.9g' % weight for weight in row) + '}' for row in mask()) %>\
+    this->${id} = gr::fdsic::ls_canceller::make(
+        { { ${rows} }, ${digital_delay}, ${train_samples}, ${iq_imbalance}, ${max_offset},
+          ${guard}, ${retrain}, ${full_scale} }, ${memory});
+  link: ['gnuradio::gnuradio-fdsic']
+  packages: ['gnuradio-fdsic']
+  translations:
+    'True': 'true'
+    'False': 'false'
+
+documentation: |-
+  Reaches the noise floor within one OFDM symbol, and tracks while the far station talks. At most 2,048 taps.
+
+  Memory: samples' worth of evidence that is kept while the channel stands still.
+  Mask: one row a reference and one weight a lag, such as a Mask variable.
+  Digital Delay: samples by which the antenna is delayed; the same as the mask's.
+  Train Samples: learn from so many samples, then freeze. 0 goes on learning.
+  IQ Imbalance: cancel the receivers' images too.
+  Max. Offset: the largest offset between antenna and references to search for. 0 for no search.
+  Full Scale: the size of I or Q at which a receiver clips. 0 if unknown.
+  Guard: keep bursts out of the taps, and pass the antenna on if the filter harms it.
+  Retrain if Stale: train again when frozen taps no longer fit.
+
+  cleaned: the antenna, delayed, less the interference. Only the antenna's tags come out.
+  interference: what was subtracted.
+  command: train, freeze, reset, set_taps, set_mask or status.
+  status: state, condition, powers, cancellation_db, offset and counts.
+
+file_format: 1

@@ -1,0 +1,148 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+id: fdsic_simulated_front_end
+label: Simulated Front End
+category: '[Full Duplex]'
+flags: [python]
+
+parameters:
+- id: sample_rate
+  label: Sample Rate
+  dtype: real
+  default: samp_rate
+- id: paths
+  label: Paths (ns, dBm)
+  dtype: raw
+  default: '[(0, -30), (50, -40)]'
+- id: ref_delays_ns
+  label: Ref. Delays (ns)
+  dtype: real_vector
+  default: '[0, 33.33, 66.67, 100]'
+- id: ref_power_dbm
+  label: Ref. Power (dBm)
+  dtype: real
+  default: '-20'
+  hide: part
+- id: noise_dbm
+  label: Noise (dBm)
+  dtype: real
+  default: '-90'
+- id: tx_phase_noise
+  label: TX Phase Noise (rad^2/s)
+  dtype: real
+  default: '2614.1184'
+  hide: part
+- id: rx_phase_noise
+  label: RX Phase Noise (rad^2/s)
+  dtype: real
+  default: '2614.1184'
+- id: shared_oscillator
+  label: Shared Oscillator
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: far_station
+  label: Far Station
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: far_power_dbm
+  label: Far Power (dBm)
+  dtype: real
+  default: '-70'
+  hide: ${ 'none' if far_station else 'all' }
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+- id: amplifier_backoff_db
+  label: Amplifier Back-off (dB)
+  dtype: raw
+  default: None
+  category: Impairments
+  hide: part
+- id: dc_offset_dbm
+  label: DC Offset (dBm)
+  dtype: raw
+  default: None
+  category: Impairments
+  hide: part
+- id: image_dbc
+  label: Image (dBc)
+  dtype: raw
+  default: None
+  category: Impairments
+  hide: part
+- id: adc_bits
+  label: ADC Bits
+  dtype: int
+  default: '0'
+  category: Impairments
+  hide: part
+- id: adc_full_scale_dbm
+  label: ADC Full Scale (dBm)
+  dtype: real
+  default: '0'
+  category: Impairments
+  hide: part
+
+inputs:
+- label: transmit
+  domain: stream
+  dtype: complex
+- label: far
+  domain: stream
+  dtype: complex
+  multiplicity: ${ 1 if far_station else 0 }
+  hide: ${ not far_station }
+
+outputs:
+- label: antenna
+  domain: stream
+  dtype: complex
+- label: ref
+  domain: stream
+  dtype: complex
+  multiplicity: ${ max(len(ref_delays_ns), 1) }
+
+asserts:
+- ${ sample_rate > 0 }
+- ${ all(len(path) in (2, 3) and path[0] >= 0 for path in paths) }
+- ${ len(ref_delays_ns) <= 16 }
+- ${ tx_phase_noise >= 0 and rx_phase_noise >= 0 }
+- ${ 0 <= adc_bits <= 24 }
+- ${ seed >= 0 }
+
+templates:
+  imports: from gnuradio import fdsic
+  make: |-
+    fdsic.simulated_front_end(${sample_rate}, ${paths}, ${ref_delays_ns},
+        ref_power_dbm=${ref_power_dbm}, noise_dbm=${noise_dbm},
+        tx_phase_noise=${tx_phase_noise}, rx_phase_noise=${rx_phase_noise},
+        shared_oscillator=${shared_oscillator}, amplifier_backoff_db=${amplifier_backoff_db},
+        dc_offset_dbm=${dc_offset_dbm}, image_dbc=${image_dbc}, adc_bits=${adc_bits},
+        adc_full_scale_dbm=${adc_full_scale_dbm}, far_station=${far_station},
+        far_power_dbm=${far_power_dbm}, seed=${seed})
+  callbacks:
+  - set_paths(${paths})
+  - set_ref_delays_ns(${ref_delays_ns})
+  - set_phase_noise(${tx_phase_noise}, ${rx_phase_noise})
+  - set_noise_dbm(${noise_dbm})
+  - set_far_power_dbm(${far_power_dbm})
+
+documentation: |-
+  A transmitter, its echoes, and receivers behind delay lines. Inputs have unit power; outputs are in the square root of milliwatts.
+
+  Paths: (delay, power) or (delay, power, phase in degrees) for each echo.
+  Ref. Delays: one a reference. With [], ref is the digital transmit signal.
+  Shared Oscillator: No gives each receiver its own, to show what that costs.
+  Far Station: adds an input for the wanted signal.
+  Amplifier Back-off: saturation above the mean power. None for a linear amplifier.
+  DC Offset, Image: each receiver gets these at a phase of its own. None for neither.
+  ADC Bits: 0 for no quantisation and no clipping.
+
+file_format: 1

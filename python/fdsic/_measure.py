@@ -1,0 +1,56 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Measurements on short captures."""
+
+import numpy as np
+
+from ._types import Reals, Samples
+
+
+def finite(samples: Samples) -> Samples:
+    """With zero for what the cancellers count as not finite."""
+    return np.where(np.maximum(abs(samples.real), abs(samples.imag)) < 1e15, samples, 0)
+
+
+def delay_and_gain(signal: Samples, reference: Samples) -> tuple[float, complex]:
+    """The delay in samples, and the gain, that best turn `reference` into `signal`."""
+    size = 2 * len(signal)
+    spectra = [np.fft.fft(x - x.mean(), size) for x in (signal, reference)]
+    cross = spectra[0] * spectra[1].conj()
+    whole = int(np.argmax(abs(np.fft.ifft(cross))))
+    delay = float(whole - size if whole > size // 2 else whole)
+    slope = 2j * np.pi * np.fft.fftfreq(size)
+    for _ in range(8):  # Newton's method, on the size of the correlation
+        terms = cross * np.exp(slope * delay)
+        value, first, second = terms.sum(), (terms * slope).sum(), (terms * slope**2).sum()
+        curvature = abs(first) ** 2 + (value.conjugate() * second).real
+        if curvature >= 0:
+            break
+        delay -= float(np.clip((value.conjugate() * first).real / curvature, -0.4, 0.4))
+    energy = np.sum(abs(spectra[1]) ** 2)
+    return delay, complex((cross * np.exp(slope * delay)).sum() / energy) if energy else 0j
+
+
+def compare_references(references: Samples) -> tuple[Reals, np.ndarray]:
+    """Each row's delay in samples and its gain, against the strongest."""
+    strongest = references[np.argmax(np.var(references, axis=1))]
+    delays, gains = zip(*(delay_and_gain(row, strongest) for row in references), strict=True)
+    return np.array(delays), np.array(gains)
+
+
+def spectrum(samples: Samples, bins: int = 256) -> tuple[Reals, Reals]:
+    """Frequencies in cycles a sample, and the power in each bin. The bins add up to all."""
+    from scipy import signal
+
+    bins = min(bins, len(samples))
+    frequencies, density = signal.welch(
+        samples.astype(complex), 1, ("kaiser", 12), bins, detrend=False, return_onesided=False
+    )
+    return np.fft.fftshift(frequencies), np.fft.fftshift(density) / bins
+
+
+def occupancy(samples: Samples) -> float:
+    """The share of the sample rate, around zero, that holds 99 % of the power."""
+    frequencies, power = spectrum(samples - samples.mean())
+    order = np.argsort(abs(frequencies))
+    inside = np.searchsorted(np.cumsum(power[order]), 0.99 * power.sum())
+    return max(2 * float(abs(frequencies[order][inside])), 1 / len(power))

@@ -1,0 +1,86 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Argument types and options that several commands share."""
+
+import argparse
+import functools
+import re
+from collections.abc import Callable
+from typing import Any, NoReturn, TypeVar
+
+from .._units import parse_list, parse_number, parse_plain
+
+T = TypeVar("T")
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, **options: Any) -> None:
+        # Abbreviations would make every new flag a break for someone's script.
+        super().__init__(
+            prog, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **options
+        )
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # -90dBm is no option
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message}\n")
+
+
+def join_lists(words: list[str]) -> list[str]:
+    """Rejoin a list such as 0, 33.3 that the shell has split."""
+    joined: list[str] = []
+    for word in words:
+        if joined and re.search(r"\d(ns)?,$", joined[-1]) and re.match(r"-?\.?\d", word):
+            joined[-1] += word
+        else:
+            joined.append(word)
+    return joined
+
+
+def argument_type(parse: Callable[[str], T]) -> Callable[[str], T]:
+    """Lets the parser's own message through."""
+
+    @functools.wraps(parse)
+    def checked(text: str) -> T:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return checked
+
+
+plain = argument_type(parse_plain)
+numbers = argument_type(lambda text: tuple(parse_list(text)))
+
+
+@argument_type
+def positive(text: str) -> float:
+    if (value := parse_number(text)) <= 0:
+        raise ValueError(f"{text} is not above 0")
+    return value
+
+
+def whole(least: int, most: int = 10**18) -> Callable[[str], int]:
+    @argument_type
+    def parse(text: str) -> int:
+        value = parse_number(text)
+        if value % 1 or not least <= value <= most:
+            raise ValueError(f"{text} is not a whole number from {least} to {most:.7g}")
+        return int(value)
+
+    return parse
+
+
+def add_json(parser: Parser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object instead")
+
+
+def add_canceller_options(parser: Parser) -> None:
+    add = parser.add_argument
+    add("--ref-delays-ns", type=numbers, metavar="LIST", help="one RF delay a reference: 0,33.3,66.7,100")
+    add("--method", type=str.lower, choices=("ls", "nlms"), default="ls", help="least squares (default) or the paper's NLMS")
+    add("--train", type=whole(1), metavar="K", help="learn from the first K samples, then freeze")
+    add("--iq-imbalance", action="store_true", help="cancel the receivers' images too")
+    add("--nonlinear", action="store_true", help="the one reference is the digital transmit signal: model the amplifier")
+    add("--calibration", metavar="FILE", help="start frozen, from saved taps")
+    add("--save-calibration", metavar="FILE", help="save the final taps")
+    add_json(parser)

@@ -1,0 +1,46 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The picture of `fdsic cancel --plot`."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._measure import occupancy
+from ..offline import Outcome
+from . import plots
+
+_BEFORE = {"color": "0.35", "label": "antenna"}
+_AFTER = {"color": plots.COLOURS[2], "label": "output"}
+
+
+def _draw_profile(axes: Any, outcome: Outcome, rate: float | None) -> None:
+    calibration = outcome.calibration
+    if not (rate and calibration.ref_delays_ns):  # then a nanosecond stands for a sample
+        rate, delays = None, tuple(outcome.reference_lags)
+        calibration = dataclasses.replace(calibration, sample_rate=1e9, ref_delays_ns=delays)
+    delays_samples, powers = calibration.delay_profile(occupancy(outcome.reference_excerpt[0]))
+    levels = plots.decibels(powers)
+    axes.plot(delays_samples * (1e9 / rate if rate else 1), levels, color=_AFTER["color"], label="echoes")
+    for number, delay in enumerate(calibration.ref_delays_ns or ()):
+        axes.axvline(delay, color=plots.COLOURS[0], linewidth=0.8, label=None if number else "references")
+    if np.isfinite(levels).any():
+        axes.set_ylim(np.nanmax(levels) - 45, np.nanmax(levels) + 5)
+    axes.set(title="Delay profile", xlabel=f"Delay ({'ns' if rate else 'samples'})", ylabel="Power (dB)")
+
+
+def draw(path: Path, outcome: Outcome, rate: float | None) -> None:
+    with plots.picture(path, 3, (13, 4)) as (spectra, learning, profile):
+        plots.draw_spectrum(spectra, outcome.antenna_excerpt, rate, **_BEFORE)
+        plots.draw_spectrum(spectra, outcome.output_excerpt, rate, **_AFTER)
+        spectra.set(title="Spectra", ylabel="Power density (dB in the sample rate)")
+
+        for curve, style in ((outcome.antenna, _BEFORE), (outcome.output, _AFTER)):
+            shown = curve.edges[1:] <= outcome.scored[1]
+            learning.semilogx(curve.edges[1:][shown], plots.decibels(curve.powers()[shown]), **style)
+        learning.set(title="Learning curve", xlabel="Sample", ylabel="Power (dB)")
+
+        _draw_profile(profile, outcome, rate)
+        for axes, place in ((spectra, "center"), (learning, "center right"), (profile, "upper right")):
+            axes.legend(loc=place)

@@ -1,0 +1,19 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Compile flowgraphs, or examples by their names, with the blocks loaded."""
+
+import argparse
+from pathlib import Path
+
+from .arguments import Parser
+from .companion import become, find_flowgraph
+
+
+def configure(parser: Parser) -> None:
+    parser.add_argument("flowgraphs", metavar="FLOWGRAPH", nargs="+", help="to compile")
+    parser.add_argument("-o", "--output", type=Path, default=Path(), metavar="DIR", help="where the programs go (default: here)")
+
+
+def run(args: argparse.Namespace) -> None:
+    paths = [str(find_flowgraph(name)) for name in args.flowgraphs]
+    args.output.mkdir(parents=True, exist_ok=True)
+    become("grcc", ["-o", str(args.output), *paths])

@@ -1,0 +1,100 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Choose the references' delay lines, and predict what they leave.
+
+Give the echoes with one of --echoes, --delay-range-ns and --calibration.
+"""
+
+import argparse
+import dataclasses
+import re
+
+from .._units import parse_list, parse_number, parse_plain, split_list
+from ..fdsic_python import PAPER_PHASE_NOISE, phase_noise_from_dbc
+from ..planning import plan
+from . import report
+from .arguments import Parser, add_json, argument_type, plain, positive, whole
+
+
+@argument_type
+def _echoes(text: str) -> list[tuple[float, ...]]:
+    echoes = [tuple(map(parse_plain, item.split(":"))) for item in split_list(text)]
+    if not echoes or any(len(echo) not in (2, 3) for echo in echoes):
+        raise ValueError(f"{text!r} is not a list such as 0:-30,83:-40 (ns:dBm[:degrees])")
+    return echoes
+
+
+@argument_type
+def _range(text: str) -> tuple[float, float]:
+    limits = parse_list(re.sub(r"\.\.|:|(?<=[\ds])\s*[-\N{EN DASH}]", ";", text))
+    if len(limits) not in (1, 2):
+        raise ValueError(f"{text!r} is not a range such as 0,100")
+    return (limits[0] if len(limits) == 2 else 0), limits[-1]
+
+
+@argument_type
+def _datasheet(text: str) -> tuple[float, float]:
+    level, at, offset = text.partition("@")
+    if not at:
+        raise ValueError(f"{text!r} is not a level at an offset, such as -100@1MHz")
+    return parse_plain(level), parse_number(offset)
+
+
+def configure(parser: Parser) -> None:
+    echoes = parser.add_mutually_exclusive_group(required=True).add_argument
+    echoes("--echoes", type=_echoes, metavar="LIST", help="ns:dBm[:degrees] each: 0:-30,83:-40")
+    echoes("--delay-range-ns", type=_range, metavar="FIRST,LAST", help="echoes anywhere in this range")
+    echoes("--calibration", metavar="FILE", help="the echoes that a calibration shows")
+    add = parser.add_argument
+    add("--power-dbm", type=plain, default=-30.0, metavar="DBM", help="all echoes of the range together (default: -30)")
+    add("--references", type=whole(1, 16), default=4, metavar="N", help="receivers at hand beside the antenna's (default: 4)")
+    noise = parser.add_mutually_exclusive_group().add_argument
+    noise("--phase-noise", type=argument_type(parse_number), default=PAPER_PHASE_NOISE, metavar="RAD2/S", help="of the receivers' oscillator (default: the paper's, 2614)")
+    noise("--phase-noise-dbc", type=_datasheet, metavar="DBC@HZ", help="the same from a datasheet: -100@1MHz")
+    add("--loop-bandwidth", type=argument_type(parse_number), default=0.0, metavar="HZ", help="of its locked loop (default: free-running)")
+    add("--bandwidth", type=positive, metavar="HZ", help="of the signal (default: 18/30.72 of the rate)")
+    add("--rate", type=positive, metavar="HZ", help="the sample rate (default: 30.72/18 of the bandwidth, or 30.72M)")
+    add("--noise-dbm", type=plain, default=-90.0, metavar="DBM", help="each receiver's noise floor (default: -90)")
+    add("--ref-power-dbm", type=plain, metavar="DBM", help="the references' level, if it is fixed")
+    add("--velocity-factor", type=plain, default=0.66, metavar="X", help="of the cable (default: 0.66)")
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    noise = args.phase_noise
+    if args.phase_noise_dbc:
+        level, offset = args.phase_noise_dbc
+        noise = phase_noise_from_dbc(level, offset, args.loop_bandwidth)
+    layouts = plan(
+        args.references,
+        args.echoes,
+        delay_range_ns=args.delay_range_ns,
+        power_dbm=args.power_dbm,
+        calibration=args.calibration,
+        phase_noise=noise,
+        loop_bandwidth=args.loop_bandwidth,
+        bandwidth=args.bandwidth,
+        sample_rate=args.rate,
+        noise_dbm=args.noise_dbm,
+        ref_power_dbm=args.ref_power_dbm,
+        velocity_factor=args.velocity_factor,
+    )
+    rows = [["references", "residual", "level needed", "delays (ns)", "cables (m)"]]
+    rows += [
+        [
+            str(len(layout.ref_delays_ns)),
+            f"{layout.residual_dbm:.1f} dBm",
+            f"{layout.needed_ref_power_dbm:.0f} dBm",
+            ", ".join(f"{delay:.1f}" for delay in layout.ref_delays_ns),
+            ", ".join(f"{length:.2f}" for length in layout.cable_lengths_m),
+        ]
+        for layout in layouts
+    ]
+    lines = [
+        *report.table(rows, ">>><<"),
+        f"\nThe noise floor is {args.noise_dbm:g} dBm. Cables have a velocity factor of {args.velocity_factor:g}.",
+    ]
+    best = min(layout.residual_dbm for layout in layouts)
+    enough = next(n for n, layout in enumerate(layouts, 1) if layout.residual_dbm < best + 0.5)
+    if enough < len(layouts):
+        lines.append(f"More than {enough} would gain less than 0.5 dB.")
+    report.show(args.json, {"phase_noise": noise, "layouts": list(map(dataclasses.asdict, layouts))}, lines)

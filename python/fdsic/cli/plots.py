@@ -1,0 +1,52 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the commands' pictures share."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from .._files import written_whole
+from .._measure import finite, spectrum
+from .._types import Samples
+
+#: Okabe and Ito's, which colour-blind readers can tell apart.
+COLOURS = ("#D55E00", "#E69F00", "#0072B2", "#009E73", "#CC79A7")
+FLOOR_STYLE: dict[str, Any] = {"color": "black", "linestyle": ":", "linewidth": 1.2}
+
+
+def picture_format(path: Path) -> str:
+    kind = path.suffix[1:].lower() or "png"
+    if kind not in ("png", "pdf", "svg"):
+        raise ValueError(f"cannot draw {path}: name it .png, .pdf or .svg")
+    return kind
+
+
+@contextlib.contextmanager
+def picture(path: Path, panels: int = 1, size: tuple[float, float] = (7.5, 4.6)) -> Iterator[list[Any]]:
+    """Axes side by side, saved at the end."""
+    figure = Figure(size, 110, layout="constrained")
+    FigureCanvasAgg(figure)
+    axes = list(figure.subplots(1, panels, squeeze=False)[0])
+    for panel in axes:
+        panel.grid(alpha=0.3)
+    yield axes
+    with written_whole(path) as partial:
+        figure.savefig(partial, format=picture_format(path))
+
+
+def decibels(powers: np.ndarray) -> np.ndarray:
+    """With a gap where there is no power."""
+    return np.asarray(10 * np.log10(np.where(powers > 0, powers, np.nan)))
+
+
+def draw_spectrum(axes: Any, samples: Samples, rate: float | None, **style: Any) -> None:
+    """Scaled so that white noise lies at its total power."""
+    frequencies, power = spectrum(finite(samples))
+    axes.plot(frequencies * (rate / 1e6 if rate else 1), decibels(power * len(power)), **style)
+    axes.set_xlabel("Frequency (MHz)" if rate else "Frequency (cycles a sample)")
+    axes.margins(x=0)

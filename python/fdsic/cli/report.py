@@ -1,0 +1,31 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Printing results."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+def show(as_json: bool, facts: dict[str, Any], lines: Iterable[str]) -> None:
+    """The lines are for people. With JSON on standard output, they go to standard error."""
+    print("\n".join(lines), file=sys.stderr if as_json else sys.stdout)
+    if as_json:
+        print(json.dumps(facts, allow_nan=False))
+
+
+def table(rows: Sequence[Sequence[str]], align: str) -> list[str]:
+    """align: < or > for each column."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, align, widths, strict=True)).rstrip()
+        for row in rows
+    ]
+
+
+def power_rows(facts: dict[str, Any], unit: str) -> list[tuple[str, str]]:
+    return [
+        ("antenna", f"{facts['antenna_db']:.1f} {unit}"),
+        ("output", f"{facts['output_db']:.1f} {unit}"),
+        ("cancellation", f"{facts['cancellation_db']:.1f} dB"),
+    ]

@@ -1,0 +1,103 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Examining a rig from a short capture of its receivers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from gnuradio import gr
+
+from .._measure import delay_and_gain
+from .._streaming import capture, run
+from .._types import Samples
+from .._units import to_db
+from ..sim import ofdm_source
+from .front_end import usrp_front_end
+
+_TAPS, _FIT, _BLOCK = 32, 1024, 64
+_LEAST_HEADROOM_DB = 3
+
+
+@dataclass(frozen=True)
+class ChannelCheck:
+    name: str
+    level_dbfs: float
+    headroom_db: float
+    #: Against the first reference, and shifted so that this has its declared delay.
+    delay_ns: float | None
+    declared_delay_ns: float | None
+    #: How much more a phase that follows along cancels than a fixed one.
+    phase_wander_db: float | None
+    shares_phase_noise: bool | None
+    problems: tuple[str, ...]
+
+
+def listen(front_end: usrp_front_end, streams: int) -> Samples:
+    """Send OFDM for a few milliseconds, and return what the receivers get."""
+    graph, sink = gr.top_block("fdsic check"), capture(streams, 1 << 16, skip=1 << 16)
+    graph.connect(ofdm_source(), front_end)
+    for port in range(streams):
+        graph.connect((front_end, port), (sink, port))
+    run(graph, [sink], front_end.raise_error)
+    return sink.samples
+
+
+def _phase_wander(signal: Samples, reference: Samples, lag: int) -> tuple[float, float]:
+    """Imitate `signal` with a filter, then with a gain for each short block as well.
+
+    Returns the share that is left then, and in dB what the changing gain has won. Noise
+    from a delay is too quick for it; separate oscillators drift slowly, and it wins much.
+    """
+    count = min(len(signal), len(reference)) - abs(lag) - _TAPS
+    y = signal[max(lag, 0) + _TAPS // 2 :][:count].astype(complex)
+    x = reference[max(-lag, 0) :].astype(complex)
+    y, x = y - y.mean(), x - x.mean()
+    columns = np.lib.stride_tricks.sliding_window_view(x, _TAPS)[:count]
+    taps = np.linalg.lstsq(columns[:_FIT], y[:_FIT], rcond=1e-4)[0]
+    whole = count // _BLOCK * _BLOCK
+
+    def left(block: int) -> float:
+        wanted, made = (v[:whole].reshape(-1, block) for v in (y, columns @ taps))
+        gains = np.sum(made.conj() * wanted, axis=1) / (np.sum(abs(made) ** 2, axis=1) + 1e-300)
+        return float(np.mean(abs(wanted - gains[:, None] * made) ** 2)) + 1e-300
+
+    following = left(_BLOCK)
+    return following / (float(np.var(y)) + 1e-300), to_db(left(whole) / following)
+
+
+def check_channels(rows: Samples, rate: float, ref_delays_ns: Sequence[float]) -> list[ChannelCheck]:
+    """rows: the antenna and the references, while a wide-band signal is sent."""
+    digital = not ref_delays_ns
+    declared = [None, *ref_delays_ns] if ref_delays_ns else [None, None]
+    names = ["antenna", *(["digital"] if digital else (f"ref{n}" for n in range(len(rows) - 1)))]
+    checks = []
+    for n, row in enumerate(rows):
+        # A short stretch, since separate oscillators would blur a long one.
+        lag, _ = delay_and_gain(row[:4096], rows[1, :4096])
+        left, wander = _phase_wander(row, rows[1], round(lag))
+        heard, planned = left < 0.5, declared[n]
+        delay = lag / rate * 1e9 + (declared[1] or 0)
+        headroom = -to_db(float(abs(row.view(np.float32)).max()) ** 2) + 0.0
+        findings = {
+            "clips, or nearly: lower its gain or add attenuation": headroom < _LEAST_HEADROOM_DB
+            and not (digital and n == 1),
+            f"does not hear what {names[1]} hears: check the cables": not heard,
+            f"does not share its phase noise with {names[1]}": heard and wander > 3,
+            "is not at its declared delay": heard
+            and planned is not None
+            and abs(delay - planned) > 0.25e9 / rate,
+        }
+        compared = heard and n != 1
+        checks.append(
+            ChannelCheck(
+                name=names[n],
+                level_dbfs=to_db(float(np.var(row))),
+                headroom_db=headroom,
+                delay_ns=delay if heard else None,
+                declared_delay_ns=planned,
+                phase_wander_db=wander if compared else None,
+                shares_phase_noise=bool(wander <= 3) if compared else None,
+                problems=tuple(text for text, found in findings.items() if found),
+            )
+        )
+    return checks

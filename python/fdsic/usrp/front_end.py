@@ -1,0 +1,121 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The USRP front end: a stand-in for the simulated one."""
+
+from collections.abc import Sequence
+
+from gnuradio import blocks, gr
+
+from .._files import PathLike
+from .._types import complex_ports
+from ..usrp_python import digital_reference, receive_meter, transmit_gate
+from .radio import Radio
+from .rig import Rig
+from .watchdog import watchdog
+from .wiring import wire
+
+#: Samples that each receive buffer holds, to ride out the canceller's solves and searches.
+_BUFFER = 1 << 20
+
+
+class usrp_front_end(gr.hier_block2):
+    """USRPs as a full-duplex front end. This has never run on a physical radio.
+
+    The input is the transmit signal, at unit power. Output 0 is the antenna receiver and
+    the rest are the references, with 1.0 as full scale. With no `ref_delays_ns`, output 1
+    is the digital transmit signal, matched to the antenna by the device's timestamps.
+
+    device: UHD's arguments, or "" for the rig's; "type=fdsic_virtual" to rehearse.
+    frequency: in Hz. It has no default: nothing is sent until you name one.
+    rig: a profile's name, a rig file, or a Rig.
+    tx_gain_db, rx_gain_db: None for the lowest. rx_gain_db may be a list, antenna first.
+    tx_backoff_db: how far below full scale a signal of unit power is sent.
+    tx_device: UHD's arguments for a separate transmitter.
+
+    `sample_rate` and `frequency` afterwards hold what the radio really has. `source` and
+    `sink` are gr-uhd's blocks.
+    """
+
+    FULL_SCALE: float = receive_meter.FULL_SCALE
+
+    def __init__(
+        self,
+        device: str,
+        sample_rate: float,
+        frequency: float,
+        ref_delays_ns: Sequence[float],
+        rig: Rig | PathLike = "generic",
+        *,
+        tx_gain_db: float | None = None,
+        rx_gain_db: float | Sequence[float] | None = None,
+        tx_backoff_db: float = 14.0,
+        tx_device: str = "",
+    ) -> None:
+        if not frequency or not frequency > 0:
+            raise ValueError("frequency must be named before anything is transmitted")
+        if not 0 <= tx_backoff_db <= 100:
+            raise ValueError(f"tx_backoff_db must be from 0 to 100, not {tx_backoff_db}")
+        rig = rig if isinstance(rig, Rig) else Rig.load(rig)
+        radio = Radio(wire(rig, device, tx_device, sample_rate, list(ref_delays_ns)), sample_rate)
+        frequency = radio.tune(frequency)
+        radio.set_rx_gain(rx_gain_db)
+        radio.set_tx_gain(tx_gain_db)
+
+        super().__init__("usrp_front_end", complex_ports(1), complex_ports(max(radio.receivers, 2)))
+        self.sample_rate, self.frequency = radio.sample_rate, frequency
+        self.source, self.sink = radio.source, radio.sink
+        self._radio = radio
+        self._gate = transmit_gate(radio.tx_rate, 10 ** (-tx_backoff_db / 20), radio.receivers == 1)
+        self._meter = receive_meter(radio.sample_rate)
+        self._watchdog = watchdog(radio, self._gate, self._meter)
+        self._changes = {"retunes": 0, "gain_changes": 0}
+        self._connect_inside()
+
+    def _connect_inside(self) -> None:
+        self.connect(self, self._gate, self.sink)
+        for port in range(1, self._radio.transmitters):
+            self.connect(blocks.null_source(gr.sizeof_gr_complex), (self.sink, port))
+        self.msg_connect(self.sink, "async_msgs", self._watchdog, "events")
+        for port in range(self._radio.receivers):
+            self.source.set_min_output_buffer(port, _BUFFER)
+            self.connect((self.source, port), (self._meter, port))
+            self.connect((self.source, port), (self, port))
+        if self._radio.receivers == 1:
+            self.connect(self.source, digital_reference(self._gate), (self, 1))
+
+    def set_frequency(self, frequency: float) -> None:
+        with self._watchdog.tuning:
+            try:
+                self.frequency = self._radio.tune(frequency)
+            except RuntimeError as error:
+                self._watchdog.fail(str(error))
+                raise
+        self._changes["retunes"] += 1
+
+    def set_tx_gain_db(self, tx_gain_db: float | None) -> None:
+        self._radio.set_tx_gain(tx_gain_db)
+        self._changes["gain_changes"] += 1
+
+    def set_rx_gain_db(self, rx_gain_db: float | Sequence[float] | None) -> None:
+        self._radio.set_rx_gain(rx_gain_db)
+        self._changes["gain_changes"] += 1
+
+    def events(self) -> dict[str, int]:
+        """Counts of all that disturbs the cancellation."""
+        counts = self._meter.read()
+        return {
+            "overflows": counts["overflows"],
+            "lost_samples": counts["lost"],
+            "underflows": self._watchdog.underflows,
+            **self._changes,
+            "rx_clipped_samples": counts["clipped"],
+            "tx_clipped_samples": self._gate.clipped(),
+        }
+
+    def error(self) -> str | None:
+        """Why the transmitter was stopped, if it was."""
+        return self._watchdog.error
+
+    def raise_error(self) -> None:
+        """Raise that reason as a RuntimeError."""
+        if self._watchdog.error:
+            raise RuntimeError(f"the transmitter was stopped: {self._watchdog.error}")

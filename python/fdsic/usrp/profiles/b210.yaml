@@ -1,0 +1,20 @@
+version: 1
+description: B210; one reference
+# The deep queues ride out the canceller's solves.
+device_args: type=b200,num_recv_frames=512,num_send_frames=512
+channels_per_unit: 2
+rx_subdev: A:A A:B
+tx_subdev: A:A A:B
+# Two receive channels with one transmit channel throw, so the second sends zeros.
+paired_channels: true
+rx_antennas: RX2
+tx_antenna: TX/RX
+max_clock_rate: 30.72M
+# USB 3 carries about this much in each direction while both are busy.
+link_rate: 1.6G
+frequency_range: 70M, 6G
+lo_group: 2
+automatic_loops: true
+virtual: >-
+  rx_frontends=A:A;A:B, tx_frontends=A:A;A:B, max_clock_rate=30.72e6, paired_channels=1,
+  frequency_range=70e6;6e9

@@ -1,0 +1,106 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Starts both streams at one device time, and stops the transmitter if anything goes wrong."""
+
+import logging
+import threading
+import time
+
+import pmt
+from gnuradio import gr, uhd
+
+from ..usrp_python import receive_meter, transmit_gate
+from .radio import Radio
+
+#: Seconds: ahead of a timed start; between looks; between looks at the locks, which are
+#: slow to read; and that the receivers may deliver nothing.
+_LEAD, _PERIOD, _LOCK_PERIOD, _STALL = 0.2, 0.02, 0.25, 5.0
+
+log = logging.getLogger(__name__)
+
+
+class watchdog(gr.basic_block):
+    """A block only so that it starts and stops with the flowgraph, and gets messages."""
+
+    def __init__(self, radio: Radio, gate: transmit_gate, meter: receive_meter) -> None:
+        super().__init__("usrp_watchdog", None, None)
+        self._radio, self._gate, self._meter = radio, gate, meter
+        self._stopping, self._late = threading.Event(), threading.Event()
+        self._thread: threading.Thread | None = None
+        #: Held while tuning, when the oscillators are rightly out of lock.
+        self.tuning = threading.Lock()
+        self.underflows = 0
+        self.error: str | None = None
+        self.message_port_register_in(pmt.intern("events"))
+        self.set_msg_handler(pmt.intern("events"), self.on_event)
+
+    def on_event(self, message: object) -> None:
+        codes = pmt.write_string(pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL))
+        self.underflows += "underflow" in codes
+        if "time_error" in codes:
+            self._late.set()
+
+    def start(self) -> bool:
+        self._stopping.clear()
+        self.error = None
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+        return True
+
+    def stop(self) -> bool:
+        self._stopping.set()
+        if self._thread:
+            self._thread.join()
+        return True
+
+    def fail(self, reason: str) -> None:
+        self._gate.finish()
+        self.error = self.error or reason
+        log.error("the transmitter is stopped: %s", reason)
+
+    def _run(self) -> None:
+        try:
+            while not (self._gate.is_running() and self._meter.read()["running"]):
+                if self._stopping.wait(0.002):
+                    return
+            self._start_streams()
+            self._watch()
+        except Exception as error:  # whatever it was, the transmitter must not go on
+            self.fail(str(error))
+
+    def _open_gate(self) -> float:
+        when = float(self._radio.sink.get_time_now().get_real_secs()) + _LEAD
+        self._late.clear()
+        self._gate.open(when)
+        return when
+
+    def _start_streams(self) -> None:
+        command = uhd.stream_cmd(uhd.stream_mode.STREAM_MODE_START_CONTINUOUS)
+        command.stream_now = False
+        command.time_spec = uhd.time_spec(self._open_gate())
+        self._radio.source.issue_stream_cmd(command)
+
+    def _watch(self) -> None:
+        first = samples = self._meter.read()["samples"]
+        moved = checked = reopened = time.monotonic()
+        while not self._stopping.wait(_PERIOD):
+            counts, now = self._meter.read(), time.monotonic()
+            if not counts["running"]:  # what listened has ended, so there is no one to send to
+                if self._gate.is_running():
+                    self._gate.finish()
+                break
+            if counts["samples"] != samples:
+                samples, moved = counts["samples"], now
+            if now - moved > _STALL:
+                raise RuntimeError(f"no samples have been received for {_STALL:g} s")
+            if samples == first and now - reopened > 5 * _LEAD:  # the start time was missed
+                self._start_streams()
+                reopened = now
+            # After an underflow, every packet of a timed burst may go on being late.
+            if self._late.is_set() and now - reopened > 2 * _LEAD:
+                self._open_gate()
+                reopened = now
+            if now - checked > _LOCK_PERIOD:
+                with self.tuning:
+                    if problem := self._radio.unlocked():
+                        raise RuntimeError(problem)
+                checked = time.monotonic()

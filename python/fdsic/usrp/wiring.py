@@ -1,0 +1,115 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""From a rig and the user's wishes to device arguments and channels, with no device open."""
+
+import logging
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .rig import Rig
+
+VIRTUAL_TYPE = "fdsic_virtual"
+
+log = logging.getLogger(__name__)
+
+
+def _parse(arguments: str) -> dict[str, str]:
+    pairs = (item.partition("=") for item in arguments.split(",") if item.strip())
+    return {key.strip(): value.strip() for key, _, value in pairs}
+
+
+def _join(arguments: dict[str, str]) -> str:
+    return ",".join(f"{key}={value}" for key, value in arguments.items())
+
+
+def is_virtual(device: str) -> bool:
+    return _parse(device).get("type") == VIRTUAL_TYPE
+
+
+@dataclass(frozen=True)
+class Wiring:
+    rig: Rig
+    rx_args: str
+    tx_args: str
+    units: int
+    #: The antenna's first. A lone one means that the digital signal is the reference.
+    rx_channels: tuple[int, ...]
+    #: The antenna's first. Any other sends zeros.
+    tx_channels: tuple[int, ...]
+
+
+def _clock_rate(rig: Rig, rate: float) -> float | None:
+    if rig.max_clock_rate:
+        if rate > rig.max_clock_rate:
+            raise ValueError(f"sample_rate is {rate:.9g}, but this rig reaches {rig.max_clock_rate:.9g}")
+        return rate * 2.0 ** min(math.floor(math.log2(rig.max_clock_rate / rate)), 8)
+    if not rig.clock_rates:
+        return None
+
+    def badness(clock: float) -> tuple[float, int]:
+        decimation = max(round(clock / rate), 1)
+        return round(abs(clock / decimation / rate - 1), 9), decimation % 2  # odd ones droop
+
+    return min(rig.clock_rates, key=badness)
+
+
+def _channels(rig: Rig, references: int, units: int) -> tuple[int, ...]:
+    at_hand = rig.rx_channels or tuple(range(rig.channels_per_unit * units))
+    if len(set(at_hand)) != len(at_hand) or max(at_hand) >= rig.channels_per_unit * units:
+        raise ValueError(f"rx_channels must differ, and be below {rig.channels_per_unit * units}")
+    if references >= len(at_hand):
+        raise ValueError(
+            f"ref_delays_ns asks for {references} references, but this rig has receivers for "
+            f"{len(at_hand) - 1} beside the antenna"
+        )
+    return at_hand[: references + 1]
+
+
+def _warn(rig: Rig, channels: tuple[int, ...], rate: float, units: int, virtual: bool) -> None:
+    if len(channels) > 1 and rig.lo_group is None and not virtual:
+        log.warning("the rig does not say whether its receivers share an oscillator: check it")
+    if rig.lo_group and len({channel // rig.lo_group for channel in channels}) > 1:
+        log.warning(
+            "the receive channels %s do not share an oscillator, so phase noise will limit "
+            "the cancellation",
+            ", ".join(map(str, channels)),
+        )
+    bits = 32 * rate * min(len(channels), rig.channels_per_unit)
+    if rig.link_rate and bits > rig.link_rate:
+        log.warning("a unit sends %.1f Gbit/s, more than its link carries: expect overflows", bits / 1e9)
+
+
+def wire(rig: Rig, device: str, tx_device: str, rate: float, delays: Sequence[float]) -> Wiring:
+    """Raises ValueError, with the reason, for what cannot work."""
+    given = _parse(device or rig.device)
+    if not given:
+        raise ValueError("device must name the radio, as in addr=192.168.10.2 or serial=31C9237")
+    if not 0 < rate < math.inf:
+        raise ValueError(f"sample_rate must be above 0, not {rate}")
+    virtual = given.get("type") == VIRTUAL_TYPE
+    units = max(sum(bool(re.fullmatch(r"addr\d+", key)) for key in given), 1)
+    if virtual:
+        units = int(given.get("boards", units))
+    if rig.lo_outputs and units > rig.lo_outputs:
+        raise ValueError(f"one N321 feeds at most {rig.lo_outputs} units, not {units}")
+    channels = _channels(rig, len(delays), units)
+
+    arguments = _parse(rig.device_args)
+    if clock := _clock_rate(rig, rate):
+        arguments["master_clock_rate"] = f"{clock:.12g}"
+    if virtual:
+        arguments |= _parse(rig.virtual) | {"boards": str(units)}
+        if delays:
+            arguments["ref_delays_ns"] = ";".join(f"{delay:.9g}" for delay in delays)
+    rx_args = tx_args = _join(arguments | given)
+    # A virtual rig is one device, and never reaches for a real transmitter.
+    if not virtual and (rig.separate_transmitter or tx_device or rig.tx_device):
+        tx_args = tx_device or rig.tx_device
+        if not _parse(tx_args):
+            raise ValueError("this rig only receives, so tx_device must name a transmitter")
+
+    _warn(rig, channels, rate, units, virtual)
+    paired = rig.paired_channels and len(channels) > 1
+    tx_channels = (rig.tx_channel, rig.tx_channel ^ 1) if paired else (rig.tx_channel,)
+    return Wiring(rig, rx_args, tx_args, units, channels, tx_channels)

@@ -1,0 +1,52 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the benchmark, the soak and the allocation test share."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+import scenes
+from gnuradio.fdsic.doctor import PACKAGE
+
+BUILD = PACKAGE.parents[2]
+PROGRAM = BUILD / "tests/benchmarks/fdsic-bench"
+FDSIC = [sys.executable, str(BUILD / "stage/fdsic")]
+
+
+def looping_scene(count, far_dbm=None):
+    """The two-path scene, with a short pause at its end so that it can be played in a loop."""
+    signal = scenes.ofdm(count, seed=1).copy()
+    signal[-100:] = 0
+    rows = scenes.transmit(signal).copy()
+    if far_dbm is not None:
+        rows[0] += scenes.ofdm(count, far_dbm)
+    return rows
+
+
+def write_rows(rows, folder, repeats=1):
+    paths = [Path(folder, f"stream{n}.cf32") for n in range(len(rows))]
+    for row, path in zip(rows, paths, strict=True):
+        with open(path, "wb") as file:
+            for _ in range(repeats):
+                np.ascontiguousarray(row).tofile(file)
+    return paths
+
+
+def time_workload(scene, name, isa="", **options):
+    words = [f"{key}={value}" for key, value in options.items()]
+    environment = os.environ | ({"FDSIC_ISA": isa} if isa else {})
+    output = subprocess.check_output([PROGRAM, scene, name, *words], env=environment)
+    return json.loads(output.splitlines()[-1])
+
+
+def resident_megabytes(pid="self", field="VmRSS"):
+    for line in Path(f"/proc/{pid}/status").read_text().splitlines():
+        if line.startswith(field):
+            return int(line.split()[1]) * 1024 / 1e6
+    return 0

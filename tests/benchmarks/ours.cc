@@ -1,0 +1,89 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "workload.h"
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
+#include <gnuradio/buffer_reader.h>
+#include <gnuradio/fdsic/canceller.h>
+#include <gnuradio/fdsic/kernel/expander.h>
+#include <gnuradio/fdsic/kernel/front_end.h>
+
+using namespace gr::fdsic;
+
+namespace {
+
+constexpr double rate = 30.72e6;
+
+std::vector<double> delays(const options& given)
+{
+    std::vector<double> result(static_cast<size_t>(option(given, "references", 4)));
+    for (size_t n = 0; n < result.size(); n++)
+        result[n] = 100.0 / 3 * double(n);
+    return result;
+}
+
+kernel::canceller_settings settings(const options& given, const char* usual_mask)
+{
+    const int length = static_cast<int>(option(given, "taps", 32));
+    kernel::canceller_settings s;
+    s.digital_delay = std::min(12, length / 2);
+    s.mask = kernel::make_mask(rate, delays(given), length, s.digital_delay,
+                               given.count("mask") ? given.at("mask") : usual_mask);
+    s.train_samples = static_cast<int64_t>(option(given, "train", 0));
+    s.iq_imbalance = option(given, "iq", 0) != 0;
+    return s;
+}
+
+template <typename Kernel>
+workload as_kernel(kernel::canceller_settings s)
+{
+    s.max_offset = 0;
+    return [core = std::shared_ptr(Kernel::make(s))](auto in, auto out, int count) {
+        core->process(in, out[0], nullptr, count);
+    };
+}
+
+//! The block's own work(), with the bookkeeping that a scheduler would give it.
+workload as_block(std::shared_ptr<canceller> block)
+{
+    const size_t inputs = block->mask().size() + 1;
+    const auto buffer = [&] { return gr::make_buffer(8192, sizeof(sample), 1, 1, block, block); };
+    block->set_detail(gr::make_block_detail(inputs, 1));
+    for (size_t port = 0; port < inputs; port++)
+        block->detail()->set_input(port, gr::buffer_add_reader(buffer(), 0, block));
+    block->detail()->set_output(0, buffer());
+    return [block, ins = gr_vector_const_void_star(inputs), outs = gr_vector_void_star(1)](
+               auto in, auto out, int count) mutable {
+        std::copy_n(in, ins.size(), ins.begin());
+        outs[0] = out[0];
+        block->work(count, ins, outs);
+    };
+}
+
+} // namespace
+
+workload make_ours(const std::string& name, const options& given)
+{
+    if (name == "nlms")
+        return as_kernel<kernel::nlms>(settings(given, "nearest"));
+    if (name == "ls")
+        return as_kernel<kernel::least_squares>(settings(given, "full"));
+    if (name == "nlms_block")
+        return as_block(nlms_canceller::make(settings(given, "nearest")));
+    if (name == "ls_block")
+        return as_block(ls_canceller::make(settings(given, "full")));
+    if (name == "phase_noise")
+        return [core = std::make_shared<kernel::oscillator>(rate, kernel::paper_phase_noise)](
+                   auto in, auto out, int count) { core->process(in, out, 1, count); };
+    if (name == "expander")
+        return [core = std::make_shared<kernel::expander>()](auto in, auto out, int count) {
+            core->process(in[1], out, count);
+        };
+    if (name != "front_end")
+        return {};
+    kernel::front_end_settings scene;
+    scene.paths = { { 0, -30, 0 }, { 83, -40, 0 } };
+    scene.ref_delays_ns = delays(given);
+    return [core = std::make_shared<kernel::front_end>(scene)](auto in, auto out, int count) {
+        core->process(in[1], nullptr, out, count);
+    };
+}
