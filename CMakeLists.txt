@@ -11,17 +11,16 @@ set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
-option(FDSIC_WERROR "Treat warnings as errors" OFF)
-option(FDSIC_KERNELS_ONLY "Build just the kernels and their test, without GNU Radio" OFF)
+option(FDSIC_KERNELS_ONLY "Build just the kernels and fdsic-kernel-check, without GNU Radio" OFF)
 set(FDSIC_SANITIZERS "" CACHE STRING "Passed to -fsanitize=, such as address,undefined")
 
-add_compile_options(-Wall -Wextra $<$<BOOL:${FDSIC_WERROR}>:-Werror>)
+add_compile_options(-Wall -Wextra)
 if(FDSIC_SANITIZERS)
     add_compile_options(-fsanitize=${FDSIC_SANITIZERS} -fno-sanitize-recover=all)
     add_link_options(-fsanitize=${FDSIC_SANITIZERS})
 endif()
 
-# The tests build the same sources again for the wheel and the Debian package.
+# The wheel and the Debian package compile the same sources, in folders beside this one.
 find_program(CCACHE ccache)
 if(CCACHE AND NOT DEFINED CMAKE_CXX_COMPILER_LAUNCHER)
     set(CMAKE_CXX_COMPILER_LAUNCHER ${CMAKE_COMMAND} -E env
@@ -30,8 +29,10 @@ endif()
 
 include(GNUInstallDirs)
 add_subdirectory(lib/kernel)
+if(NOT SKBUILD)
+    add_subdirectory(tests/kernels EXCLUDE_FROM_ALL)
+endif()
 if(FDSIC_KERNELS_ONLY)
-    add_subdirectory(tests/kernels)
     return()
 endif()
 

@@ -17,11 +17,11 @@ def delayed(antenna, delay):
 def nlms(antenna, references, mask, delay, step_size):
     """Algorithm 1 with the update added. Returns the errors, the taps and the DC offset.
 
-    The offset moves every 64 samples, by a share of their mean error. Nothing is learnt
+    The offset moves every 256 samples, by a share of their mean error. Nothing is learnt
     until the filter is full.
     """
     length = mask.shape[1]
-    g, dc, chunks, pending = np.zeros(mask.shape, complex), 0j, 0, []
+    g, dc, moves, pending = np.zeros(mask.shape, complex), 0j, 0, []
     errors = delayed(antenna, delay)
     for k, window in enumerate(regressors(references, length)):
         u = window * mask
@@ -29,9 +29,9 @@ def nlms(antenna, references, mask, delay, step_size):
         if k >= length - 1:
             g += step_size * errors[k].conjugate() * u / np.vdot(u, u).real
             pending.append(errors[k])
-        if k % 64 == 63 and pending:
-            dc += max(2 / (chunks + 2), 1 / 64) * sum(pending) / 64
-            chunks, pending = chunks + 1, []
+        if k % 256 == 255 and pending:
+            dc += max(2 / (moves + 2), 1 / 16) * sum(pending) / 256
+            moves, pending = moves + 1, []
     errors[:delay] = 0
     return errors, g.conj() * mask, dc
 

@@ -2,6 +2,7 @@
 """Signals for the tests, and short ways to cancel them."""
 
 import functools
+import time
 
 import numpy as np
 from gnuradio import blocks, fdsic, gr
@@ -109,3 +110,10 @@ def shifted(rows, offset):
 def worst_dbm(samples, window=16384):
     whole = len(samples) // window * window
     return max(dbm(part) for part in samples[:whole].reshape(-1, window))
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)

@@ -14,6 +14,8 @@ from scenes import (
     transmit,
 )
 
+pytestmark = pytest.mark.kernels
+
 DEEP = {"ls": -89, "nlms": -68}  # NLMS needs two million samples to get further
 
 

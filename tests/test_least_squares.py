@@ -18,6 +18,8 @@ from scenes import (
     worst_dbm,
 )
 
+pytestmark = pytest.mark.kernels
+
 
 def two_paths(delay_ns):
     return ((0, -30), (delay_ns, -40))

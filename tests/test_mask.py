@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scenes import DELAYS, RATE
 
+pytestmark = pytest.mark.kernels
+
 
 def lags(mask):
     return [np.flatnonzero(row).tolist() for row in mask]

@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenes import DELAYS, RATE, clean, dbm, make_kernel, noise, run, scene
 
+pytestmark = pytest.mark.kernels
+
 PLAIN = {"max_offset": 0, "guard": False}
 
 

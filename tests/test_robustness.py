@@ -8,6 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenes import clean, dbm, make_kernel, noise, ofdm, run, scene, shifted, transmit
 
+pytestmark = pytest.mark.kernels
+
 COUNT = 400_000
 
 

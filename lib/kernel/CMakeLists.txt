@@ -23,6 +23,7 @@ add_library(fdsic-kernels OBJECT
     noise.cc
     offset_search.cc
     oscillator.cc
+    packed_regressor.cc
     pipeline.cc
     simd/dispatch.cc
     solver.cc

@@ -5,8 +5,9 @@ namespace gr::fdsic::kernel {
 
 bool frame::summarise(const simd::routines& loops)
 {
-    begin = count = 0;
-    const auto first = usable.begin(), last = first + size;
+    begin = 0;
+    count = spoilt ? 0 : size;
+    const auto first = usable.begin(), last = first + (size - count);
     for (auto start = std::find(first, last, 1.0f); start != last;) {
         const auto stop = std::find(start, last, 0.0f);
         if (stop - start > count) {

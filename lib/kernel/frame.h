@@ -24,6 +24,8 @@ struct frame {
     int size = 0;
     //! 1 where the antenna and the whole regressor are real, sound samples; else 0.
     std::array<float, frame_size> usable{};
+    //! Whether any of usable may be 0.
+    bool spoilt = true;
     //! Where, among the samples taken last, the antenna has none: the output is zero.
     std::bitset<frame_size> blank;
 

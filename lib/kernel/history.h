@@ -5,28 +5,38 @@
 
 namespace gr::fdsic::kernel {
 
-//! The latest samples of the antenna (stream 0) and the references, as they came in.
+/*!
+ * The latest samples of the antenna (stream 0) and the references, as they came in.
+ *
+ * The caller's buffers are read in place while they are lent, and only what must outlast
+ * them is copied.
+ */
 class history
 {
 public:
     history(int streams, int64_t capacity)
-        : d_capacity(capacity), d_samples(static_cast<size_t>(streams * capacity))
+        : d_streams(streams), d_capacity(capacity), d_samples(static_cast<size_t>(streams * capacity))
     {
     }
 
     //! Samples taken so far.
     int64_t end() const { return d_end; }
 
-    void append(const cf* const* inputs, size_t skip, int64_t count)
+    void borrow(const cf* const* inputs) { d_inputs = inputs; }
+    //! Take the borrowed buffers' next samples.
+    void advance(int64_t count) { d_end += count; }
+
+    void give_back()
     {
-        const int64_t at = d_end % d_capacity, first = std::min(count, d_capacity - at);
-        for (cf* ring = d_samples.data(); ring < d_samples.data() + d_samples.size();
-             ring += d_capacity) {
-            const cf* in = *inputs++ + skip;
+        const int64_t count = std::min(d_end - d_stored, d_capacity);
+        const int64_t at = (d_end - count) % d_capacity, first = std::min(count, d_capacity - at);
+        for (int stream = 0; stream < d_streams; stream++) {
+            const cf* in = d_inputs[stream] + (d_end - count - d_stored);
+            cf* ring = &d_samples[stream * d_capacity];
             std::copy_n(in, first, ring + at);
             std::copy_n(in + first, count - first, ring);
         }
-        d_end += count;
+        d_stored = d_end;
     }
 
     /*!
@@ -43,10 +53,13 @@ public:
             n = count - done;
             if (index < oldest) {
                 n = std::min(n, oldest - index);
-            } else if (index < d_end) {
+            } else if (index < d_stored) {
                 const int64_t at = index % d_capacity;
-                n = std::min({ n, d_end - index, d_capacity - at });
+                n = std::min({ n, d_stored - index, d_capacity - at });
                 samples = &d_samples[stream * d_capacity + at];
+            } else if (index < d_end) {
+                n = std::min(n, d_end - index);
+                samples = d_inputs[stream] + (index - d_stored);
             }
             piece(samples, static_cast<int>(done), static_cast<int>(n));
         }
@@ -68,9 +81,11 @@ public:
     }
 
 private:
+    int d_streams;
     int64_t d_capacity;
     std::vector<cf> d_samples;
-    int64_t d_end = 0;
+    const cf* const* d_inputs = nullptr;
+    int64_t d_stored = 0, d_end = 0;
 };
 
 } // namespace gr::fdsic::kernel

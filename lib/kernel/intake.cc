@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "intake.h"
 #include "offset_search.h"
+#include <utility>
 
 namespace gr::fdsic::kernel {
 namespace {
@@ -40,7 +41,8 @@ void intake::align(int offset, int digital_delay, int reserve, const tap_layout&
 void intake::spoil(int from, int64_t until, frame& f)
 {
     const auto end = static_cast<int>(std::clamp<int64_t>(until - d_frame_start, from, f.size));
-    std::fill(&f.usable[0] + from, &f.usable[0] + end, 0.0f);
+    std::fill(f.usable.begin() + from, f.usable.begin() + end, 0.0f);
+    f.spoilt |= end > from;
 }
 
 // A bad sample at i spoils the frame's samples from i to i + reach - 1.
@@ -75,21 +77,22 @@ void intake::read(int stream, int64_t begin, int count, simd::row out, int at, i
     });
 }
 
-void intake::take(const cf* const* inputs, size_t skip, int count, const tap_layout& layout, frame& f)
+void intake::take(int count, const tap_layout& layout, frame& f)
 {
     const int64_t now = d_past.end();
     const int at = f.size;
     d_frame_start = now - at;
-    d_past.append(inputs, skip, count);
+    d_past.advance(count);
     f.size += count;
     f.blank.reset();
-    std::fill_n(&f.usable[at], count, 1.0f);
+    if (at == 0 && std::exchange(f.spoilt, false))
+        f.usable.fill(1.0f);
     spoil(at, d_spoilt_until, f);
 
     const auto zeros =
         static_cast<int>(std::min<int64_t>(d_antenna_end - (now - d_delay), count));
     fill_zero(f.antenna() + at, zeros);
-    std::fill_n(&f.usable[at], zeros, 0.0f);
+    spoil(at, now + zeros, f);
     blank(at, zeros, f);
     read(0, d_antenna_end, count - zeros, f.antenna(), at + zeros, 1, f);
     d_antenna_end += count - zeros;

@@ -18,9 +18,10 @@ public:
      */
     void align(int offset, int digital_delay, int reserve, const tap_layout& layout, frame& f);
 
-    //! Append \p count samples to the frame.
-    void take(const cf* const* inputs, size_t skip, int count, const tap_layout& layout, frame& f);
+    //! Append the next \p count samples that past() has borrowed to the frame.
+    void take(int count, const tap_layout& layout, frame& f);
 
+    history& past() { return d_past; }
     const history& past() const { return d_past; }
     int offset() const { return d_offset; }
     int delay() const { return d_delay; }

@@ -7,7 +7,7 @@ namespace {
 
 // Learning from a sample costs about ten times as much as cancelling it. These shares
 // keep the sum within real time, after a first burst of so many samples an unknown.
-constexpr int idle_every = 24;
+constexpr int idle_every = 48;
 constexpr double eager_share = 1.0 / 5;
 constexpr double burst_per_unknown = 900, urgent_per_unknown = 400;
 //! Frames are learnt from in groups, whose inner edges cost nothing.

@@ -7,55 +7,27 @@ namespace {
 
 //! Keeps the reciprocal of the regressor's energy finite.
 constexpr double least_energy = 1e-32;
-//! Chunks over which the DC offset is averaged once it has settled.
-constexpr double dc_memory = 64;
+//! Frames over which the DC offset is averaged once it has settled.
+constexpr double dc_memory = 16;
 //! Frames over which the taps are averaged for freezing, and the training that must have
 //! gone before, so that the mean does not reach back to the first convergence.
 constexpr int window_frames = 32, settled_frames = 8 * window_frames;
 
-simd::nlms_plan make_plan(const tap_layout& layout)
-{
-    simd::nlms_plan plan;
-    plan.runs = layout.runs;
-    plan.weights.resize(layout.slots);
-    for (const auto& tap : layout.taps) {
-        plan.weights[tap.slot] = tap.weight * tap.weight;
-        plan.weighted |= plan.weights[tap.slot] != 1.0f;
-    }
-    for (const simd::run& run : layout.runs) {
-        const float* weights = &plan.weights[run.slot];
-        for (int first = 0, end = 0; first < run.length; first = end) {
-            const float weight = weights[first];
-            while (end < run.length && weights[end] == weight)
-                end++;
-            if (end - first >= simd::shortest_window) {
-                plan.windows.push_back({ run.offset + first, end - first, weight });
-                plan.heads.push_back({ run.offset + end - 1, weight });
-                plan.tails.push_back({ run.offset + first - 1, weight });
-            } else {
-                for (int k = first; k < end; k++)
-                    plan.singles.push_back({ run.offset + k, weight });
-            }
-        }
-    }
-    return plan;
-}
-
 } // namespace
 
-nlms_learner::nlms_learner(const tap_layout& layout,
-                           const simd::routines& loops,
-                           const double& step_size)
+static_assert(frame_size <= simd::nlms_most_samples);
+
+nlms_learner::nlms_learner(const tap_layout& layout, const simd::routines& loops, const double& step_size)
     : learner(layout, loops),
       d_step_size(step_size),
-      d_plan(make_plan(layout)),
-      d_at_chunk_start(layout),
+      d_regressor(layout, loops.lanes),
+      d_packed(1, 0, d_regressor.taps_size()),
       d_at_frame_start(layout),
       d_last_window(layout),
       d_window(layout)
 {
     for (const auto& tap : layout.taps)
-        d_mass[tap.stream % layout.references] += d_plan.weights[tap.slot];
+        d_mass[tap.stream % layout.references] += tap.weight * tap.weight;
 }
 
 void nlms_learner::adapt(frame& f, int begin, const levels_t& levels)
@@ -63,40 +35,21 @@ void nlms_learner::adapt(frame& f, int begin, const levels_t& levels)
     if (begin == 0)
         d_at_frame_start.assign(d_bank);
     d_adapted = true;
-    const double usual =
-        std::inner_product(levels.begin(), levels.end(), d_mass.begin(), 0.0);
-    const auto threshold = static_cast<float>(std::max(quiet_ratio * usual, least_energy));
+    const double usual = std::inner_product(levels.begin(), levels.end(), d_mass.begin(), 0.0);
+    const auto [taps, scratch] = d_packed[0];
+    d_regressor.pack(d_at_frame_start, taps);
+    const auto result = d_loops.nlms(d_regressor.plan(),
+        { f.references[0], f.antenna(), f.usable.data(),
+          static_cast<float>(std::max(quiet_ratio * usual, least_energy)), static_cast<float>(d_step_size),
+          d_bank.dc, f.size, taps, scratch, f.error() });
+    if (!result.finite || !is_below(result.error_sum, largest_sample))
+        return undo();
 
-    for (int first = begin - begin % simd::nlms_chunk; first < f.size;
-         first += simd::nlms_chunk) {
-        if (first < begin)
-            d_bank.assign(d_at_chunk_start);
-        else
-            d_at_chunk_start.assign(d_bank);
-        run_chunk(f, first, threshold);
-    }
-}
-
-void nlms_learner::run_chunk(frame& f, int first, float threshold)
-{
-    const int count = std::min(f.size - first, simd::nlms_chunk);
-    const auto step_size = static_cast<float>(d_step_size);
-    const auto result = d_loops.nlms(d_plan,
-                                     { f.references[0] + first,
-                                       f.antenna() + first,
-                                       &f.usable[first],
-                                       step_size,
-                                       threshold,
-                                       d_bank.dc,
-                                       count,
-                                       d_bank.coefficients(),
-                                       f.error() + first });
-    if (!result.finite || !is_below(result.error_sum, largest_sample)) {
-        d_bank.assign(d_at_chunk_start);
-    } else if (count == simd::nlms_chunk && result.error_sum != cf()) {
-        // A mean that favours the recent chunks at first, and an exponential one later.
-        const double gain = std::max(2 / (d_chunks++ + 2), 1 / dc_memory);
-        d_bank.dc += result.error_sum * static_cast<float>(gain / simd::nlms_chunk);
+    d_regressor.unpack(taps, d_bank);
+    if (f.size == frame_size && result.error_sum != cf()) {
+        // A mean that favours the recent frames at first, and an exponential one later.
+        const double gain = std::max(2 / (d_dc_updates++ + 2), 1 / dc_memory);
+        d_bank.dc += result.error_sum * static_cast<float>(gain / frame_size);
     }
 }
 
@@ -126,7 +79,7 @@ void nlms_learner::conclude()
 
 void nlms_learner::forget()
 {
-    d_chunks = 0;
+    d_dc_updates = 0;
     d_frames = 0;
     d_window.clear();
 }

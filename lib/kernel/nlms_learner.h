@@ -2,10 +2,11 @@
 #pragma once
 
 #include "learner.h"
+#include "packed_regressor.h"
 
 namespace gr::fdsic::kernel {
 
-//! Feeds the NLMS loop a chunk at a time, and learns the DC offset between chunks.
+//! Feeds the NLMS loop a frame at a time, and learns the DC offset between frames.
 class nlms_learner final : public learner
 {
 public:
@@ -22,18 +23,16 @@ public:
     bool is_hasty() const override { return true; }
 
 private:
-    void run_chunk(frame& f, int first, float threshold);
-
     const double& d_step_size;
-    simd::nlms_plan d_plan;
+    const packed_regressor d_regressor;
+    planes d_packed;
     //! The sum of each reference's squared weights.
     levels_t d_mass{};
-    //! An unfinished chunk is run again from its start when more samples come.
-    filter_bank d_at_chunk_start;
+    //! An unfinished frame is run again from its start when more samples come.
     filter_bank d_at_frame_start;
     bool d_adapted = false;
-    //! Chunks learnt from since forget().
-    double d_chunks = 0;
+    //! Updates of the DC offset since forget().
+    double d_dc_updates = 0;
     //! Sums of the taps at the ends of frames: over the last full window, and since.
     filter_bank d_last_window, d_window;
     int64_t d_frames = 0;

@@ -229,7 +229,7 @@ std::optional<offset_search::answer> offset_search::find(const history& past, co
         return answer{ q.offset, here.left < 0.01 };
     const match moved =
         match_taps(past, q, found->echo, std::min(d_layout.length, most_shifts));
-    const bool better = q.frozen ? beats(moved.left, here.left) : moved.left < here.left / 10;
+    const bool better = q.frozen || here.left > 0.5 ? beats(moved.left, here.left) : moved.left < here.left / 10;
     const match best = better ? moved : here;
     // Taps that are frozen, or turn up at a new offset, need only be recognisable. Others
     // may have been learnt at the wrong one, and must be about right.

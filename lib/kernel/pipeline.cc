@@ -49,12 +49,13 @@ void pipeline::process(const cf* const* inputs, cf* cleaned, cf* interference, s
     const flush_denormals fast;
     parts& p = *d_parts;
     frame& f = p.samples;
+    d_intake.past().borrow(inputs);
     for (size_t done = 0; done < count;) {
         const int begin = f.size;
         auto n = std::min<int64_t>(frame_size - begin, count - done);
         if (d_mode == mode::training)
             n = std::min(n, d_intake.inputs_until(d_period_end));
-        d_intake.take(inputs, done, static_cast<int>(n), p.layout, f);
+        d_intake.take(static_cast<int>(n), p.layout, f);
         if (is_learning() && p.judge.may_adapt())
             p.method->adapt(f, begin, p.judge.levels());
         else
@@ -72,6 +73,7 @@ void pipeline::process(const cf* const* inputs, cf* cleaned, cf* interference, s
             report_if_due();
         }
     }
+    d_intake.past().give_back();
 }
 
 bool pipeline::is_bypassing() const

@@ -24,13 +24,14 @@ public:
           d_history(whole_vectors(history)),
           d_stride(d_history + whole_vectors(width) + simd::padding),
           d_size(size_t(2) * rows * d_stride),
-          d_data(new (alignment) T[d_size]())
+          d_storage(new (alignment) T[lead + d_size]()),
+ d_data(d_storage.get() + lead)
     {
     }
 
     simd::planar<T> operator[](int row)
     {
-        T* re = d_data.get() + offset(row) + d_history;
+        T* re = d_data + offset(row) + d_history;
         return { re, re + d_stride };
     }
     simd::planar<const T> operator[](int row) const
@@ -46,17 +47,16 @@ public:
     //! Make the first \p count samples history.
     void advance(size_t count)
     {
-        for (T* at = d_data.get(); at < d_data.get() + d_size; at += d_stride)
-            std::memmove(at, at + count, d_history * sizeof(T));
+        for (T* at = d_data; at < d_data + d_size; at += d_stride) {
+            if (count < simd::max_lanes)
+                std::memmove(at, at + count, d_history * sizeof(T));
+            else // in pieces of fixed size, which need no call
+                for (int k = 0; k < d_history; k += simd::max_lanes)
+                    std::memcpy(at + k, at + count + k, simd::max_lanes * sizeof(T));
+        }
     }
 
-    void clear() { std::fill_n(d_data.get(), d_size, T()); }
-
-    //! Copy from planes of the same shape.
-    void assign(const basic_planes& other)
-    {
-        std::copy_n(other.d_data.get(), d_size, d_data.get());
-    }
+    void clear() { std::fill_n(d_data, d_size, T()); }
 
     static int whole_vectors(int count)
     {
@@ -64,6 +64,8 @@ public:
     }
 
 private:
+    //! A vector may start a little before the history, in lanes that are not used.
+    static constexpr int lead = 2 * simd::max_lanes;
     static constexpr std::align_val_t alignment{ 64 };
     struct release {
         void operator()(T* data) const { operator delete[](data, alignment); }
@@ -71,7 +73,8 @@ private:
 
     int d_rows, d_history, d_stride;
     size_t d_size;
-    std::unique_ptr<T[], release> d_data;
+    std::unique_ptr<T[], release> d_storage;
+    T* d_data;
 };
 
 using planes = basic_planes<float>;

@@ -99,7 +99,7 @@ supervisor::verdict supervisor::judge(const frame& f, bool learning, bool search
     }
     if (is_quiet(f))
         return v;
-    if (f.antenna_moments.peak == 0) { // a dropout filled with zeros
+    if (f.antenna_moments.power() == 0) { // a dropout filled with zeros
         v.undo = d_guard;
         return v;
     }
@@ -184,19 +184,15 @@ bool supervisor::is_quiet(const frame& f)
 // Without a known full scale, clipping shows as several samples at exactly one new peak.
 int supervisor::count_clipped(const frame& f, bool suspicious)
 {
+    if (!suspicious && d_frames % 32 != 0)
+        return 0;
     int clipped = 0;
     for (int s = 0; s <= d_references; s++) {
-        const float peak = (s ? f.reference_moments[s - 1] : f.antenna_moments).peak;
+        const auto rail = d_loops.find_rail((s ? f.references[s - 1] : f.antenna()) + f.begin, f.count);
         if (!suspicious)
-            d_peaks[s] = peak;
-        if (peak == d_peaks[s] || d_peaks[s] == 0)
-            continue;
-        const simd::const_row x = (s ? f.references[s - 1] : f.antenna()) + f.begin;
-        int on_rail = 0;
-        for (int i = 0; i < f.count; i++)
-            on_rail += (std::abs(x.re[i]) == peak) | (std::abs(x.im[i]) == peak);
-        if (on_rail >= 4 && peak > 0)
-            clipped += on_rail;
+            d_peaks[s] = rail.peak;
+        if (rail.hits >= 4 && rail.peak > 0 && d_peaks[s] > 0 && rail.peak != d_peaks[s])
+            clipped += rail.hits;
     }
     return clipped;
 }

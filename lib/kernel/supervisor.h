@@ -66,7 +66,7 @@ private:
 
     levels_t d_levels{};
     double d_loudest = -1;
-    //! Peaks of the antenna and the references in the last ordinary frame.
+    //! Peaks of the antenna and the references in a recent, ordinary frame.
     std::array<float, max_references + 1> d_peaks{};
     //! Log-likelihood that subtracting helps.
     double d_evidence = 0;

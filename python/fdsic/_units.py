@@ -49,7 +49,8 @@ def split_list(text: str) -> list[str]:
 
 
 def parse_list(text: str) -> list[float]:
-    return [parse_plain(item) for item in split_list(text)]
+    """Between semicolons a comma is always decimal, for no delay or gain is grouped."""
+    return [parse_plain(item.replace(",", ".")) for item in split_list(text)]
 
 
 def to_db(power: float) -> float:

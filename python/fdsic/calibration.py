@@ -89,6 +89,10 @@ class Calibration:
             raise ValueError("the mask and the taps must be finite")
         if delays is not None and level is None and len(delays) != len(mask):
             raise ValueError("ref_delays_ns must have one delay for each row of the mask")
+        if not all(0 < float(value) < math.inf for value in (rate, level) if value is not None):
+            raise ValueError("sample_rate and nonlinear_level must be above 0")
+        if not 0 <= float(fields["reference_power"]) < math.inf:
+            raise ValueError("reference_power must be 0 or more")
         gains = fields["reference_gains"]
         if gains is not None and len(gains) != len(mask):
             raise ValueError("reference_gains must have one gain for each row of the mask")

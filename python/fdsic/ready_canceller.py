@@ -187,7 +187,7 @@ class canceller(gr.hier_block2):
             dc=self.core.dc(),
             method=method,
             iq_imbalance=bool(iq_imbalance),
-            nonlinear_level=self._expander.level() if self._expander else None,
+            nonlinear_level=(self._expander.level() or 1.0) if self._expander else None,
             offset=status["offset"],
             cancellation_db=status["cancellation_db"],
             reference_power=power,

@@ -13,15 +13,17 @@ import tempfile
 import time
 from pathlib import Path
 
-from harness import FDSIC, looping_scene, resident_megabytes, time_workload, write_rows
+from harness import looping_scene, resident_megabytes, scenes, time_workload, write_rows
 
 # isort: split
-from gnuradio import blocks, channels, fdsic, gr
+from commands import FDSIC
+from gnuradio import blocks, channels, fdsic, filter, gr
 from gnuradio.fdsic.cli.report import table
 from tqdm import tqdm
 
 SCENE = 1 << 21
 NLMS_PEER = "the faster NLMS peer"
+BARE = ", bare kernel"
 #: Of each of our cases: the peer, and the ratio to reach.
 TARGETS = {
     "NLMS kernel, 1 reference": (NLMS_PEER, 25),
@@ -35,14 +37,25 @@ TARGETS = {
 }
 
 
-def phase_noise_gen():
-    """It is a hierarchical block, so it runs in a flowgraph, on as many cores as it likes."""
-    graph, count = gr.top_block(), 3_000_000
-    source = blocks.null_source(gr.sizeof_gr_complex), blocks.head(gr.sizeof_gr_complex, count)
-    graph.connect(*source, channels.phase_noise_gen(0.1, 0.1), blocks.null_sink(gr.sizeof_gr_complex))
+def in_flowgraph(make_block, count):
+    """By the clock, between a vector source and a null sink, on as many cores as it likes."""
+    graph, size = gr.top_block(), gr.sizeof_gr_complex
+    source = blocks.vector_source_c(scenes.noise(0, 1 << 16), True)
+    graph.connect(source, blocks.head(size, count), make_block(), blocks.null_sink(size))
     began = time.perf_counter()
     graph.run()
     return {"msps": count / (time.perf_counter() - began) / 1e6}
+
+
+def flowgraph_cases():
+    taps = scenes.noise(1, 32)
+    makers = {
+        "fir_filter_ccc": (lambda: filter.fir_filter_ccc(1, taps), 10_000_000),
+        "fft_filter_ccc": (lambda: filter.fft_filter_ccc(1, taps), 20_000_000),
+        "phase_noise_gen": (lambda: channels.phase_noise_gen(0.1, 0.1), 4_000_000),
+        "the flowgraph alone": (lambda: blocks.copy(gr.sizeof_gr_complex), 20_000_000),
+    }
+    return {name: functools.partial(in_flowgraph, *maker) for name, maker in makers.items()}
 
 
 def cancel(paths, method="nlms"):
@@ -66,15 +79,15 @@ def main_cases(folder):
     looping_scene(SCENE, -70).tofile(far)
     case = functools.partial(functools.partial, time_workload)
     tracking = {"warm": 2 * SCENE, "samples": 4 * SCENE}
-    peers = ("peak", "linear_equalizer", "eqlms_cccf", "fir_filter_ccc", "fft_filter_ccc")
     cases = {
-        **{name: case(quiet, name) for name in peers},
-        "phase_noise_gen": phase_noise_gen,
+        **{name: case(quiet, name) for name in ("peak", "linear_equalizer", "eqlms_cccf")},
+        **flowgraph_cases(),
+        **{name + BARE: case(quiet, name) for name in ("fir_filter_ccc", "fft_filter_ccc")},
         "NLMS kernel, 1 reference": case(quiet, "nlms", references=1),
         "NLMS kernel, 4 references": case(quiet, "nlms"),
         "NLMS kernel, 4 references, AVX2": case(quiet, "nlms", "avx2"),
         "fdsic cancel, NLMS, 4 references": functools.partial(cancel, write_rows(rows, folder, 10)),
-        "frozen kernel, 4 references": case(quiet, "nlms", train=65536),
+        "frozen kernel, 4 references": case(quiet, "nlms", train=SCENE, warm=SCENE + 65536),
         "least-squares kernel, tracking": case(far, "ls", **tracking),
         "phase-noise kernel": case(quiet, "phase_noise"),
         "simulated front end": case(quiet, "front_end"),
@@ -136,12 +149,16 @@ def add_ratios(results):
     for name in results.keys() & TARGETS.keys():
         peer, target = TARGETS[name]
         results[name] |= {"peer": peer, "ratio": speeds[name] / speeds[peer], "target": target}
+        if peer + BARE in speeds:
+            results[name]["ratio_to_bare_kernel"] = speeds[name] / speeds[peer + BARE]
 
 
 def remark(name, result):
     if "ratio" in result:
         verdict = "met" if result["ratio"] >= result["target"] else "MISSED"
-        return f"{result['ratio']:.1f}x {result['peer']}; {result['target']}x {verdict}"
+        bare = result.get("ratio_to_bare_kernel")
+        aside = f" ({bare:.1f}x its bare kernel)" if bare else ""
+        return f"{result['ratio']:.1f}x {result['peer']}{aside}; {result['target']}x {verdict}"
     if "megabytes" in result:
         return f"{result['seconds']:.2f} s, {result['megabytes']:.0f} MB"
     if name.endswith("block"):

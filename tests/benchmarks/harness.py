@@ -12,11 +12,9 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import scenes
-from gnuradio.fdsic.doctor import PACKAGE
+from commands import BUILD
 
-BUILD = PACKAGE.parents[2]
 PROGRAM = BUILD / "tests/benchmarks/fdsic-bench"
-FDSIC = [sys.executable, str(BUILD / "stage/fdsic")]
 
 
 def looping_scene(count, far_dbm=None):

@@ -8,6 +8,7 @@ struct cvec {
 };
 
 using wide = hn::CappedTag<float, max_lanes>;
+using narrow = hn::CappedTag<float, max_lanes / 2>;
 constexpr size_t wide_lanes = hn::MaxLanes(wide());
 
 template <class D>
@@ -39,6 +40,20 @@ template <class D>
 HWY_INLINE cvec<D> spread(D d, cf value)
 {
     return { hn::Set(d, value.real()), hn::Set(d, value.imag()) };
+}
+
+//! Between narrow and wide, dropping the upper lanes or filling them with zeros.
+template <class To, class D>
+HWY_INLINE cvec<To> resized([[maybe_unused]] To to, cvec<D> a)
+{
+#if HWY_MAX_BYTES >= 64
+    if constexpr (hn::MaxLanes(To()) < hn::MaxLanes(D()))
+        return { hn::LowerHalf(to, a.re), hn::LowerHalf(to, a.im) };
+    else if constexpr (hn::MaxLanes(To()) > hn::MaxLanes(D()))
+        return { hn::ZeroExtendVector(to, a.re), hn::ZeroExtendVector(to, a.im) };
+    else
+#endif
+        return { a.re, a.im };
 }
 
 template <class D>
@@ -86,14 +101,6 @@ HWY_INLINE cvec<D> add_product(cvec<D> sum, cvec<D> a, cvec<D> b)
              hn::MulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im)) };
 }
 
-//! sum - a * b
-template <class D>
-HWY_INLINE cvec<D> sub_product(cvec<D> sum, cvec<D> a, cvec<D> b)
-{
-    return { hn::MulAdd(a.im, b.im, hn::NegMulAdd(a.re, b.re, sum.re)),
-             hn::NegMulAdd(a.im, b.re, hn::NegMulAdd(a.re, b.im, sum.im)) };
-}
-
 //! sum + conj(a) * b
 template <class D>
 HWY_INLINE cvec<D> add_inner(cvec<D> sum, cvec<D> a, cvec<D> b)
@@ -102,17 +109,40 @@ HWY_INLINE cvec<D> add_inner(cvec<D> sum, cvec<D> a, cvec<D> b)
              hn::NegMulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im)) };
 }
 
-//! sum - conj(a) * b
+//! conj(a) * b
 template <class D>
-HWY_INLINE cvec<D> sub_inner(cvec<D> sum, cvec<D> a, cvec<D> b)
+HWY_INLINE cvec<D> inner(cvec<D> a, cvec<D> b)
 {
-    return { hn::NegMulAdd(a.im, b.im, hn::NegMulAdd(a.re, b.re, sum.re)),
-             hn::MulAdd(a.im, b.re, hn::NegMulAdd(a.re, b.im, sum.im)) };
+    return { hn::MulAdd(a.im, b.im, hn::Mul(a.re, b.re)), hn::NegMulAdd(a.im, b.re, hn::Mul(a.re, b.im)) };
+}
+
+#if HWY_TARGET == HWY_SCALAR
+
+template <class D>
+HWY_INLINE std::complex<hn::TFromD<D>> total(cvec<D> a)
+{
+    return { hn::GetLane(a.re), hn::GetLane(a.im) };
+}
+
+#else
+
+//! The sum of the even lanes, and that of the odd ones.
+template <class D>
+HWY_INLINE std::complex<hn::TFromD<D>> total_of_pairs(D d, hn::Vec<D> pairs)
+{
+    if constexpr (hn::MaxLanes(D()) == 2) {
+        return { hn::GetLane(pairs), hn::GetLane(hn::Reverse2(d, pairs)) };
+    } else {
+        const hn::Half<D> half;
+        return total_of_pairs(half, hn::Add(hn::LowerHalf(half, pairs), hn::UpperHalf(half, pairs)));
+    }
 }
 
 template <class D>
 HWY_INLINE std::complex<hn::TFromD<D>> total(cvec<D> a)
 {
-    return { hn::GetLane(hn::SumOfLanes(D(), a.re)),
-             hn::GetLane(hn::SumOfLanes(D(), a.im)) };
+    const D d;
+    return total_of_pairs(d, hn::Add(hn::InterleaveLower(d, a.re, a.im), hn::InterleaveUpper(d, a.re, a.im)));
 }
+
+#endif

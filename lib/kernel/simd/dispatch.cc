@@ -13,7 +13,7 @@
 #include <algorithm>
 #include <atomic>
 #include <cstdlib>
-#include <limits>
+#include <utility>
 
 #define HWY_TARGET_INCLUDE "kernel/simd/dispatch.cc"
 #include <hwy/foreach_target.h>
@@ -29,15 +29,19 @@ namespace hn = hwy::HWY_NAMESPACE;
 
 #include "complex-inl.h"
 
-#include "filter-inl.h"
+#include "nlms_filters-inl.h"
+#include "nlms_terms-inl.h"
+
 #include "nlms-inl.h"
+
+#include "filter-inl.h"
 #include "noise-inl.h"
 #include "samples-inl.h"
 
-const routines table = { split,     merge,      widen,    measure,
+const routines table = { wide_lanes, split,     merge,      widen,    measure, find_rail,
                          subtract,  combine,    multiply, accumulate,
                          compress,  correlate<float>, correlate<double>,
-                         nlms,      gaussian,   phasors };
+                         nlms, gaussian,   phasors };
 
 } // namespace HWY_NAMESPACE
 } // namespace gr::fdsic::kernel::simd

@@ -49,12 +49,12 @@ inline void phasors(const double* phase, size_t count, row out)
 {
     // Whole turns come off in double precision, so a large phase loses nothing.
     const hn::CappedTag<double, max_lanes> precise;
-    const hn::Rebind<float, decltype(precise)> narrow;
+    const hn::Rebind<float, decltype(precise)> single;
     for (size_t i = 0; i < count; i += hn::Lanes(precise)) {
         const auto angle = hn::LoadU(precise, phase + i);
         const auto turns = hn::Round(hn::Mul(angle, hn::Set(precise, 0.5 / M_PI)));
         const auto rest = hn::NegMulAdd(turns, hn::Set(precise, 2 * M_PI), angle);
-        hn::StoreU(hn::DemoteTo(narrow, rest), narrow, out.re + i);
+        hn::StoreU(hn::DemoteTo(single, rest), single, out.re + i);
     }
     const wide d;
     for (size_t i = 0; i < count; i += wide_lanes) {

@@ -41,9 +41,9 @@ inline void merge(const_row in, size_t count, cf* out)
 inline void widen(const float* in, size_t count, double* out)
 {
     const hn::CappedTag<double, max_lanes> d;
-    const hn::Rebind<float, decltype(d)> narrow;
+    const hn::Rebind<float, decltype(d)> single;
     for (size_t i = 0; i < count; i += hn::Lanes(d))
-        hn::StoreU(hn::PromoteTo(d, hn::LoadU(narrow, in + i)), d, out + i);
+        hn::StoreU(hn::PromoteTo(d, hn::LoadU(single, in + i)), d, out + i);
 }
 
 inline moments measure(const_row in, size_t count)
@@ -51,25 +51,37 @@ inline moments measure(const_row in, size_t count)
     const wide d;
     // Summing about the first sample keeps a large offset from drowning the variance.
     const auto pivot = spread(d, in);
-    auto sum = zero(d);
-    auto energy = hn::Zero(d), peak = hn::Zero(d);
-    for (size_t i = 0; i < count; i += wide_lanes) {
-        auto x = load(d, in + i);
-        auto centred = minus(x, pivot);
-        if (HWY_UNLIKELY(count - i < wide_lanes)) {
-            x = only(hn::FirstN(d, count - i), x);
-            centred = only(hn::FirstN(d, count - i), centred);
-        }
-        sum = plus(sum, centred);
-        energy = hn::Add(energy, power(centred));
-        peak = hn::Max(peak, hn::Max(hn::Abs(x.re), hn::Abs(x.im)));
-    }
+    auto sum = zero(d), squares = zero(d);
+    const auto add = [&](cvec<wide> x) HWY_ATTR {
+        sum = plus(sum, x);
+        squares = { hn::MulAdd(x.re, x.re, squares.re), hn::MulAdd(x.im, x.im, squares.im) };
+    };
+    size_t i = 0;
+    for (; i + wide_lanes <= count; i += wide_lanes)
+        add(minus(load(d, in + i), pivot));
+    if (i < count)
+        add(only(hn::FirstN(d, count - i), minus(load(d, in + i), pivot)));
     const float share = 1.0f / static_cast<float>(count);
     const cf mean = total(sum) * share;
-    const float square = hn::GetLane(hn::SumOfLanes(d, energy)) * share;
-    return { mean + cf(*in.re, *in.im),
-             std::max(square - std::norm(mean), 0.0f),
-             hn::GetLane(hn::MaxOfLanes(d, peak)) };
+    const float square = hn::GetLane(hn::SumOfLanes(d, hn::Add(squares.re, squares.im))) * share;
+    return { mean + cf(*in.re, *in.im), std::max(square - std::norm(mean), 0.0f) };
+}
+
+inline rail find_rail(const_row in, size_t count)
+{
+    const wide d;
+    const auto sizes = [&](size_t i) HWY_ATTR {
+        const auto x = only(hn::FirstN(d, std::min(count - i, wide_lanes)), load(d, in + i));
+        return hn::Max(hn::Abs(x.re), hn::Abs(x.im));
+    };
+    auto peak = hn::Zero(d);
+    for (size_t i = 0; i < count; i += wide_lanes)
+        peak = hn::Max(peak, sizes(i));
+    peak = hn::MaxOfLanes(d, peak);
+    size_t hits = 0;
+    for (size_t i = 0; i < count; i += wide_lanes)
+        hits += hn::CountTrue(d, hn::Eq(sizes(i), peak));
+    return { hn::GetLane(peak), static_cast<int>(hits) };
 }
 
 inline void multiply(const_row a, const_row b, size_t count, row out)

@@ -22,7 +22,8 @@ from .curve import Curve, bin_edges, first_convergence
 from .survey import initial_offset, reference_excerpt
 
 MOST_REFERENCES = 16
-_BUFFER = 1 << 16
+#: Samples in each buffer. Large ones keep the calls into Python few.
+_BUFFER = 1 << 19
 #: Output samples kept for the spectra.
 _KEPT = 1 << 16
 

@@ -3,6 +3,7 @@
 
 import csv
 import dataclasses
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -138,7 +139,11 @@ def _read_sheet(lines: list[str]) -> list[tuple[str, Any]]:
 
 
 def _read_yaml(text: str) -> list[tuple[str, Any]]:
-    """Every value stays text, for YAML would misread 30.72e6, 010 and off."""
+    """Every value stays text, for YAML would misread 30.72e6, 010 and off.
+
+    Lines with no colon before the first field are a title.
+    """
+    text = re.sub(r"\A(?:[^:\n]*\n)+", lambda title: "\n" * title[0].count("\n"), text)
     try:
         root = yaml.compose(text.replace("\t", " "), Loader=yaml.BaseLoader)
     except yaml.YAMLError as error:

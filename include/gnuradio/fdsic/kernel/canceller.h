@@ -109,6 +109,8 @@ public:
      * \param inputs       the antenna, then one pointer a reference
      * \param cleaned      the delayed antenna less the interference
      * \param interference what was subtracted; may be null
+     *
+     * The outputs must not overlap the inputs.
      */
     virtual void process(const std::complex<float>* const* inputs,
                          std::complex<float>* cleaned,

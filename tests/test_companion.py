@@ -1,0 +1,162 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Every example and every block, compiled by grcc and then run."""
+
+import json
+import os
+import sys
+
+import numpy as np
+import pytest
+import yaml
+from benchmarks.harness import write_rows
+from commands import ROOT, VIRTUAL, call, fdsic, flowgraph, refusal
+from scenes import dbm, scene
+
+BLOCKS = {spec["id"]: spec for spec in map(yaml.safe_load, map(open, sorted(ROOT.glob("grc/*.yml"))))}
+
+DRIVER = """
+import importlib, os, sys, time
+import numpy as np
+from gnuradio import blocks
+from PyQt5 import Qt
+application = Qt.QApplication([])
+graph = getattr(importlib.import_module(sys.argv[1]), sys.argv[1])()
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline, graph.canceller.status()
+        application.processEvents()
+        time.sleep(0.01)
+
+def settle(condition):
+    start = graph.canceller.status()["sample"]
+    wait_for(lambda: graph.canceller.status()["sample"] > start + 300_000 and condition())
+
+try:
+    exec(sys.argv[2])
+finally:
+    graph.stop()
+    graph.wait()
+sys.stdout.flush()
+os._exit(0)
+"""
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("compiled")
+    examples = sorted(ROOT.glob("apps/flowgraphs/*.grc"))
+    fdsic("grcc", *examples, "-o", folder)
+    assert len(list(folder.glob("*.py"))) == len(examples) == 4
+    return folder
+
+
+def drive(folder, name, script):
+    environment = os.environ | {"XDG_CONFIG_HOME": str(folder)}
+    return call(sys.executable, "-c", DRIVER, name, script, cwd=folder, env=environment).stdout
+
+
+BUTTONS = """
+graph.start()
+settle(lambda: graph.depth > 55)
+graph.freeze.click()
+wait_for(lambda: graph.canceller.status()["state"] == "frozen")
+{}
+graph.train.click()
+settle(lambda: graph.depth > 55 and graph.canceller.status()["state"] == "tracking")
+"""
+
+
+def test_the_simulation(compiled):
+    disturb = "graph.set_echo_delay(90); graph.set_phase_noise(1000); settle(lambda: graph.depth < 30)"
+    drive(compiled, "fdsic_simulation", BUTTONS.format(disturb))
+
+
+def test_the_live_experiment(compiled):
+    assert f"device='{VIRTUAL}'" in (compiled / "fdsic_live.py").read_text()
+    retrain = "graph.set_rx_gain(3); graph.set_frequency(2.401e9); settle(lambda: graph.depth > 55)"
+    drive(compiled, "fdsic_live", BUTTONS.format(retrain))
+
+
+def test_the_link_shows_a_constellation_only_with_the_canceller(compiled):
+    script = """
+sinks = [blocks.vector_sink_c(), blocks.vector_sink_c()]
+graph.connect(graph.carrier_off, sinks[0])
+graph.connect(graph.carrier_on, sinks[1])
+graph.start()
+settle(lambda: graph.canceller.status()["sample"] > 1_000_000)
+for sink in sinks:
+    points = np.array(sink.data()[-20000:])
+    folded = abs(points.real) + 1j * abs(points.imag)
+    print("EVM", folded.std() / abs(folded.mean()))
+"""
+    lines = drive(compiled, "fdsic_link", script).splitlines()
+    off, on = (float(line[4:]) for line in lines if line.startswith("EVM"))
+    assert on < 0.15 < 0.4 < off
+
+
+def test_file_to_file(compiled, tmp_path):
+    names = ("--antenna", "--ref0", "--ref1", "--ref2", "--ref3")
+    flags = [word for pair in zip(names, write_rows(scene(30_000), tmp_path), strict=True) for word in pair]
+    call(sys.executable, compiled / "fdsic_files.py", *flags, cwd=tmp_path)
+    assert dbm(np.fromfile(tmp_path / "cleaned.cf32", np.complex64)[5000:]) < -89
+
+
+def test_every_block_compiles_runs_and_takes_its_callbacks(tmp_path):
+    clean = {"tx_phase_noise": 0, "rx_phase_noise": "0 * knob"}
+    blocks = {
+        "knob": ("variable", {"value": 0}),
+        "mask": ("variable_fdsic_mask", {"length": "32 + knob"}),
+        "generator": ("fdsic_mask_generator", {"kind": "full", "length": "32 + knob"}),
+        "ofdm": ("fdsic_ofdm_source", {}),
+        "radio": ("fdsic_simulated_front_end", clean),
+        "noise": ("fdsic_phase_noise", {"streams": 5, "unit": "dbc", "dbc_per_hz": "-110 - knob"}),
+        "nlms": ("fdsic_nlms_canceller", {"mask": "mask", "step_size": "0.5 + knob / 80"}),
+        "ls": ("fdsic_ls_canceller", {}),
+        "canceller": ("fdsic_canceller", {}),
+        "ofdm2": ("fdsic_ofdm_source", {}),
+        "usrp": ("fdsic_usrp_front_end", {"device": f"{VIRTUAL},amplifier_backoff_db=10", "frequency": 1e9, "ref_delays_ns": []}),
+        "terms": ("fdsic_nonlinear_expander", {}),
+        "modelled": ("fdsic_ls_canceller", {"mask": "fdsic.nonlinear_expander.mask()", "digital_delay": 20}),
+    }
+    assert {kind for kind, _ in blocks.values()} >= BLOCKS.keys()
+    connections = [("ofdm", 0, "radio", 0), ("generator", "command", "ls", "command"), ("ofdm2", 0, "usrp", 0)]
+    connections += [("usrp", 0, "modelled", 0), ("usrp", 1, "terms", 0), *(("terms", k, "modelled", k + 1) for k in range(16))]
+    connections += [("radio", k, "noise", k) for k in range(5)]
+    connections += [("noise", k, name, k) for k in range(5) for name in ("nlms", "ls", "canceller")]
+    for name in ("nlms", "ls", "canceller", "modelled"):
+        blocks[f"after_{name}"] = ("blocks_null_sink", {})
+        connections.append((name, 0, f"after_{name}", 0))
+    fdsic("grcc", flowgraph(tmp_path / "everything.grc", blocks, connections), "-o", tmp_path)
+    script = """
+graph.start()
+graph.set_knob(8)
+settle(lambda: all(b.status()["cancellation_db"] > 50 for b in (graph.nlms, graph.ls, graph.canceller, graph.modelled)))
+assert graph.nlms.mask().shape == graph.ls.mask().shape == (4, 40)
+assert graph.nlms.step_size() == 0.6
+"""
+    drive(tmp_path, "everything", script)
+
+
+def test_the_usrp_block_does_not_compile_without_a_frequency(tmp_path):
+    blocks = {"ofdm": ("fdsic_ofdm_source", {}), "usrp": ("fdsic_usrp_front_end", {"ref_delays_ns": []}), "end": ("blocks_null_sink", {"num_inputs": 2})}
+    path = flowgraph(tmp_path / "mute.grc", blocks, [("ofdm", 0, "usrp", 0), ("usrp", 0, "end", 0), ("usrp", 1, "end", 1)])
+    result = fdsic("grcc", path, "-o", tmp_path, check=False)
+    assert "frequency > 0" in result.stdout + result.stderr
+    assert not (tmp_path / "mute.py").exists()
+
+
+def test_the_blocks_are_in_one_category_with_help_and_named_ports():
+    for spec in BLOCKS.values():
+        assert spec["category"] == "[Full Duplex]"
+        assert len(spec["documentation"]) > 100
+        assert all(port.get("label") or port["id"] for port in spec.get("inputs", []) + spec.get("outputs", []))
+    simulated, real = (BLOCKS[f"fdsic_{kind}_front_end"] for kind in ("simulated", "usrp"))
+    assert json.dumps([simulated["inputs"][0], simulated["outputs"]]) == json.dumps([*real["inputs"], real["outputs"]])
+
+
+def test_companion_says_what_it_lacks():
+    assert "simulation" in refusal("companion", "nonsense")
+    blind = {key: value for key, value in os.environ.items() if "DISPLAY" not in key}
+    assert "display" in refusal("companion", env=blind)

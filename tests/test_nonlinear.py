@@ -1,0 +1,58 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import numpy as np
+import pytest
+from gnuradio import fdsic
+from scenes import band_noise, data, dbm, noise, ofdm, run_block, transmit
+
+CLEAN = {"tx_phase_noise": 0, "rx_phase_noise": 0}
+
+
+def cancel(rows, rate=30.72e6, **options):
+    block = fdsic.canceller(rate, [], train_samples=20_000, **options)
+    return data(run_block(block, rows)[0])[-10_000:]
+
+
+@pytest.mark.parametrize("width", [0.1, 0.25, 0.58, 0.64])
+@pytest.mark.parametrize(("rate", "backoff_db"), [(5e6, 12), (61.44e6, 8)])
+def test_other_amplifiers_rates_and_oversampling_ratios(width, rate, backoff_db):
+    impairments = {"amplifier_backoff_db": backoff_db, "image_dbc": -35, "dc_offset_dbm": -40}
+    paths = [(3, -30), (2.3e9 / rate, -42, 50)]
+    rows = transmit(band_noise(0, 40_000, width), paths, (), rate, noise_dbm=-80, **impairments, **CLEAN)
+    assert dbm(cancel(rows, rate)) > -66
+    assert dbm(cancel(rows, rate, nonlinear=True)) < -79
+
+
+def test_an_amplifier_with_memory():
+    x = band_noise(0, 40_000, 0.3)
+    power = abs(x) ** 2
+    y = x - 0.02 * x * power + 0.01j * np.roll(x * power, 2) + 0.004 * x * np.roll(power, 1)
+    rows = np.array([np.roll(y, 300) + noise(1, 40_000, level=-55), x], np.complex64)
+    assert dbm(cancel(rows, nonlinear=True)) < -54.5
+
+
+@pytest.mark.parametrize("scale", [1e-6, 32768])
+@pytest.mark.parametrize("lead", [0, 3000])
+def test_neither_scale_nor_a_quiet_start_matters(scale, lead):
+    signal = np.hstack([noise(0, lead, level=-80), ofdm(40_000)])
+    rows = transmit(signal, delays=(), amplifier_backoff_db=10, **CLEAN)
+    assert dbm(cancel(rows * np.float32(scale), nonlinear=True) / scale) < -87
+
+
+@pytest.mark.kernels
+def test_the_terms_are_as_documented_whatever_the_cut(instruction_set):
+    x = band_noise(0, 2048, 0.5)
+    terms = fdsic.kernel.expander(0.25).process(x)
+    np.testing.assert_array_equal(terms[:5], [data(s) for s in run_block(fdsic.nonlinear_expander(0.25), [x], 11, outputs=5)])
+    m = np.fft.ifft(np.fft.fft(x) * np.exp(-15j * np.pi * np.fft.fftfreq(2048)))
+    p, q, before = abs(x) ** 2, abs(m) ** 2, np.roll(x, 1)
+    expected = [x, x.conj(), x * p, x * p**2, x * p**3, x * abs(x), x * abs(before) ** 2, before * p]
+    expected += [x.conj() * p, x**3, p, x**2, m * q, m * q**2, m * q**3, m * abs(m)]
+    for term, wanted in zip(terms, expected, strict=True):
+        assert dbm((term - wanted)[16:]) < dbm(wanted) - 45
+
+
+@pytest.mark.kernels
+def test_a_nan_stays_in_the_first_term_for_the_canceller_to_see():
+    x = noise(0, 1000).copy()
+    x[500] = np.nan
+    assert np.argwhere(~np.isfinite(fdsic.kernel.expander().process(x))).tolist() == [[0, 500]]

@@ -1,0 +1,130 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import numpy as np
+import pytest
+from gnuradio import fdsic
+from gnuradio.fdsic._measure import delay_and_gain
+from gnuradio.fdsic.sim.experiment import SPREAD, Trial, residuals, two_paths
+from scenes import DELAYS, RATE, clean, data, dbm, make_kernel, ofdm, run_block, scene, transmit
+
+QUIET = {"tx_phase_noise": 0, "rx_phase_noise": 0, "noise_dbm": -200}
+
+#: From an independent model: NLMS with 1, 2 and 4 references, then least squares.
+TWO_PATHS = {
+    0: (-88.1, -87.8, -87.9, -89.6, -89.6, -89.6),
+    17: (-83.5, -83.9, -86.7, -85.6, -86.6, -89.5),
+    50: (-77.7, -81.2, -86.5, -79.5, -83.1, -89.5),
+    83: (-75.9, -84.3, -86.9, -76.9, -86.4, -89.5),
+    100: (-74.6, -87.0, -87.2, -76.1, -89.5, -89.5),
+    150: (-72.2, -78.2, -78.1, -74.2, -79.9, -81.9),
+}
+ONE_PATH = {50: (-69.9, -74.1, -89.4), 100: (-66.2, -89.6, -89.6), 150: (-64.3, -70.3, -72.7)}
+
+
+@pytest.mark.parametrize("delay_ns", TWO_PATHS)
+def test_two_paths_match_the_independent_model(delay_ns):
+    """That model's phase between the paths is unknown, and moves NLMS by up to 1 dB."""
+    trials = [Trial(m, used, k) for m, k in (("nlms", 2_000_000), ("ls", 65536)) for used in SPREAD.values()]
+    paths = ([(0, -30), (delay_ns, -40, phase)] for phase in (0, 120, 240))
+    levels = np.mean([residuals(each, DELAYS, trials) for each in paths], axis=0)
+    assert levels == pytest.approx(TWO_PATHS[delay_ns], abs=1)
+
+
+@pytest.mark.parametrize("delay_ns", ONE_PATH)
+def test_one_path_matches_the_independent_model(delay_ns):
+    trials = [Trial("ls", used, 65536) for used in SPREAD.values()]
+    assert residuals([(delay_ns, -30)], DELAYS, trials) == pytest.approx(ONE_PATH[delay_ns], abs=0.5)
+
+
+def test_separate_oscillators_ruin_the_cancellation():
+    assert residuals(two_paths(50), DELAYS, [Trial("ls", SPREAD[4], 16384)], shared_oscillator=False)[0] > -40
+
+
+def test_ofdm_has_its_carriers_its_prefix_and_unit_power():
+    symbols = ofdm(20 * 2192).reshape(20, 2192)
+    np.testing.assert_array_equal(symbols[:, :144], symbols[:, -144:])
+    bins = np.fft.fft(symbols[:, 144:]) * np.sqrt(12000) / 2048
+    used = np.r_[1:601, 1448:2048]
+    assert set(np.round(bins[:, used].ravel(), 2)) == {complex(i, q) for i in (-3, -1, 1, 3) for q in (-3, -1, 1, 3)}
+    assert abs(np.delete(bins, used, axis=1)).max() < 1e-3
+    assert dbm(symbols) == pytest.approx(0, abs=0.1)
+    assert abs(ofdm(2192, seed=0) - ofdm(2192, seed=1)).max() > 1
+
+
+@pytest.mark.kernels
+@pytest.mark.parametrize("delay_ns", [0, 1.7, 83, 20_000.3])
+def test_delays_are_fractional_and_powers_in_dbm(instruction_set, delay_ns):
+    signal = ofdm(40_000)
+    rows = transmit(signal, [(delay_ns, -33, 70)], (12.3,), **QUIET)
+    for row, delay, gain in zip(rows, (delay_ns, 12.3), (10**-1.65 * np.exp(1.2217j), 0.1), strict=True):
+        lag, found = delay_and_gain(row, signal)
+        assert (lag - fdsic.simulated_front_end.LATENCY) / RATE * 1e9 == pytest.approx(delay, abs=0.02)
+        assert found == pytest.approx(gain, rel=0.03)
+
+
+@pytest.mark.kernels
+def test_the_output_does_not_depend_on_the_cut():
+    inputs = [ofdm(3000), ofdm(3000, seed=1)]
+    options = {"far_station": True, "amplifier_backoff_db": 6, "image_dbc": -40, "adc_bits": 14}
+    whole, cut = (
+        [data(s) for s in run_block(fdsic.simulated_front_end(**options), inputs, most, outputs=5)]
+        for most in (None, 13)
+    )
+    np.testing.assert_array_equal(whole, cut)
+
+
+def test_each_receiver_has_its_own_noise_and_offset():
+    rows = transmit(np.zeros(50_000, np.complex64), noise_dbm=-80, dc_offset_dbm=-50)
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    assert [dbm(row) for row in centred] == pytest.approx([-80] * 5, abs=0.1)
+    assert [dbm(row.mean(keepdims=True)) for row in rows] == pytest.approx([-50] * 5, abs=0.1)
+    assert abs(np.corrcoef(centred) - np.eye(5)).max() < 0.03
+
+
+def test_images_compression_and_quantisation():
+    tone = np.exp(2j * np.pi * np.arange(5096) / 16).astype(np.complex64)
+    bins = abs(np.fft.fft(transmit(tone, image_dbc=-40, **QUIET)[1, 1000:]))
+    assert 20 * np.log10(bins[-256] / bins[256]) == pytest.approx(-40, abs=0.1)
+    assert dbm(transmit(tone, amplifier_backoff_db=0, **QUIET)[1, 1000:]) == pytest.approx(-21.5, abs=0.05)
+    codes = transmit(tone, adc_bits=4, adc_full_scale_dbm=-26.0206, **QUIET)[1].real / 0.05 * 8
+    assert set(np.round(codes, 2)) <= set(range(-8, 8))
+    assert (codes.min(), codes.max()) == pytest.approx((-8, 7))
+
+
+def test_the_far_station_reaches_only_the_antenna():
+    far = ofdm(20_000)
+    front_end = fdsic.simulated_front_end(far_station=True, far_power_dbm=-60, **QUIET)
+    antenna, reference, *_ = map(data, run_block(front_end, [0 * far, far], outputs=5))
+    assert delay_and_gain(antenna, far) == pytest.approx((front_end.LATENCY, 1e-3), rel=0.01)
+    assert dbm(reference) < -190
+
+
+def test_setters_change_the_scene():
+    front_end = fdsic.simulated_front_end()
+    front_end.set_paths([(1000, -45)])
+    front_end.set_ref_delays_ns([1000, 0, 0, 0])
+    front_end.set_noise_dbm(-110)
+    rows = np.array([data(s) for s in run_block(front_end, [ofdm(30_000)], outputs=5)])
+    assert dbm(rows[0]) == pytest.approx(-45, abs=0.2)
+    assert dbm(clean(make_kernel("ls", (0,)), rows[:2])[10_000:]) == pytest.approx(-110, abs=0.3)
+    with pytest.raises(ValueError, match="ref_delays_ns"):
+        front_end.set_ref_delays_ns([0])
+
+
+def test_with_no_references_the_digital_signal_is_one():
+    np.testing.assert_array_equal(scene(1000, delays=())[1], ofdm(1500, seed=0)[500:])
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("sample_rate", 0), ("paths", [0, -30]), ("paths", [(-1, -30)]), ("ref_delays_ns", [1e9]),
+     ("noise_dbm", float("nan")), ("rx_phase_noise", -1), ("adc_bits", 99), ("seed", -1)],
+)
+def test_bad_front_end_parameters_are_named(name, value):
+    with pytest.raises(ValueError, match=name):
+        fdsic.simulated_front_end(**{name: value})
+
+
+@pytest.mark.parametrize(("name", "value"), [("fft_size", 0), ("carriers", 2048), ("prefix", -1), ("seed", -1)])
+def test_bad_ofdm_parameters_are_named(name, value):
+    with pytest.raises(ValueError, match=name):
+        fdsic.ofdm_source(**{name: value})
