@@ -16,7 +16,8 @@ namespace {
 constexpr size_t most_waiting = 4096;
 
 template <typename Interface, typename Kernel>
-class canceller_impl : public kernel::forwarding<Interface, canceller_impl<Interface, Kernel>>
+class canceller_impl
+    : public kernel::forwarding<Interface, canceller_impl<Interface, Kernel>>
 {
 public:
     //! The kernel, for as long as this holds the lock.
@@ -55,10 +56,9 @@ public:
             for (size_t k = 0; k < input_items.size(); k++)
                 inputs[k] = samples(input_items)[k] + done;
             d_working = true;
-            d_kernel->process(inputs.data(),
-                              samples(output_items)[0] + done,
-                              output_items.size() > 1 ? samples(output_items)[1] + done : nullptr,
-                              n);
+            d_kernel->process(
+                inputs.data(), samples(output_items)[0] + done,
+                output_items.size() > 1 ? samples(output_items)[1] + done : nullptr, n);
             d_working = false;
         }
         release_tags(before.sample + count);
@@ -86,7 +86,9 @@ private:
     //! Send on the tags of the antenna samples that leave before output \p end.
     void release_tags(uint64_t end)
     {
-        const auto waits = [&](const gr::tag_t& tag) { return tag.offset + d_delay >= end; };
+        const auto waits = [&](const gr::tag_t& tag) {
+            return tag.offset + d_delay >= end;
+        };
         for (gr::tag_t& tag : d_tags)
             if (!waits(tag)) {
                 gr::tag_t moved = tag;
@@ -110,7 +112,8 @@ private:
         if (condition == "stale" && d_condition != condition)
             this->d_logger->warn("the frozen taps no longer fit the channel");
         if (condition == "unexplained" && !std::exchange(d_warned, true))
-            this->d_logger->info("so far the references explain nothing of the antenna signal");
+            this->d_logger->info(
+                "so far the references explain nothing of the antenna signal");
         d_condition = condition;
         if (!pmt::is_null(this->message_subscribers(d_status_port)))
             this->message_port_pub(d_status_port, status_message(status));
@@ -183,12 +186,14 @@ public:
 
 } // namespace
 
-nlms_canceller::sptr nlms_canceller::make(const kernel::canceller_settings& settings, double step_size)
+nlms_canceller::sptr nlms_canceller::make(const kernel::canceller_settings& settings,
+                                          double step_size)
 {
     return gnuradio::make_block_sptr<nlms_impl>(settings, step_size);
 }
 
-ls_canceller::sptr ls_canceller::make(const kernel::canceller_settings& settings, int64_t memory)
+ls_canceller::sptr ls_canceller::make(const kernel::canceller_settings& settings,
+                                      int64_t memory)
 {
     return gnuradio::make_block_sptr<ls_impl>(settings, memory);
 }

@@ -14,8 +14,8 @@ using action = std::function<void(kernel::canceller&)>;
 template <typename T, typename Numbers>
 std::vector<std::vector<T>> in_rows(const char* name, const Numbers& numbers, size_t rows)
 {
-    require(!numbers.empty() && numbers.size() % rows == 0,
-            name, " must have ", rows, " equal rows");
+    require(!numbers.empty() && numbers.size() % rows == 0, name, " must have ", rows,
+            " equal rows");
     const size_t length = numbers.size() / rows;
     std::vector<std::vector<T>> result(rows);
     for (size_t k = 0; k < numbers.size(); k++)
@@ -34,7 +34,8 @@ action read_taps(fields& f)
 {
     const auto taps = take(f, "taps"), dc = take(f, "dc");
     require(bool(taps), "set_taps needs taps");
-    const auto constant = dc ? read_numbers("dc", dc) : std::vector<std::complex<double>>(1);
+    const auto constant =
+        dc ? read_numbers("dc", dc) : std::vector<std::complex<double>>(1);
     require(constant.size() == 1, "dc must be one number");
     return [numbers = read_numbers("taps", taps), constant](kernel::canceller& c) {
         c.set_taps(in_rows<std::complex<float>>("taps", numbers, c.taps().size()),
@@ -46,7 +47,8 @@ action read_mask(fields& f)
 {
     const auto mask = take(f, "mask"), delay = take(f, "digital_delay");
     require(bool(mask), "set_mask needs a mask");
-    const int lag = delay ? int(read_count("digital_delay", delay, kernel::max_length)) : -1;
+    const int lag =
+        delay ? int(read_count("digital_delay", delay, kernel::max_length)) : -1;
     const size_t rows = pmt::is_vector(mask) ? pmt::length(mask) : 0;
     return [weights = read_reals("mask", mask), rows, lag](kernel::canceller& c) {
         c.set_mask(in_rows<float>("mask", weights, rows ? rows : c.mask().size()),
@@ -118,7 +120,8 @@ command read_command(const pmt::pmt_t& message)
     fields f = read_fields(message);
     const auto at = take(f, "at");
     command result{ at ? uint64_t(read_count("at", at)) : 0, read_action(f) };
-    require(f.empty(), "the command has no field '", f.empty() ? "" : f.begin()->first, "'");
+    require(f.empty(), "the command has no field '", f.empty() ? "" : f.begin()->first,
+            "'");
     return result;
 }
 

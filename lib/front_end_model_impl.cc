@@ -30,11 +30,14 @@ public:
         return d_model.settings();
     }
 
-    int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
+    int work(int count,
+             gr_vector_const_void_star& inputs,
+             gr_vector_void_star& outputs) override
     {
         const std::lock_guard lock(d_mutex);
         const auto* in = samples(inputs);
-        d_model.process(in[0], inputs.size() > 1 ? in[1] : nullptr, samples(outputs), count);
+        d_model.process(in[0], inputs.size() > 1 ? in[1] : nullptr, samples(outputs),
+                        count);
         return count;
     }
 

@@ -94,8 +94,8 @@ private:
         for (size_t n = 0; n < weights.size(); n++)
             pmt::vector_set(rows, n, pmt::init_f32vector(weights[n].size(), weights[n]));
         auto message = pmt::dict_add(pmt::make_dict(), pmt::intern("mask"), rows);
-        message = pmt::dict_add(
-            message, pmt::intern("digital_delay"), pmt::from_long(next.digital_delay));
+        message = pmt::dict_add(message, pmt::intern("digital_delay"),
+                                pmt::from_long(next.digital_delay));
         message_port_pub(d_port, message);
     }
 

@@ -16,7 +16,8 @@ fields read_fields(const pmt::pmt_t& message)
     for (auto rest = single ? pmt::list1(message) : message; pmt::is_pair(rest);
          rest = pmt::cdr(rest)) {
         const auto entry = pmt::car(rest);
-        require(pmt::is_pair(entry), "a message must be a symbol, a pair or a dictionary");
+        require(pmt::is_pair(entry),
+                "a message must be a symbol, a pair or a dictionary");
         result.emplace(read_word("each key", pmt::car(entry)), pmt::cdr(entry));
     }
     return result;
@@ -32,7 +33,8 @@ double read_real(const std::string& name, const pmt::pmt_t& value)
 {
     if (pmt::is_uint64(value))
         return static_cast<double>(pmt::to_uint64(value));
-    require(pmt::is_integer(value) || pmt::is_real(value), name, " must be a real number");
+    require(pmt::is_integer(value) || pmt::is_real(value), name,
+            " must be a real number");
     return pmt::to_double(value);
 }
 
@@ -44,7 +46,8 @@ int64_t read_count(const std::string& name, const pmt::pmt_t& value, double most
     return static_cast<int64_t>(count);
 }
 
-std::vector<std::complex<double>> read_numbers(const std::string& name, const pmt::pmt_t& value)
+std::vector<std::complex<double>> read_numbers(const std::string& name,
+                                               const pmt::pmt_t& value)
 {
     std::vector<std::complex<double>> numbers;
     const auto append = [&](const auto& items) {
@@ -62,8 +65,8 @@ std::vector<std::complex<double>> read_numbers(const std::string& name, const pm
         append(pmt::f64vector_elements(value));
     else if (pmt::is_vector(value) || pmt::is_tuple(value))
         for (size_t k = 0; k < pmt::length(value); k++)
-            append(read_numbers(
-                name, pmt::is_tuple(value) ? pmt::tuple_ref(value, k) : pmt::vector_ref(value, k)));
+            append(read_numbers(name, pmt::is_tuple(value) ? pmt::tuple_ref(value, k)
+                                                           : pmt::vector_ref(value, k)));
     else
         numbers.emplace_back(read_real(name, value));
     return numbers;

@@ -20,7 +20,8 @@ double read_real(const std::string& name, const pmt::pmt_t& value);
 //! A whole number from 0 to \p most.
 int64_t read_count(const std::string& name, const pmt::pmt_t& value, double most = 1e18);
 //! The numbers in vectors and tuples, however nested, in order.
-std::vector<std::complex<double>> read_numbers(const std::string& name, const pmt::pmt_t& value);
+std::vector<std::complex<double>> read_numbers(const std::string& name,
+                                               const pmt::pmt_t& value);
 std::vector<double> read_reals(const std::string& name, const pmt::pmt_t& value);
 
 } // namespace gr::fdsic

@@ -24,7 +24,9 @@ public:
         return d_expander.level();
     }
 
-    int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
+    int work(int count,
+             gr_vector_const_void_star& inputs,
+             gr_vector_void_star& outputs) override
     {
         const std::lock_guard lock(d_mutex);
         count = std::min(count, static_cast<int>(d_unwanted.size()));

@@ -9,7 +9,10 @@ namespace {
 class phase_noise_impl final : public phase_noise
 {
 public:
-    phase_noise_impl(double sample_rate, double noise, double loop_bandwidth, uint64_t seed)
+    phase_noise_impl(double sample_rate,
+                     double noise,
+                     double loop_bandwidth,
+                     uint64_t seed)
         : gr::sync_block("phase_noise", complex_streams(1, -1), complex_streams(1, -1)),
           d_oscillator(sample_rate, noise, loop_bandwidth, seed)
     {
@@ -24,7 +27,9 @@ public:
         d_oscillator.set_phase_noise(noise, loop_bandwidth);
     }
 
-    int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override
+    int work(int count,
+             gr_vector_const_void_star& inputs,
+             gr_vector_void_star& outputs) override
     {
         const std::lock_guard lock(d_mutex);
         d_oscillator.process(samples(inputs), samples(outputs), inputs.size(), count);
@@ -38,9 +43,11 @@ private:
 
 } // namespace
 
-phase_noise::sptr phase_noise::make(double sample_rate, double noise, double loop_bandwidth, uint64_t seed)
+phase_noise::sptr
+phase_noise::make(double sample_rate, double noise, double loop_bandwidth, uint64_t seed)
 {
-    return gnuradio::make_block_sptr<phase_noise_impl>(sample_rate, noise, loop_bandwidth, seed);
+    return gnuradio::make_block_sptr<phase_noise_impl>(sample_rate, noise, loop_bandwidth,
+                                                       seed);
 }
 
 } // namespace gr::fdsic

@@ -43,10 +43,22 @@ def flowgraph(path, blocks, connections, **options):
     """Write a .grc file. blocks: the kind and the parameters of each, by name."""
     options = {"id": path.stem, "generate_options": "no_gui", "run_options": "run", **options}
     entries = [
-        {"name": name, "id": kind, "parameters": {k: str(v) for k, v in parameters.items()}, "states": {"state": "enabled"}}
-        for name, (kind, parameters) in ({"samp_rate": ("variable", {"value": 30.72e6})} | blocks).items()
+        {
+            "name": name,
+            "id": kind,
+            "parameters": {k: str(v) for k, v in parameters.items()},
+            "states": {"state": "enabled"},
+        }
+        for name, (kind, parameters) in (
+            {"samp_rate": ("variable", {"value": 30.72e6})} | blocks
+        ).items()
     ]
     wires = [[a, str(out), b, str(port)] for a, out, b, port in connections]
-    content = {"options": {"parameters": options, "states": {"state": "enabled"}}, "blocks": entries, "connections": wires, "metadata": {"file_format": 1}}
+    content = {
+        "options": {"parameters": options, "states": {"state": "enabled"}},
+        "blocks": entries,
+        "connections": wires,
+        "metadata": {"file_format": 1},
+    }
     path.write_text(yaml.safe_dump(content))
     return path

@@ -9,7 +9,19 @@ import pytest
 from gnuradio import blocks, fdsic, gr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scenes import DELAYS, RATE, data, dbm, make_block, make_kernel, run, run_block, scene, shifted, wait_for
+from scenes import (
+    DELAYS,
+    RATE,
+    data,
+    dbm,
+    make_block,
+    make_kernel,
+    run,
+    run_block,
+    scene,
+    shifted,
+    wait_for,
+)
 
 
 def post(block, message, port="command"):
@@ -31,7 +43,9 @@ def test_the_block_equals_the_kernel_however_the_scheduler_cuts(method, most, of
 
 def test_the_outputs_add_up_to_the_delayed_antenna(method):
     rows = scene(10_000)
-    cleaned, interference = map(data, run_block(fdsic.canceller(RATE, DELAYS, method), rows, outputs=2))
+    cleaned, interference = map(
+        data, run_block(fdsic.canceller(RATE, DELAYS, method), rows, outputs=2)
+    )
     np.testing.assert_allclose((cleaned + interference)[12:], rows[0, :-12], atol=1e-7)
     assert dbm(cleaned[5000:]) < dbm(interference) - 30
 
@@ -45,7 +59,9 @@ def test_only_the_antennas_tags_come_out_on_their_samples(method, most, offset):
     antenna = data(sinks[0]) + data(sinks[1])
     for sink in sinks:
         assert [str(t.key) for t in sink.tags()] == [f"at {k}" for k in marks]
-        np.testing.assert_allclose(antenna[[t.offset for t in sink.tags()]], rows[0, marks], atol=1e-7)
+        np.testing.assert_allclose(
+            antenna[[t.offset for t in sink.tags()]], rows[0, marks], atol=1e-7
+        )
 
 
 def test_the_count_of_inputs_must_match_the_mask(method):
@@ -60,9 +76,17 @@ def test_commands_apply_at_their_sample(method, most):
     block, kernel = make_block(method), make_kernel(method)
     script = [
         (5001, {"command": "freeze"}, kernel.freeze),
-        (7777, {"command": "set-taps", "taps": taps.ravel(), "dc": 1e-3j}, lambda: kernel.set_taps(taps, 1e-3j)),
+        (
+            7777,
+            {"command": "set-taps", "taps": taps.ravel(), "dc": 1e-3j},
+            lambda: kernel.set_taps(taps, 1e-3j),
+        ),
         (9000, {"command": "train", "samples": 3000}, lambda: kernel.train(3000)),
-        (15_000, {"mask": np.ones((4, 16)).tolist(), "digital_delay": 5}, lambda: kernel.set_mask(np.ones((4, 16)), 5)),
+        (
+            15_000,
+            {"mask": np.ones((4, 16)).tolist(), "digital_delay": 5},
+            lambda: kernel.set_mask(np.ones((4, 16)), 5),
+        ),
         (20_000, {"command": "reset"}, kernel.reset),
     ]
     expected, done = [], 0
@@ -76,12 +100,24 @@ def test_commands_apply_at_their_sample(method, most):
 
 
 MALFORMED = [
-    pmt.PMT_NIL, pmt.from_long(3), pmt.intern("dance"), pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(1, [1])),
-    pmt.list2(pmt.from_long(1), pmt.from_long(2)), {"command": 7}, {"command": "train", "samples": -1},
-    {"command": "freeze", "at": "noon"}, {"command": "freeze", "colour": 1}, {"command": "set_taps"},
-    {"taps": [1.0] * 5}, {"taps": [float("nan")] * 128}, {"taps": "many"}, {"mask": [[1.0]] * 3},
-    {"mask": [0.0] * 128, "at": 500}, {"mask": [1.0] * 128, "digital_delay": 99}, {"step_size": 5.0},
-]  # fmt: skip
+    pmt.PMT_NIL,
+    pmt.from_long(3),
+    pmt.intern("dance"),
+    pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(1, [1])),
+    pmt.list2(pmt.from_long(1), pmt.from_long(2)),
+    {"command": 7},
+    {"command": "train", "samples": -1},
+    {"command": "freeze", "at": "noon"},
+    {"command": "freeze", "colour": 1},
+    {"command": "set_taps"},
+    {"taps": [1.0] * 5},
+    {"taps": [float("nan")] * 128},
+    {"taps": "many"},
+    {"mask": [[1.0]] * 3},
+    {"mask": [0.0] * 128, "at": 500},
+    {"mask": [1.0] * 128, "digital_delay": 99},
+    {"step_size": 5.0},
+]
 
 
 def test_malformed_messages_are_logged_and_ignored(method, capfd):
@@ -117,7 +153,11 @@ class Running:
 
     def wait_until_cancelling(self):
         start = self.block.status()["sample"]
-        wait_for(lambda: (s := self.block.status())["sample"] > start + 100_000 and s["cancellation_db"] > 40)
+        wait_for(
+            lambda: (
+                (s := self.block.status())["sample"] > start + 100_000 and s["cancellation_db"] > 40
+            )
+        )
 
 
 def test_the_status_port_reports_state_powers_and_cancellation():
@@ -194,7 +234,8 @@ def test_tags_keep_their_place_after_a_restart(method):
 
 
 @pytest.mark.parametrize(
-    ("name", "value"), [("sample_rate", -1), ("method", "rls"), ("nonlinear", True), ("ref_delays_ns", [0] * 17)]
+    ("name", "value"),
+    [("sample_rate", -1), ("method", "rls"), ("nonlinear", True), ("ref_delays_ns", [0] * 17)],
 )
 def test_the_ready_canceller_names_bad_parameters(name, value):
     with pytest.raises(ValueError, match=name):

@@ -60,7 +60,9 @@ def test_a_file_of_version_1_opens_whole():
     loaded = fdsic.Calibration.load(ROOT / "tests/stored/calibration-v1.json")
     assert (loaded.sample_rate, loaded.ref_delays_ns, loaded.offset) == (RATE, (0, 100), 0)
     assert loaded.reference_gains is not None
-    assert dbm(apply(loaded, scene(20_000, ((0, -30), (100, -40)), (0, 100)), (0, 100))[0][32:]) < -89
+    assert (
+        dbm(apply(loaded, scene(20_000, ((0, -30), (100, -40)), (0, 100)), (0, 100))[0][32:]) < -89
+    )
 
 
 @pytest.mark.parametrize(
@@ -98,4 +100,6 @@ def test_a_damaged_one_is_refused(saved, tmp_path, changes, reason):
 
 def test_it_survives_a_windows_editor(saved, tmp_path):
     (tmp_path / "c").write_text(saved.read_text(), encoding="utf-16", newline="\r\n")
-    np.testing.assert_array_equal(fdsic.Calibration.load(tmp_path / "c").taps, fdsic.Calibration.load(saved).taps)
+    np.testing.assert_array_equal(
+        fdsic.Calibration.load(tmp_path / "c").taps, fdsic.Calibration.load(saved).taps
+    )

@@ -32,7 +32,10 @@ def cancel_rows(rows, *arguments):
 
 @pytest.mark.parametrize(
     ("name", "expected"),
-    [("two_path_83ns", (-77.1, -86.5, -89.5, -89.3)), ("one_path_150ns", (-64.3, -70.5, -72.7, -72.4))],
+    [
+        ("two_path_83ns", (-77.1, -86.5, -89.5, -89.3)),
+        ("one_path_150ns", (-64.3, -70.5, -72.7, -72.4)),
+    ],
 )
 def test_the_independent_scenes(shared_data, name, expected):
     path = shared_data / f"scenes/{name}.npz"
@@ -42,7 +45,9 @@ def test_the_independent_scenes(shared_data, name, expected):
         assert dbm(out[train:-64]) <= level + 0.5
 
 
-@pytest.mark.parametrize(("flags", "least_db"), [(["--method", "nlms"], 34), ([], 37.5), (["--nonlinear"], 45.4)])
+@pytest.mark.parametrize(
+    ("flags", "least_db"), [(["--method", "nlms"], 34), ([], 37.5), (["--nonlinear"], 45.4)]
+)
 def test_the_measured_capture(shared_data, flags, least_db):
     path = shared_data / "measured/fdTestbedData20MHz10dBm.mat"
     out, _ = cancel(f"{path}:analogResidual", f"{path}:txSamples", "--train", 18432, *flags)
@@ -65,8 +70,12 @@ def test_each_output_belongs_to_its_input_and_training_starts_aligned(offset):
 def test_the_figure_is_taken_after_training_or_convergence():
     rows = scene(30_000)
     out, result = cancel_rows(rows, "--train", 10_000)
-    assert result["cancellation_db"] == pytest.approx(dbm(rows[0, 10_000:-12]) - dbm(out[10_000:-12]), abs=0.01)
-    assert cancel_rows(rows)[1]["cancellation_db"] == pytest.approx(result["cancellation_db"], abs=0.5)
+    assert result["cancellation_db"] == pytest.approx(
+        dbm(rows[0, 10_000:-12]) - dbm(out[10_000:-12]), abs=0.01
+    )
+    assert cancel_rows(rows)[1]["cancellation_db"] == pytest.approx(
+        result["cancellation_db"], abs=0.5
+    )
 
 
 @pytest.mark.parametrize("flags", [DELAYS, ()])
@@ -75,7 +84,9 @@ def test_nlms_with_its_delays_given_or_measured(flags):
     assert dbm(out[2_000_000:-64]) <= -86
 
 
-@pytest.mark.parametrize(("first", "second", "gap"), [(0, -9000, 150_000), (500, 20_000, 150_000), (-300, 77, 20_000)])
+@pytest.mark.parametrize(
+    ("first", "second", "gap"), [(0, -9000, 150_000), (500, 20_000, 150_000), (-300, 77, 20_000)]
+)
 def test_a_gap_in_the_file(method, first, second, gap):
     rows = scene(330_000)
     rows = np.hstack([shifted(rows, first)[:, :gap], shifted(rows[:, gap + 1000 :], second)])
@@ -111,7 +122,9 @@ def test_a_transmitter_that_starts_late():
 
 
 def test_real_receivers():
-    out, _ = cancel_rows(scene(80_000, image_dbc=-40, dc_offset_dbm=-50), "--iq-imbalance", "--train", 16384)
+    out, _ = cancel_rows(
+        scene(80_000, image_dbc=-40, dc_offset_dbm=-50), "--iq-imbalance", "--train", 16384
+    )
     assert dbm(out[16384:-64]) <= -88.5
 
 
@@ -138,8 +151,13 @@ def test_the_report_and_the_plot():
 
 @pytest.mark.parametrize("level", [-20, None])
 def test_references_that_explain_nothing(method, level):
-    rows = np.array([ofdm(50_000, -30), np.zeros(50_000) if level is None else noise(0, 50_000, level=level)], np.complex64)
-    result = fdsic("cancel", *write_rows(rows, "."), "-o", "out.cf32", "--method", method, "--plot", "--json")
+    rows = np.array(
+        [ofdm(50_000, -30), np.zeros(50_000) if level is None else noise(0, 50_000, level=level)],
+        np.complex64,
+    )
+    result = fdsic(
+        "cancel", *write_rows(rows, "."), "-o", "out.cf32", "--method", method, "--plot", "--json"
+    )
     assert "explain nothing" in result.stderr
     assert abs(json.loads(result.stdout)["cancellation_db"]) < 0.1
     assert dbm(np.fromfile("out.cf32", np.complex64)) < dbm(rows[0]) + 0.02
@@ -163,7 +181,9 @@ def test_calibrations():
     assert not result["stale"]
     inputs = write_rows(scene(80_000, ((0, -30, 90), (83, -40))), ".")
     assert "stale" in fdsic("cancel", *inputs, "-o", "o.cf32", "--calibration", "c.json").stderr
-    assert "sample rate" in refusal("cancel", *inputs, "-o", "o.cf32", "--calibration", "c.json", "--rate", "20M")
+    assert "sample rate" in refusal(
+        "cancel", *inputs, "-o", "o.cf32", "--calibration", "c.json", "--rate", "20M"
+    )
 
 
 @pytest.mark.parametrize(
@@ -220,7 +240,9 @@ def test_an_interruption_leaves_no_output(tmp_path, ending):
     def restore():
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
-    with subprocess.Popen([*FDSIC, *sparse_files(200_000_000)], stderr=subprocess.PIPE, text=True, preexec_fn=restore) as child:
+    with subprocess.Popen(
+        [*FDSIC, *sparse_files(200_000_000)], stderr=subprocess.PIPE, text=True, preexec_fn=restore
+    ) as child:
         while child.poll() is None and not any(p.stat().st_size for p in tmp_path.glob(".old*")):
             time.sleep(0.005)
         child.send_signal(ending)
@@ -237,6 +259,10 @@ def test_memory_does_not_grow_with_the_input():
 
     def kilobytes(repeats):
         inputs = write_rows(looping_scene(1 << 20)[:2], ".", repeats)
-        return int(call(FDSIC[0], "-c", probe, *FDSIC, "cancel", *inputs, "-o", "/dev/null").stdout.split()[-1])
+        return int(
+            call(
+                FDSIC[0], "-c", probe, *FDSIC, "cancel", *inputs, "-o", "/dev/null"
+            ).stdout.split()[-1]
+        )
 
     assert kilobytes(20) < min(kilobytes(2) + 10_000, 300_000)

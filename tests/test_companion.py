@@ -12,7 +12,9 @@ from benchmarks.harness import write_rows
 from commands import ROOT, VIRTUAL, call, fdsic, flowgraph, refusal
 from scenes import dbm, scene
 
-BLOCKS = {spec["id"]: spec for spec in map(yaml.safe_load, map(open, sorted(ROOT.glob("grc/*.yml"))))}
+BLOCKS = {
+    spec["id"]: spec for spec in map(yaml.safe_load, map(open, sorted(ROOT.glob("grc/*.yml"))))
+}
 
 DRIVER = """
 import importlib, os, sys, time
@@ -69,7 +71,9 @@ settle(lambda: graph.depth > 55 and graph.canceller.status()["state"] == "tracki
 
 
 def test_the_simulation(compiled):
-    disturb = "graph.set_echo_delay(90); graph.set_phase_noise(1000); settle(lambda: graph.depth < 30)"
+    disturb = (
+        "graph.set_echo_delay(90); graph.set_phase_noise(1000); settle(lambda: graph.depth < 30)"
+    )
     drive(compiled, "fdsic_simulation", BUTTONS.format(disturb))
 
 
@@ -98,7 +102,11 @@ for sink in sinks:
 
 def test_file_to_file(compiled, tmp_path):
     names = ("--antenna", "--ref0", "--ref1", "--ref2", "--ref3")
-    flags = [word for pair in zip(names, write_rows(scene(30_000), tmp_path), strict=True) for word in pair]
+    flags = [
+        word
+        for pair in zip(names, write_rows(scene(30_000), tmp_path), strict=True)
+        for word in pair
+    ]
     call(sys.executable, compiled / "fdsic_files.py", *flags, cwd=tmp_path)
     assert dbm(np.fromfile(tmp_path / "cleaned.cf32", np.complex64)[5000:]) < -89
 
@@ -116,13 +124,27 @@ def test_every_block_compiles_runs_and_takes_its_callbacks(tmp_path):
         "ls": ("fdsic_ls_canceller", {}),
         "canceller": ("fdsic_canceller", {}),
         "ofdm2": ("fdsic_ofdm_source", {}),
-        "usrp": ("fdsic_usrp_front_end", {"device": f"{VIRTUAL},amplifier_backoff_db=10", "frequency": 1e9, "ref_delays_ns": []}),
+        "usrp": (
+            "fdsic_usrp_front_end",
+            {"device": f"{VIRTUAL},amplifier_backoff_db=10", "frequency": 1e9, "ref_delays_ns": []},
+        ),
         "terms": ("fdsic_nonlinear_expander", {}),
-        "modelled": ("fdsic_ls_canceller", {"mask": "fdsic.nonlinear_expander.mask()", "digital_delay": 20}),
+        "modelled": (
+            "fdsic_ls_canceller",
+            {"mask": "fdsic.nonlinear_expander.mask()", "digital_delay": 20},
+        ),
     }
     assert {kind for kind, _ in blocks.values()} >= BLOCKS.keys()
-    connections = [("ofdm", 0, "radio", 0), ("generator", "command", "ls", "command"), ("ofdm2", 0, "usrp", 0)]
-    connections += [("usrp", 0, "modelled", 0), ("usrp", 1, "terms", 0), *(("terms", k, "modelled", k + 1) for k in range(16))]
+    connections = [
+        ("ofdm", 0, "radio", 0),
+        ("generator", "command", "ls", "command"),
+        ("ofdm2", 0, "usrp", 0),
+    ]
+    connections += [
+        ("usrp", 0, "modelled", 0),
+        ("usrp", 1, "terms", 0),
+        *(("terms", k, "modelled", k + 1) for k in range(16)),
+    ]
     connections += [("radio", k, "noise", k) for k in range(5)]
     connections += [("noise", k, name, k) for k in range(5) for name in ("nlms", "ls", "canceller")]
     for name in ("nlms", "ls", "canceller", "modelled"):
@@ -132,7 +154,8 @@ def test_every_block_compiles_runs_and_takes_its_callbacks(tmp_path):
     script = """
 graph.start()
 graph.set_knob(8)
-settle(lambda: all(b.status()["cancellation_db"] > 50 for b in (graph.nlms, graph.ls, graph.canceller, graph.modelled)))
+cancellers = graph.nlms, graph.ls, graph.canceller, graph.modelled
+settle(lambda: all(block.status()["cancellation_db"] > 50 for block in cancellers))
 assert graph.nlms.mask().shape == graph.ls.mask().shape == (4, 40)
 assert graph.nlms.step_size() == 0.6
 """
@@ -140,8 +163,16 @@ assert graph.nlms.step_size() == 0.6
 
 
 def test_the_usrp_block_does_not_compile_without_a_frequency(tmp_path):
-    blocks = {"ofdm": ("fdsic_ofdm_source", {}), "usrp": ("fdsic_usrp_front_end", {"ref_delays_ns": []}), "end": ("blocks_null_sink", {"num_inputs": 2})}
-    path = flowgraph(tmp_path / "mute.grc", blocks, [("ofdm", 0, "usrp", 0), ("usrp", 0, "end", 0), ("usrp", 1, "end", 1)])
+    blocks = {
+        "ofdm": ("fdsic_ofdm_source", {}),
+        "usrp": ("fdsic_usrp_front_end", {"ref_delays_ns": []}),
+        "end": ("blocks_null_sink", {"num_inputs": 2}),
+    }
+    path = flowgraph(
+        tmp_path / "mute.grc",
+        blocks,
+        [("ofdm", 0, "usrp", 0), ("usrp", 0, "end", 0), ("usrp", 1, "end", 1)],
+    )
     result = fdsic("grcc", path, "-o", tmp_path, check=False)
     assert "frequency > 0" in result.stdout + result.stderr
     assert not (tmp_path / "mute.py").exists()
@@ -151,9 +182,14 @@ def test_the_blocks_are_in_one_category_with_help_and_named_ports():
     for spec in BLOCKS.values():
         assert spec["category"] == "[Full Duplex]"
         assert len(spec["documentation"]) > 100
-        assert all(port.get("label") or port["id"] for port in spec.get("inputs", []) + spec.get("outputs", []))
+        assert all(
+            port.get("label") or port["id"]
+            for port in spec.get("inputs", []) + spec.get("outputs", [])
+        )
     simulated, real = (BLOCKS[f"fdsic_{kind}_front_end"] for kind in ("simulated", "usrp"))
-    assert json.dumps([simulated["inputs"][0], simulated["outputs"]]) == json.dumps([*real["inputs"], real["outputs"]])
+    assert json.dumps([simulated["inputs"][0], simulated["outputs"]]) == json.dumps(
+        [*real["inputs"], real["outputs"]]
+    )
 
 
 def test_companion_says_what_it_lacks():

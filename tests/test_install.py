@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Each way to install, tried from outside the checkout."""
 
+import itertools
 import json
 import os
 import shutil
@@ -25,14 +26,22 @@ def assert_works(command, python, prefix, packages=None):
     assert json.loads(call(command, "demo", "--json").stdout)["residual_dbm"]["4"]["ls"] < -88.5
     assert Path("fdsic-demo.png").exists()
     environment = os.environ | ({"PYTHONPATH": str(packages)} if packages else {})
-    probe = "from gnuradio.fdsic import usrp; usrp.Rig.load('b210'); print(open('/proc/self/maps').read())"
-    loaded = [line for line in call(python, "-c", probe, env=environment).stdout.splitlines() if "fdsic" in line]
+    probe = "from gnuradio.fdsic import usrp; usrp.Rig.load('b210'); "
+    probe += "print(open('/proc/self/maps').read())"
+    loaded = [
+        line
+        for line in call(python, "-c", probe, env=environment).stdout.splitlines()
+        if "fdsic" in line
+    ]
     assert loaded
     assert all(str(prefix) in line for line in loaded)
     call(command, "grcc", "simulation", "-o", "compiled")
     assert "fdsic.canceller(" in Path("compiled/fdsic_simulation.py").read_text()
     assert "FAIL" not in call(command, "doctor").stdout
-    assert {path.name for path in prefix.rglob("gnuradio/fdsic/*")} >= {"fdsic_python.pyi", "py.typed"}
+    assert {path.name for path in prefix.rglob("gnuradio/fdsic/*")} >= {
+        "fdsic_python.pyi",
+        "py.typed",
+    }
 
 
 @pytest.fixture
@@ -50,11 +59,15 @@ def test_cmake_install_and_uninstall(installed):
     (package,) = installed.glob("lib/python*/*/gnuradio/fdsic")
     assert_works(installed / "bin/fdsic", SYSTEM_PYTHON, installed, package.parents[1])
     call("cmake", "--build", BUILD, "--target", "uninstall")
-    assert not [path for path in installed.rglob("*") if "fdsic" in str(path.relative_to(installed))]
+    assert not [
+        path for path in installed.rglob("*") if "fdsic" in str(path.relative_to(installed))
+    ]
 
 
 def test_a_cpp_program_and_companions_cpp_link_against_the_package(installed, tmp_path):
-    call("cmake", "-S", ROOT / "tests/consumer", "-B", "consumer", f"-DCMAKE_PREFIX_PATH={installed}")
+    call(
+        "cmake", "-S", ROOT / "tests/consumer", "-B", "consumer", f"-DCMAKE_PREFIX_PATH={installed}"
+    )
     call("cmake", "--build", "consumer")
     assert float(call("consumer/consumer").stdout.split()[-1]) > 60
 
@@ -69,15 +82,22 @@ def test_a_cpp_program_and_companions_cpp_link_against_the_package(installed, tm
         "sink": ("blocks_null_sink", {}),
     }
     chain = ["source", "noise", "nlms", "ls", "head", "sink"]
-    wires = [(a, 0, b, 0) for a, b in zip(chain, chain[1:], strict=False)]  # noqa: RUF007
-    wires += [("noise", 0, "terms", 0), ("terms", 0, "nlms", 1), ("terms", 0, "ls", 1), ("generator", "command", "nlms", "command")]
+    wires = [(a, 0, b, 0) for a, b in itertools.pairwise(chain)]
+    wires += [
+        ("noise", 0, "terms", 0),
+        ("terms", 0, "nlms", 1),
+        ("terms", 0, "ls", 1),
+        ("generator", "command", "nlms", "command"),
+    ]
     call(*FDSIC, "grcc", flowgraph(tmp_path / "native.grc", blocks, wires, output_language="cpp"))
     call("c++", "-std=c++17", "-fsyntax-only", f"-I{installed}/include", "native/native.cpp")
 
 
 def test_the_doctor_speaks_when_the_bindings_do_not_load(installed):
     assert "local_blocks_path" in call(installed / "bin/fdsic", "doctor").stdout
-    wrong = call(installed / "bin/fdsic", "doctor", env=os.environ | {"FDSIC_ISA": "mmx"}, check=False)
+    wrong = call(
+        installed / "bin/fdsic", "doctor", env=os.environ | {"FDSIC_ISA": "mmx"}, check=False
+    )
     assert "unset FDSIC_ISA" in wrong.stdout
 
     for library in installed.rglob("libgnuradio-fdsic.so*"):
@@ -90,18 +110,31 @@ def test_the_doctor_speaks_when_the_bindings_do_not_load(installed):
     assert "Traceback" not in demo.stderr + doctor.stderr
 
     call(SYSTEM_PYTHON, "-m", "venv", "--without-pip", "bare")
-    assert "--system-site-packages" in call("bare/bin/python", installed / "bin/fdsic", "doctor", check=False).stdout
+    assert (
+        "--system-site-packages"
+        in call("bare/bin/python", installed / "bin/fdsic", "doctor", check=False).stdout
+    )
 
 
 def test_configuring_refuses_another_pybind11_and_ignores_another_python(tmp_path):
     fake = tmp_path / "bin"
     fake.mkdir()
     real = shutil.which("gnuradio-config-info")
-    (fake / "gnuradio-config-info").write_text(f'#!/bin/sh\n[ "$1" = --pybind ] && echo 1.9.0 || {real} "$1"\n')
+    (fake / "gnuradio-config-info").write_text(
+        f'#!/bin/sh\n[ "$1" = --pybind ] && echo 1.9.0 || {real} "$1"\n'
+    )
     (fake / "python3").write_text("#!/bin/sh\nexit 1\n")
     for program in fake.iterdir():
         program.chmod(0o755)
-    result = call("cmake", "-S", ROOT, "-B", "b", env=os.environ | {"PATH": f"{fake}:{os.environ['PATH']}"}, check=False)
+    result = call(
+        "cmake",
+        "-S",
+        ROOT,
+        "-B",
+        "b",
+        env=os.environ | {"PATH": f"{fake}:{os.environ['PATH']}"},
+        check=False,
+    )
     assert "built with pybind11 1.9.0" in result.stderr
 
 
@@ -118,7 +151,9 @@ def test_the_debian_package(tmp_path):
     call("dpkg-deb", "-x", package, "root")
     usr = tmp_path / "root/usr"
     assert_works(usr / "bin/fdsic", SYSTEM_PYTHON, usr, usr / "lib/python3/dist-packages")
-    call(usr / "bin/fdsic", "cancel", ROOT / "tests/stored/recording-v1.sigmf-meta", "-o", "o.sigmf")
+    call(
+        usr / "bin/fdsic", "cancel", ROOT / "tests/stored/recording-v1.sigmf-meta", "-o", "o.sigmf"
+    )
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -133,7 +168,10 @@ def test_pip(tmp_path, source):
         pytest.skip("this is not a git checkout")
     call("venv/bin/pip", "install", wanted)
     assert_works(tmp_path / "venv/bin/fdsic", tmp_path / "venv/bin/python", tmp_path / "venv")
-    assert call("venv/bin/python", "-c", "import numpy; print(numpy.__file__)").stdout.strip() == np.__file__
+    assert (
+        call("venv/bin/python", "-c", "import numpy; print(numpy.__file__)").stdout.strip()
+        == np.__file__
+    )
 
 
 @pytest.mark.skipif(not shutil.which("gr_modtool"), reason="gr_modtool is not installed")

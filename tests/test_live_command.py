@@ -23,7 +23,17 @@ def test_it_works_with_no_other_flag():
 
 
 def test_a_recording_replays_and_a_calibration_is_reused():
-    live = facts("live", "--device", f"{VIRTUAL},overflow_at=150000", "--samples", "300k", "--record", "run", "--save-calibration", "c.json")
+    live = facts(
+        "live",
+        "--device",
+        f"{VIRTUAL},overflow_at=150000",
+        "--samples",
+        "300k",
+        "--record",
+        "run",
+        "--save-calibration",
+        "c.json",
+    )
     assert live["overflows"] == 1
     recorded, cleaned = (sigmf.fromfile(name) for name in ("run", "run-cleaned"))
     recorded.validate()
@@ -41,7 +51,10 @@ def test_a_recording_replays_and_a_calibration_is_reused():
 
 def test_the_digital_reference_with_a_compressing_amplifier():
     device = f"{VIRTUAL},amplifier_backoff_db=9"
-    linear, modelled = (facts("live", "--device", device, "--samples", "200k", flag)["cancellation_db"] for flag in ("--no-references", "--nonlinear"))
+    linear, modelled = (
+        facts("live", "--device", device, "--samples", "200k", flag)["cancellation_db"]
+        for flag in ("--no-references", "--nonlinear")
+    )
     assert linear < 40
     assert modelled > 55
 
@@ -72,7 +85,9 @@ def test_a_lost_lock_ends_the_run_with_the_reason():
 
 
 def check(arguments, *flags):
-    result = fdsic("live", "--device", VIRTUAL + arguments, "--check", "--json", *flags, check=False)
+    result = fdsic(
+        "live", "--device", VIRTUAL + arguments, "--check", "--json", *flags, check=False
+    )
     report = json.loads(result.stdout)
     assert (result.returncode == 0) == report["ok"]
     return report["channels"]
@@ -100,4 +115,6 @@ def test_check_finds_a_loose_antenna():
 
 def test_refusals():
     assert "--device" in refusal("live")
-    assert "receivers for 1" in refusal("live", "--device", VIRTUAL, "--rig", "b210", "--ref-delays-ns", "0,5")
+    assert "receivers for 1" in refusal(
+        "live", "--device", VIRTUAL, "--rig", "b210", "--ref-delays-ns", "0,5"
+    )

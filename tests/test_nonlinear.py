@@ -17,7 +17,9 @@ def cancel(rows, rate=30.72e6, **options):
 def test_other_amplifiers_rates_and_oversampling_ratios(width, rate, backoff_db):
     impairments = {"amplifier_backoff_db": backoff_db, "image_dbc": -35, "dc_offset_dbm": -40}
     paths = [(3, -30), (2.3e9 / rate, -42, 50)]
-    rows = transmit(band_noise(0, 40_000, width), paths, (), rate, noise_dbm=-80, **impairments, **CLEAN)
+    rows = transmit(
+        band_noise(0, 40_000, width), paths, (), rate, noise_dbm=-80, **impairments, **CLEAN
+    )
     assert dbm(cancel(rows, rate)) > -66
     assert dbm(cancel(rows, rate, nonlinear=True)) < -79
 
@@ -42,10 +44,21 @@ def test_neither_scale_nor_a_quiet_start_matters(scale, lead):
 def test_the_terms_are_as_documented_whatever_the_cut(instruction_set):
     x = band_noise(0, 2048, 0.5)
     terms = fdsic.kernel.expander(0.25).process(x)
-    np.testing.assert_array_equal(terms[:5], [data(s) for s in run_block(fdsic.nonlinear_expander(0.25), [x], 11, outputs=5)])
+    np.testing.assert_array_equal(
+        terms[:5], [data(s) for s in run_block(fdsic.nonlinear_expander(0.25), [x], 11, outputs=5)]
+    )
     m = np.fft.ifft(np.fft.fft(x) * np.exp(-15j * np.pi * np.fft.fftfreq(2048)))
     p, q, before = abs(x) ** 2, abs(m) ** 2, np.roll(x, 1)
-    expected = [x, x.conj(), x * p, x * p**2, x * p**3, x * abs(x), x * abs(before) ** 2, before * p]
+    expected = [
+        x,
+        x.conj(),
+        x * p,
+        x * p**2,
+        x * p**3,
+        x * abs(x),
+        x * abs(before) ** 2,
+        before * p,
+    ]
     expected += [x.conj() * p, x**3, p, x**2, m * q, m * q**2, m * q**3, m * abs(m)]
     for term, wanted in zip(terms, expected, strict=True):
         assert dbm((term - wanted)[16:]) < dbm(wanted) - 45

@@ -24,7 +24,9 @@ def test_one_reference_follows_equation_8(delay, power):
 
 @pytest.mark.parametrize("delay", [50, 100, 150])
 def test_the_reference_is_best_at_the_strongest_path(delay):
-    first, half, second = (two_paths(delay)[f"nlms_reference_at_{place}"] for place in ("0", "half", "second_path"))
+    first, half, second = (
+        two_paths(delay)[f"nlms_reference_at_{place}"] for place in ("0", "half", "second_path")
+    )
     assert first + 1 < half < second - 1
 
 

@@ -33,7 +33,9 @@ def test_a_datasheets_level_appears_in_the_spectrum(loop_bandwidth):
     level = fdsic.phase_noise_from_dbc(-105, 1e6, loop_bandwidth)
     tone = fdsic.kernel.oscillator(RATE, level, loop_bandwidth).process(np.ones(1 << 20))[0]
     frequencies, density = signal.welch(tone, RATE, nperseg=3072, return_onesided=False)
-    assert 10 * np.log10(density[abs(frequencies - 1e6) < 3e4].mean()) == pytest.approx(-105, abs=0.3)
+    assert 10 * np.log10(density[abs(frequencies - 1e6) < 3e4].mean()) == pytest.approx(
+        -105, abs=0.3
+    )
 
 
 def test_it_stays_accurate_after_the_phase_has_wandered_far():
@@ -48,7 +50,9 @@ def test_it_stays_accurate_after_the_phase_has_wandered_far():
 def test_the_block_turns_all_streams_alike_whatever_the_cut():
     rows = noise(0, 3, 5000)
     whole, cut, other = (
-        np.array([data(s) for s in run_block(fdsic.phase_noise(RATE, seed=seed), rows, most, outputs=3)])
+        np.array(
+            [data(s) for s in run_block(fdsic.phase_noise(RATE, seed=seed), rows, most, outputs=3)]
+        )
         for seed, most in ((1, None), (1, 7), (2, None))
     )
     np.testing.assert_array_equal(whole, cut)

@@ -21,8 +21,13 @@ def test_predictions_agree_with_the_flowgraph(seed):
     for layout in plan(4, paths, phase_noise=noise, noise_dbm=floor):
         delays = layout.ref_delays_ns
         (simulated,) = residuals(
-            paths, delays, [Trial("ls", tuple(range(len(delays))), 32768)], seed=seed,
-            rx_phase_noise=noise, noise_dbm=floor, ref_power_dbm=layout.needed_ref_power_dbm,
+            paths,
+            delays,
+            [Trial("ls", tuple(range(len(delays))), 32768)],
+            seed=seed,
+            rx_phase_noise=noise,
+            noise_dbm=floor,
+            ref_power_dbm=layout.needed_ref_power_dbm,
         )
         assert simulated == pytest.approx(layout.residual_dbm, abs=1.5)
 
@@ -44,7 +49,15 @@ def test_the_needed_level_costs_about_half_a_decibel():
 
 
 def test_the_command_gives_delays_and_cables():
-    arguments = ("plan", "--echoes", "0:-30, 83ns:-40dBm", "--references", 2, "--velocity-factor", "0,8")
+    arguments = (
+        "plan",
+        "--echoes",
+        "0:-30, 83ns:-40dBm",
+        "--references",
+        2,
+        "--velocity-factor",
+        "0,8",
+    )
     result = facts(*arguments, "--phase-noise-dbc", "-100dBc/Hz@1MHz", "--noise-dbm", "-90dBm")
     assert result["phase_noise"] == pytest.approx(3948, abs=1)
     assert result["layouts"][1]["ref_delays_ns"] == pytest.approx([0, 83], abs=0.5)
@@ -54,23 +67,46 @@ def test_the_command_gives_delays_and_cables():
 
 def test_a_range_gets_symmetric_layouts_that_improve():
     layouts = facts("plan", "--delay-range-ns", "20-120")["layouts"]
-    assert [np.mean(layout["ref_delays_ns"]) for layout in layouts] == pytest.approx([70] * 4, abs=1)
+    assert [np.mean(layout["ref_delays_ns"]) for layout in layouts] == pytest.approx(
+        [70] * 4, abs=1
+    )
     assert np.all(np.diff([layout["residual_dbm"] for layout in layouts]) < -1)
 
 
 def test_a_calibration_shows_the_echoes_whatever_the_references_phases(tmp_path):
     gains = np.array([1, 1, 1j, -0.7, 1.3j], np.complex64)[:, None]
     np.save(tmp_path / "in.npy", scene(30_000, ((10, -30), (70, -38))) * gains)
-    fdsic("cancel", "in.npy", "-o", "out.cf32", "--rate", "30.72M", "--save-calibration", "c.json", cwd=tmp_path)
+    fdsic(
+        "cancel",
+        "in.npy",
+        "-o",
+        "out.cf32",
+        "--rate",
+        "30.72M",
+        "--save-calibration",
+        "c.json",
+        cwd=tmp_path,
+    )
     layouts = facts("plan", "--calibration", tmp_path / "c.json", "--references", 2)["layouts"]
     assert layouts[1]["ref_delays_ns"] == pytest.approx([10, 70], abs=2)
-    assert layouts[0]["residual_dbm"] == pytest.approx(plan(1, [(10, -30), (70, -38)])[0].residual_dbm, abs=0.5)
+    assert layouts[0]["residual_dbm"] == pytest.approx(
+        plan(1, [(10, -30), (70, -38)])[0].residual_dbm, abs=0.5
+    )
 
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("references", 17), ("paths", [(1,)]), ("paths", []), ("bandwidth", 0), ("phase_noise", -1),
-     ("velocity_factor", 1.2), ("sample_rate", -1), ("noise_dbm", float("nan")), ("delay_range_ns", (0, 9))],
+    [
+        ("references", 17),
+        ("paths", [(1,)]),
+        ("paths", []),
+        ("bandwidth", 0),
+        ("phase_noise", -1),
+        ("velocity_factor", 1.2),
+        ("sample_rate", -1),
+        ("noise_dbm", float("nan")),
+        ("delay_range_ns", (0, 9)),
+    ],
 )
 def test_bad_parameters_are_named(name, value):
     with pytest.raises(ValueError, match=name):

@@ -49,8 +49,17 @@ def save(name, content):
 
 @pytest.mark.parametrize(
     ("name", "kind"),
-    [("a.cf32", "<f4"), ("a b:c.CF32", "<f4"), ("a.cfile", "<f4"), ("a.dat", "<f4"), ("plain", "<f4"),
-     ("a.cf64", "<f8"), ("a.sc16", "<i2"), ("a.SC8", "i1"), ("a.cu8", "u1")],
+    [
+        ("a.cf32", "<f4"),
+        ("a b:c.CF32", "<f4"),
+        ("a.cfile", "<f4"),
+        ("a.dat", "<f4"),
+        ("plain", "<f4"),
+        ("a.cf64", "<f8"),
+        ("a.sc16", "<i2"),
+        ("a.SC8", "i1"),
+        ("a.cu8", "u1"),
+    ],
 )
 def test_raw(name, kind):
     np.testing.assert_array_equal(read(save(name, parts(kind))), [X])
@@ -64,7 +73,9 @@ def test_an_unclear_raw_file_is_not_guessed_at(name, kind):
     np.testing.assert_array_equal(read(save("a.dat", parts(kind)), raw_format=name), [X])
 
 
-@pytest.mark.parametrize("array", [ROWS, ROWS.T, ROWS.T.copy(), np.asfortranarray(ROWS), ROWS.astype(">c16")])
+@pytest.mark.parametrize(
+    "array", [ROWS, ROWS.T, ROWS.T.copy(), np.asfortranarray(ROWS), ROWS.astype(">c16")]
+)
 def test_npy(array):
     np.save("a.npy", array)
     np.testing.assert_array_equal(read("a.npy"), ROWS)
@@ -76,7 +87,9 @@ def save_mat73(name, variables):
         for key, value in variables.items():
             value = np.atleast_2d(value).T
             record = value.dtype.kind == "c"
-            file[key] = np.rec.fromarrays([value.real, value.imag], names="real,imag") if record else value
+            file[key] = (
+                np.rec.fromarrays([value.real, value.imag], names="real,imag") if record else value
+            )
 
 
 SAVERS = {
@@ -89,11 +102,25 @@ SAVERS = {
 
 @pytest.mark.parametrize("name", SAVERS)
 def test_named_variables(name):
-    SAVERS[name](name, {"row": X, "column": X[:, None], "both": ROWS, "tall": ROWS.T, "Fs": RATE, "real": X.real})
-    for spec, expected in {"row": [X], "column": [X], "both": ROWS, "tall": ROWS, "tall:1": ROWS[1:]}.items():
+    SAVERS[name](
+        name,
+        {"row": X, "column": X[:, None], "both": ROWS, "tall": ROWS.T, "Fs": RATE, "real": X.real},
+    )
+    for spec, expected in {
+        "row": [X],
+        "column": [X],
+        "both": ROWS,
+        "tall": ROWS,
+        "tall:1": ROWS[1:],
+    }.items():
         np.testing.assert_array_equal(read(f"{name}:{spec}"), expected)
     assert open_streams(f"{name}:row")[0].rate == RATE
-    for spec, reason in {":other": "no variable 'other'.*column", ":real": "real-valued", "": "choose one", ":both:2": "0 to 1"}.items():
+    for spec, reason in {
+        ":other": "no variable 'other'.*column",
+        ":real": "real-valued",
+        "": "choose one",
+        ":both:2": "0 to 1",
+    }.items():
         with pytest.raises(ValueError, match=reason):
             read(name + spec)
 
@@ -114,8 +141,17 @@ def save_sigmf(stem, datatype="cf32_le", kind="<f4", codes=CODES):
 
 @pytest.mark.parametrize(
     ("datatype", "kind"),
-    [("cf32_le", "<f4"), ("cf32_be", ">f4"), ("cf64_be", ">f8"), ("ci32_le", "<i4"), ("ci16_le", "<i2"),
-     ("ci16_be", ">i2"), ("cu16_le", "<u2"), ("ci8", "i1"), ("cu8", "u1")],
+    [
+        ("cf32_le", "<f4"),
+        ("cf32_be", ">f4"),
+        ("cf64_be", ">f8"),
+        ("ci32_le", "<i4"),
+        ("ci16_le", "<i2"),
+        ("ci16_be", ">i2"),
+        ("cu16_le", "<u2"),
+        ("ci8", "i1"),
+        ("cu8", "u1"),
+    ],
 )
 def test_sigmf(datatype, kind):
     save_sigmf("a", datatype, kind).archive("packed.sigmf")
@@ -132,7 +168,11 @@ def test_sigmf_collections_plain_and_packed():
     save_sigmf("b", codes=CODES[1:])
     sigmf.SigMFCollection(["z.sigmf-meta", "b.sigmf-meta"]).tofile("all.sigmf-collection")
     names = ["b.sigmf-meta", "b.sigmf-data", "z.sigmf-meta", "z.sigmf-data", "all.sigmf-collection"]
-    with tarfile.open("all.sigmf", "w") as plain, tarfile.open("all.sigmf.gz", "w:gz") as packed, zipfile.ZipFile("all.sigmf.zip", "w") as zipped:
+    with (
+        tarfile.open("all.sigmf", "w") as plain,
+        tarfile.open("all.sigmf.gz", "w:gz") as packed,
+        zipfile.ZipFile("all.sigmf.zip", "w") as zipped,
+    ):
         for name in names:
             for add in (plain.add, packed.add, zipped.write):
                 add(name, f"all/{name}")
@@ -149,7 +189,9 @@ def test_a_recording_of_version_1_opens_whole():
 @pytest.mark.parametrize("detached", [False, True])
 def test_file_meta(detached):
     graph = gr.top_block()
-    sink = blocks.file_meta_sink(8, "a.dat", RATE, 1, blocks.GR_FILE_FLOAT, True, 70, pmt.make_dict(), detached)
+    sink = blocks.file_meta_sink(
+        8, "a.dat", RATE, 1, blocks.GR_FILE_FLOAT, True, 70, pmt.make_dict(), detached
+    )
     graph.connect(blocks.vector_source_c(X), sink)
     graph.run()
     sink.close()
@@ -172,7 +214,9 @@ TEXTS = {
     "plain": lines("{i},{q}\n").encode(),
     "spaces": ("# made by NumPy\n" + lines("  {i:.18e}   {q:.18e}\n")).encode(),
     "tabs in UTF-16": ("I\tQ\r\n" + lines("{i}\t{q}\r\n")).encode("utf-16"),
-    "German spreadsheet": ("Meßreihe 7;\r\n\r\nI;Q\r\n" + lines("{i};{q}\r\n").replace(".", ",") + ";\r\n").encode("utf-8-sig"),
+    "German spreadsheet": (
+        "Meßreihe 7;\r\n\r\nI;Q\r\n" + lines("{i};{q}\r\n").replace(".", ",") + ";\r\n"
+    ).encode("utf-8-sig"),
     "code page": ("sep=;\nMeßreihe\n" + lines("{i};{q};\n")).encode("cp1252"),
     "quoted commas": lines('"{i}"|"{q}"\n').replace(".", ",").replace("|", ",").encode(),
     "row numbers": lines("{k}, {i}, {q}\n").encode(),
@@ -188,8 +232,13 @@ def test_text(form):
 
 @pytest.mark.parametrize(
     ("text", "reason"),
-    [("1,2\n3,x\n", "line 2"), ("1,2\n3\n", "line 2"), ("0.5\n0.25\n", "real"), ("a,b\n", "no rows"),
-     ("1,234;5\n-7;12,345\n", "decimals or thousands")],
+    [
+        ("1,2\n3,x\n", "line 2"),
+        ("1,2\n3\n", "line 2"),
+        ("0.5\n0.25\n", "real"),
+        ("a,b\n", "no rows"),
+        ("1,234;5\n-7;12,345\n", "decimals or thousands"),
+    ],
 )
 def test_bad_text(text, reason):
     with pytest.raises(ValueError, match=reason):
@@ -223,8 +272,17 @@ def test_missing_real_and_oversized_files():
     wavfile.write("mono.wav", RATE, X.real)
     save_sigmf("real", "rf32_le")
     with zipfile.ZipFile("huge.npz", "w") as archive, archive.open("x.npy", "w") as file:
-        np.lib.format.write_array_header_1_0(file, {"descr": "<c8", "fortran_order": False, "shape": (1 << 40,)})
-    reasons = {"gone.cf32": "no such file", ".": "folder", "real.npy": "real-valued", "mono.wav": "real", "real": "real-valued", "huge.npz": "limit"}
+        np.lib.format.write_array_header_1_0(
+            file, {"descr": "<c8", "fortran_order": False, "shape": (1 << 40,)}
+        )
+    reasons = {
+        "gone.cf32": "no such file",
+        ".": "folder",
+        "real.npy": "real-valued",
+        "mono.wav": "real",
+        "real": "real-valued",
+        "huge.npz": "limit",
+    }
     for spec, reason in reasons.items():
         with pytest.raises(ValueError, match=reason):
             read(spec)
@@ -258,13 +316,28 @@ def test_what_is_written_reads_back(tmp_path, name):
 
 @pytest.mark.parametrize("name", ["o.cf32", "o.sigmf-meta"])
 def test_an_unfinished_output_leaves_nothing(tmp_path, name):
-    with pytest.raises(RuntimeError, match="only 7 of"), open_output(tmp_path / name, len(X), RATE) as write:
+    with (
+        pytest.raises(RuntimeError, match="only 7 of"),
+        open_output(tmp_path / name, len(X), RATE) as write,
+    ):
         write(X[:7])
     assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize(
-    "text", ["30.72M", "30.72e6", "30720000", "30.72 MHz", "30.72MS/s", "30,72M", "30,720,000", "0.03072GHz", "30720k", "30.72mhz"]
+    "text",
+    [
+        "30.72M",
+        "30.72e6",
+        "30720000",
+        "30.72 MHz",
+        "30.72MS/s",
+        "30,72M",
+        "30,720,000",
+        "0.03072GHz",
+        "30720k",
+        "30.72mhz",
+    ],
 )
 def test_numbers_as_people_type_them(text):
     assert parse_number(text) == 30.72e6
@@ -276,6 +349,8 @@ def test_unclear_numbers_are_refused(text):
         parse_number(text)
 
 
-@pytest.mark.parametrize("text", ["0,33.3", "0, 33.3", "0 33.3", "0; 33,3", "[0, 33.3]", "0ns, 33.3 ns", "0; 33,300"])
+@pytest.mark.parametrize(
+    "text", ["0,33.3", "0, 33.3", "0 33.3", "0; 33,3", "[0, 33.3]", "0ns, 33.3 ns", "0; 33,300"]
+)
 def test_lists_as_people_type_them(text):
     assert parse_list(text) == [0, 33.3]

@@ -26,13 +26,17 @@ SHEET = (
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_version_1_opens_whole_however_it_was_saved(tmp_path, encoding):
-    (tmp_path / "my rig.YML").write_text("# Prüfstand\n" + STORED.read_text(), encoding, newline="\r\n")
+    (tmp_path / "my rig.YML").write_text(
+        "# Prüfstand\n" + STORED.read_text(), encoding, newline="\r\n"
+    )
     (tmp_path / "rig.csv").write_text(SHEET, encoding, newline="")
     assert Rig.load(tmp_path / "my rig.YML") == Rig.load(tmp_path / "rig.csv") == EXPECTED
 
 
 def test_a_title_and_decimal_commas_in_yaml(tmp_path):
-    (tmp_path / "rig.yaml").write_text("My rig\n\n" + STORED.read_text().replace("[0, 33.3]", "0; 33,3"))
+    (tmp_path / "rig.yaml").write_text(
+        "My rig\n\n" + STORED.read_text().replace("[0, 33.3]", "0; 33,3")
+    )
     assert Rig.load(tmp_path / "rig.yaml") == EXPECTED
 
 
@@ -59,8 +63,12 @@ def test_a_bad_rig_file_is_refused_with_the_reason(tmp_path, text, reason):
 def test_the_arguments_for_real_radios():
     wiring = wire(EXPECTED, "", "", 30.72e6, [0, 1])
     assert set(wiring.rx_args.split(",")) == {
-        "type=n3xx", "tracking_cals=OFF", "rx_lo_source=external", "master_clock_rate=122880000",
-        "addr=192.168.10.2", "mgmt_addr=192.168.1.5",
+        "type=n3xx",
+        "tracking_cals=OFF",
+        "rx_lo_source=external",
+        "master_clock_rate=122880000",
+        "addr=192.168.10.2",
+        "mgmt_addr=192.168.1.5",
     }
     assert wiring.rx_channels == (3, 0, 1)
     assert wire(Rig.load("n321"), "addr0=a,addr1=b,addr2=c", "", 30.72e6, [0] * 5).units == 3
@@ -80,4 +88,6 @@ def test_a_virtual_rig_never_reaches_for_a_real_radio():
     rig = dataclasses.replace(Rig.load("x310-twinrx"), device="addr=a", tx_device="addr=b")
     wiring = wire(rig, VIRTUAL, "addr=c", 25e6, [0])
     assert wiring.tx_args == wiring.rx_args
-    assert [pair for pair in wiring.rx_args.split(",") if pair.startswith(("type", "addr"))] == [VIRTUAL]
+    assert [pair for pair in wiring.rx_args.split(",") if pair.startswith(("type", "addr"))] == [
+        VIRTUAL
+    ]

@@ -22,7 +22,9 @@ def eventful_rows():
 
 
 @settings(max_examples=8)
-@given(st.lists(st.sampled_from([1, 2, 7, 63, 64, 65, 255, 256, 1000, 8191]), min_size=1, max_size=9))
+@given(
+    st.lists(st.sampled_from([1, 2, 7, 63, 64, 65, 255, 256, 1000, 8191]), min_size=1, max_size=9)
+)
 def test_the_output_is_identical_however_the_stream_is_cut(instruction_set, method, sizes):
     rows = eventful_rows()
     edges = np.cumsum(np.resize([*sizes, 700], rows.shape[1]))
@@ -34,7 +36,8 @@ def test_the_output_is_identical_however_the_stream_is_cut(instruction_set, meth
 
 
 @pytest.mark.parametrize(
-    ("antenna", "references"), [(1e-6, 1e-6), (32768, 32768), (1e-6, 32768), (32768, 1e-6), (1e6, 1e6)]
+    ("antenna", "references"),
+    [(1e-6, 1e-6), (32768, 32768), (1e-6, 32768), (32768, 1e-6), (1e6, 1e6)],
 )
 def test_scale_does_not_matter(method, antenna, references):
     rows = shifted(scene(60_000, dc_offset_dbm=-50), 300)
@@ -74,7 +77,9 @@ def test_noise_before_the_transmitter_starts_is_not_learnt(method, lead, level):
 def spoil(kind, samples):
     if kind == "clipped":
         rail = np.float32(0.4)
-        samples[:] = np.clip((samples / samples.std().clip(0.01)).view(np.float32), -rail, rail).view(np.complex64)
+        samples[:] = np.clip(
+            (samples / samples.std().clip(0.01)).view(np.float32), -rail, rail
+        ).view(np.complex64)
     elif kind == "loud":
         samples += noise(0, len(samples), level=120)
     else:

@@ -43,7 +43,9 @@ def running(radio, delays=DELAYS, signal_gain=1, **options):
 
 def settle(block, least_db=55):
     start = block.status()["sample"]
-    wait_for(lambda: block.status()["sample"] > start + 400_000 and block.cancellation_db() > least_db)
+    wait_for(
+        lambda: block.status()["sample"] > start + 400_000 and block.cancellation_db() > least_db
+    )
 
 
 def sockets():
@@ -75,7 +77,7 @@ def test_each_profile_cancels(rig, delays, arguments, rate, caplog):
     assert (state["pps_settings"] > 0) == ("boards" in arguments)
     assert (state["untimed_tunings"] == 0) == (rig in ("n321", "x310-twinrx"))
     assert rig != "b210" or (state["auto_dc_offset"], state["auto_iq_balance"]) == (0, 0)
-    assert not caplog.records
+    assert ["link" in record.message for record in caplog.records] == [True] * (rig == "b210")
 
 
 @pytest.mark.parametrize(("rig", "delays"), [("n310", (0, 50)), ("n320", (50,))])
@@ -107,8 +109,14 @@ def test_the_true_rate_and_frequency_are_used(caplog):
         ({"rx_gain_db": [1, 2]}, "rx_gain_db"),
         ({"arguments": "paths=near"}, "paths"),
         ({"rig": "n321", "delays": (0,), "arguments": "lo_outputs=0"}, "only an N321"),
-        ({"rig": usrp.Rig(clock_source="external"), "arguments": "clock_cables=0"}, "reference clock"),
-        ({"rig": usrp.Rig(time_source="external"), "arguments": "clock_cables=0"}, "pulse per second"),
+        (
+            {"rig": usrp.Rig(clock_source="external"), "arguments": "clock_cables=0"},
+            "reference clock",
+        ),
+        (
+            {"rig": usrp.Rig(time_source="external"), "arguments": "clock_cables=0"},
+            "pulse per second",
+        ),
         ({"rig": usrp.Rig(lo_sources=("external",)), "arguments": "lo_names=lo1"}, "not locked"),
     ],
 )
@@ -154,7 +162,9 @@ def test_it_streams_again_after_stop_and_start_and_after_lock_and_unlock():
 def test_clipping_is_counted():
     radio = front_end(rx_gain_db=20)
     with running(radio, signal_gain=4):
-        wait_for(lambda: radio.events()["rx_clipped_samples"] and radio.events()["tx_clipped_samples"])
+        wait_for(
+            lambda: radio.events()["rx_clipped_samples"] and radio.events()["tx_clipped_samples"]
+        )
 
 
 def test_a_lost_lock_stops_the_transmitter():
@@ -199,10 +209,14 @@ def test_the_stock_blocks_alone_see_timestamps_and_coerced_rates():
     time.sleep(0.05)
     graph.stop()
     graph.wait()
-    times = {t.offset: sum(gr.tag_to_python(t).value) for t in tags.tags() if str(t.key) == "rx_time"}
+    times = {
+        t.offset: sum(gr.tag_to_python(t).value) for t in tags.tags() if str(t.key) == "rx_time"
+    }
     assert times == pytest.approx({0: 2, 30_000: 2 + 30_777 / rate}, abs=1 / rate)
     assert dbm(samples.samples[0, 100:]) == pytest.approx(-20, abs=0.2)
-    assert np.argmax(abs(samples.samples[0]) > 0.05) == pytest.approx(fdsic.simulated_front_end.LATENCY, abs=1)
+    assert np.argmax(abs(samples.samples[0]) > 0.05) == pytest.approx(
+        fdsic.simulated_front_end.LATENCY, abs=1
+    )
 
 
 def test_the_virtual_device_imposes_a_profiles_restrictions():

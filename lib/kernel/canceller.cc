@@ -13,7 +13,8 @@ template <typename Interface>
 class piped : public forwarding<Interface, piped<Interface>>
 {
 public:
-    void process(const cf* const* inputs, cf* cleaned, cf* interference, size_t count) override
+    void
+    process(const cf* const* inputs, cf* cleaned, cf* interference, size_t count) override
     {
         d_pipeline->process(inputs, cleaned, interference, count);
     }
@@ -29,7 +30,8 @@ protected:
     void build(const canceller_settings& settings, const double& parameter)
     {
         d_pipeline = std::make_unique<pipeline>(
-            settings, [&parameter](const tap_layout& layout, const simd::routines& loops) {
+            settings,
+            [&parameter](const tap_layout& layout, const simd::routines& loops) {
                 return std::make_unique<Learner>(layout, loops, parameter);
             });
     }

@@ -20,8 +20,8 @@ void require(bool condition, const Parts&... message)
 
 inline void require_within(const char* name, double value, double low, double high)
 {
-    require(value >= low && value <= high,
-            name, " must be from ", low, " to ", high, ", not ", value);
+    require(value >= low && value <= high, name, " must be from ", low, " to ", high,
+            ", not ", value);
 }
 
 inline void require_positive(const char* name, double value)

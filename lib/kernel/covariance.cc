@@ -46,8 +46,8 @@ void covariance::add_row(int row,
                          int count,
                          double weight)
 {
-    d_loops.correlate_double(
-        values, d_references[0], d_offsets, count, d_products.data());
+    d_loops.correlate_double(values, d_references[0], d_offsets, count,
+                             d_products.data());
     d_rows.col(row) += weight * d_products;
 }
 
@@ -64,7 +64,8 @@ void covariance::add(const planes& references,
     };
     const int history = d_layout.length;
     for (int s = 0; s < d_layout.streams; s++)
-        widen(references[s] + (begin - history), history + count, d_references[s] + -history);
+        widen(references[s] + (begin - history), history + count,
+              d_references[s] + -history);
     const auto x = d_references[0];
 
     if (position != d_end || weight != d_tail_weight) {

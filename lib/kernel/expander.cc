@@ -26,17 +26,17 @@ struct lags {
 // samples let the fit do the same, which is worth 10 dB when the band is nearly full.
 constexpr std::array<lags, expander::outputs> spans{ {
     { -expander::digital_delay + 4, length - expander::digital_delay - 1 }, // x
-    { -6, 6 }, // conj(x)
-    { -6, 6 }, // x |x|^2
-    { -6, 6 }, // x |x|^4
-    { -6, 6 }, // x |x|^6
-    { -3, 3 }, // x |x|
-    { -3, 3 }, // x[k] |x[k-1]|^2
-    { -4, 2 }, // x[k-1] |x[k]|^2
-    { -3, 3 }, // conj(x) |x|^2
-    { -3, 3 }, // x^3
-    { -3, 3 }, // |x|^2
-    { -3, 3 }, // x^2
+    { -6, 6 },                                                              // conj(x)
+    { -6, 6 },                                                              // x |x|^2
+    { -6, 6 },                                                              // x |x|^4
+    { -6, 6 },                                                              // x |x|^6
+    { -3, 3 },                                                              // x |x|
+    { -3, 3 },               // x[k] |x[k-1]|^2
+    { -4, 2 },               // x[k-1] |x[k]|^2
+    { -3, 3 },               // conj(x) |x|^2
+    { -3, 3 },               // x^3
+    { -3, 3 },               // |x|^2
+    { -3, 3 },               // x^2
     { -5 - half, 6 - half }, // m |m|^2, with m between the samples
     { -5 - half, 6 - half }, // m |m|^4
     { -5 - half, 6 - half }, // m |m|^6
@@ -48,7 +48,8 @@ std::array<cf, expander::outputs> expand(cf x, cf before, cf m, float scale)
 {
     const cf unit = x * scale;
     const float p = std::norm(unit), q = std::norm(m * scale);
-    const cf square(unit.real() * x.real() - unit.imag() * x.imag(), 2 * unit.real() * x.imag());
+    const cf square(unit.real() * x.real() - unit.imag() * x.imag(),
+                    2 * unit.real() * x.imag());
     const cf cube(square.real() * unit.real() - square.imag() * unit.imag(),
                   square.real() * unit.imag() + square.imag() * unit.real());
     return { x,
@@ -129,11 +130,13 @@ void expander::process(const cf* input, cf* const* terms, size_t count)
                 s.follow_level(get(x, i));
             // Peaks reach about four times the level; there the terms equal x in size.
             const float scale = s.level > 0 ? 0.25f / s.level : 0;
-            const auto values = expand(get(x, i), get(x, i - 1), get(s.between[0], i), scale);
+            const auto values =
+                expand(get(x, i), get(x, i - 1), get(s.between[0], i), scale);
             for (int t = 1; t < outputs; t++)
                 terms[t][done + i] = values[t];
         }
-        std::copy_n(input + done, n, terms[0] + done); // NaN too, for the canceller to see
+        std::copy_n(input + done, n,
+                    terms[0] + done); // NaN too, for the canceller to see
         s.samples.advance(n);
     }
 }

@@ -25,7 +25,8 @@ tap_layout::tap_layout(const mask_t& mask, bool conjugates)
     for (int stream = 0; stream < streams; stream++)
         for (int lag = length - 1; lag >= 0; lag--) {
             const float weight = mask[stream % references][lag] / heaviest;
-            if (weight * weight < std::numeric_limits<float>::min()) // it could never learn
+            if (weight * weight <
+                std::numeric_limits<float>::min()) // it could never learn
                 continue;
             const int offset = shape.offset(stream) - lag;
             if (taps.empty() || taps.back().offset + 1 != offset) {

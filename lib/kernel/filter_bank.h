@@ -56,8 +56,8 @@ public:
                   size_t count,
                   simd::row error) const
     {
-        loops.subtract(
-            d_layout.runs, coefficients(), references, antenna, dc, count, error);
+        loops.subtract(d_layout.runs, coefficients(), references, antenna, dc, count,
+                       error);
     }
 
     cf dc;

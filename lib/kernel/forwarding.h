@@ -16,7 +16,8 @@ public:
     void train(std::optional<int64_t> samples) override { target()->train(samples); }
     void freeze() override { target()->freeze(); }
     void reset() override { target()->reset(); }
-    uint64_t set_taps(const taps_t& taps, std::complex<float> dc, double expected_db) override
+    uint64_t
+    set_taps(const taps_t& taps, std::complex<float> dc, double expected_db) override
     {
         return target()->set_taps(taps, dc, expected_db);
     }
@@ -24,7 +25,10 @@ public:
     {
         target()->set_mask(mask, digital_delay);
     }
-    void set_offset(int offset, int reserve) override { target()->set_offset(offset, reserve); }
+    void set_offset(int offset, int reserve) override
+    {
+        target()->set_offset(offset, reserve);
+    }
     taps_t taps() const override { return target()->taps(); }
     std::complex<float> dc() const override { return target()->dc(); }
     mask_t mask() const override { return target()->mask(); }

@@ -35,10 +35,12 @@ std::vector<double> make_pulse()
         double sum = 0;
         for (int i = 0; i < points; i++) {
             const double f = (i + 0.5) * stop / points;
-            const double gain = f < pass ? 1 : std::cos(M_PI / 2 * (f - pass) / (stop - pass));
+            const double gain =
+                f < pass ? 1 : std::cos(M_PI / 2 * (f - pass) / (stop - pass));
             sum += gain * std::cos(2 * M_PI * f * k / oversampling);
         }
-        pulse.push_back(sum * 2 * stop / points / oversampling * kaiser(double(k) / half, 3));
+        pulse.push_back(sum * 2 * stop / points / oversampling *
+                        kaiser(double(k) / half, 3));
     }
     return pulse;
 }
@@ -47,14 +49,16 @@ std::vector<double> make_pulse()
 simd::term at_step(const planes& rows, int step, double weight)
 {
     const int phase = (step % oversampling + oversampling) % oversampling;
-    return { rows.offset(phase) + (step - phase) / oversampling, static_cast<float>(weight) };
+    return { rows.offset(phase) + (step - phase) / oversampling,
+             static_cast<float>(weight) };
 }
 
 void check(const front_end_settings& s)
 {
     require_positive("sample_rate", s.sample_rate);
     require_within("the count of paths", s.paths.size(), 0, most_paths);
-    require_within("the count of ref_delays_ns", s.ref_delays_ns.size(), 0, max_references);
+    require_within("the count of ref_delays_ns", s.ref_delays_ns.size(), 0,
+                   max_references);
     const double longest_ns = longest_delay / s.sample_rate * 1e9;
     const auto require_level = [](const char* name, std::optional<double> db) {
         require(!db || *db <= 100, name, " must be at most 100, not ", db.value_or(0));
@@ -197,7 +201,8 @@ private:
         polyphase_filter line;
         const int whole = static_cast<int>(steps);
         for (int k = 1; k <= 2 * delay_half; k++) {
-            const double weight = windowed_sinc(k - delay_half - (steps - whole), delay_half, 9);
+            const double weight =
+                windowed_sinc(k - delay_half - (steps - whole), delay_half, 9);
             if (std::abs(weight) > 1e-12)
                 for (int phase = 0; phase < oversampling; phase++)
                     line[phase].push_back(at_step(d_air, phase - whole - k, weight));
@@ -209,9 +214,8 @@ private:
     {
         d_transmit_oscillator->walk.next_frame(d_transmit_oscillator->phasors);
         for (size_t n = 0; n < d_oscillators.size(); n++)
-            if (std::any_of(d_receivers.begin(), d_receivers.end(), [n](const receiver& r) {
-                    return r.oscillator == n;
-                }))
+            if (std::any_of(d_receivers.begin(), d_receivers.end(),
+                            [n](const receiver& r) { return r.oscillator == n; }))
                 d_oscillators[n].walk.next_frame(d_oscillators[n].phasors);
         for (receiver& r : d_receivers)
             r.source.draw(frame_size, r.noise[0]);
@@ -225,9 +229,11 @@ private:
         for (int phase = 0; phase < oversampling; phase++) {
             const simd::row air = d_air[phase];
             d_loops.combine(d_shaping[phase], d_transmit[0], count, air);
-            d_loops.multiply(air, d_transmit_oscillator->phasors[phase] + d_used, count, air);
+            d_loops.multiply(air, d_transmit_oscillator->phasors[phase] + d_used, count,
+                             air);
             if (settings.amplifier_backoff_db)
-                d_loops.compress(air, amplitude(2 * *settings.amplifier_backoff_db), count);
+                d_loops.compress(air, amplitude(2 * *settings.amplifier_backoff_db),
+                                 count);
         }
     }
 
@@ -246,7 +252,8 @@ private:
                 d_loops.combine(d_shaping[phase], d_far[0] + -far_delay, count, part);
                 d_loops.accumulate(part, amplitude(settings.far_power_dbm), count, sum);
             }
-            d_loops.multiply(sum, d_oscillators[r.oscillator].phasors[phase] + d_used, count, sum);
+            d_loops.multiply(sum, d_oscillators[r.oscillator].phasors[phase] + d_used,
+                             count, sum);
         }
     }
 
@@ -256,20 +263,22 @@ private:
         const simd::row samples = d_scratch[0];
         d_loops.combine(d_receive_filter, r.mixed[0], count, samples);
         r.mixed.advance(count);
-        d_loops.accumulate(
-            r.noise[0] + d_used, amplitude(s.noise_dbm) * float(M_SQRT1_2), count, samples);
+        d_loops.accumulate(r.noise[0] + d_used, amplitude(s.noise_dbm) * float(M_SQRT1_2),
+                           count, samples);
         if (s.image_dbc || s.dc_offset_dbm) {
             const cf image = r.image_phase * amplitude(s.image_dbc.value_or(-INFINITY));
             const cf dc = r.dc_phase * amplitude(s.dc_offset_dbm.value_or(-INFINITY));
             for (size_t i = 0; i < count; i++)
-                put(samples, i, get(samples, i) + image * std::conj(get(samples, i)) + dc);
+                put(samples, i,
+                    get(samples, i) + image * std::conj(get(samples, i)) + dc);
         }
         if (s.adc_bits > 0) {
             const float levels = std::ldexp(1.0f, s.adc_bits - 1);
             const float step = amplitude(s.adc_full_scale_dbm) / levels;
             for (float* part : { samples.re, samples.im })
                 for (size_t i = 0; i < count; i++)
-                    part[i] = step * std::clamp(std::rint(part[i] / step), -levels, levels - 1);
+                    part[i] =
+                        step * std::clamp(std::rint(part[i] / step), -levels, levels - 1);
         }
         d_loops.merge(samples, count, out);
     }
@@ -296,11 +305,17 @@ front_end::front_end(const front_end_settings& settings)
 
 front_end::~front_end() = default;
 
-void front_end::configure(const front_end_settings& settings) { d_model->configure(settings); }
+void front_end::configure(const front_end_settings& settings)
+{
+    d_model->configure(settings);
+}
 
 const front_end_settings& front_end::settings() const { return d_model->settings; }
 
-void front_end::process(const cf* transmit, const cf* far, cf* const* outputs, size_t count)
+void front_end::process(const cf* transmit,
+                        const cf* far,
+                        cf* const* outputs,
+                        size_t count)
 {
     const flush_denormals fast;
     d_model->process(transmit, far, outputs, count);

@@ -15,7 +15,9 @@ class history
 {
 public:
     history(int streams, int64_t capacity)
-        : d_streams(streams), d_capacity(capacity), d_samples(static_cast<size_t>(streams * capacity))
+        : d_streams(streams),
+          d_capacity(capacity),
+          d_samples(static_cast<size_t>(streams * capacity))
     {
     }
 
@@ -29,7 +31,8 @@ public:
     void give_back()
     {
         const int64_t count = std::min(d_end - d_stored, d_capacity);
-        const int64_t at = (d_end - count) % d_capacity, first = std::min(count, d_capacity - at);
+        const int64_t at = (d_end - count) % d_capacity,
+                      first = std::min(count, d_capacity - at);
         for (int stream = 0; stream < d_streams; stream++) {
             const cf* in = d_inputs[stream] + (d_end - count - d_stored);
             cf* ring = &d_samples[stream * d_capacity];

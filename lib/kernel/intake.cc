@@ -14,17 +14,22 @@ void blank(int first, int count, frame& f)
 
 } // namespace
 
-intake::intake(const simd::routines& loops, int references, int max_offset, double full_scale)
+intake::intake(const simd::routines& loops,
+               int references,
+               int max_offset,
+               double full_scale)
     : d_loops(loops),
-      d_limit(full_scale > 0 ? static_cast<float>(std::min<double>(full_scale, largest_sample))
-                             : largest_sample),
+      d_limit(full_scale > 0
+                  ? static_cast<float>(std::min<double>(full_scale, largest_sample))
+                  : largest_sample),
       d_past(references + 1,
              max_offset > 0 ? 2 * max_offset + offset_search::margin
                             : 2 * max_length + frame_size)
 {
 }
 
-void intake::align(int offset, int digital_delay, int reserve, const tap_layout& layout, frame& f)
+void intake::align(
+    int offset, int digital_delay, int reserve, const tap_layout& layout, frame& f)
 {
     d_offset = offset;
     d_delay = std::max({ d_delay, digital_delay + reserve, digital_delay - offset });
@@ -40,13 +45,15 @@ void intake::align(int offset, int digital_delay, int reserve, const tap_layout&
 
 void intake::spoil(int from, int64_t until, frame& f)
 {
-    const auto end = static_cast<int>(std::clamp<int64_t>(until - d_frame_start, from, f.size));
+    const auto end =
+        static_cast<int>(std::clamp<int64_t>(until - d_frame_start, from, f.size));
     std::fill(f.usable.begin() + from, f.usable.begin() + end, 0.0f);
     f.spoilt |= end > from;
 }
 
 // A bad sample at i spoils the frame's samples from i to i + reach - 1.
-void intake::read(int stream, int64_t begin, int count, simd::row out, int at, int reach, frame& f)
+void intake::read(
+    int stream, int64_t begin, int count, simd::row out, int at, int reach, frame& f)
 {
     const auto mark = [&](int first, int n) {
         const int64_t until = d_frame_start + first + n - 1 + reach;
@@ -98,7 +105,8 @@ void intake::take(int count, const tap_layout& layout, frame& f)
     d_antenna_end += count - zeros;
 
     for (int n = 0; n < layout.references; n++)
-        read(1 + n, now - d_reference_delay, count, f.references[n], at, layout.length, f);
+        read(1 + n, now - d_reference_delay, count, f.references[n], at, layout.length,
+             f);
     layout.conjugate(f.references, at, f.size);
 }
 

@@ -10,13 +10,17 @@ namespace gr::fdsic::kernel {
 class intake
 {
 public:
-    intake(const simd::routines& loops, int references, int max_offset, double full_scale);
+    intake(const simd::routines& loops,
+           int references,
+           int max_offset,
+           double full_scale);
 
     /*!
      * Set the alignment, between frames. The antenna's delay grows if it must, by
      * inserting zeros, and never shrinks, so none of its samples is lost or repeated.
      */
-    void align(int offset, int digital_delay, int reserve, const tap_layout& layout, frame& f);
+    void
+    align(int offset, int digital_delay, int reserve, const tap_layout& layout, frame& f);
 
     //! Append the next \p count samples that past() has borrowed to the frame.
     void take(int count, const tap_layout& layout, frame& f);
@@ -34,7 +38,8 @@ public:
     uint64_t clipped_samples = 0;
 
 private:
-    void read(int stream, int64_t begin, int count, simd::row out, int at, int reach, frame& f);
+    void read(
+        int stream, int64_t begin, int count, simd::row out, int at, int reach, frame& f);
     void spoil(int from, int64_t until, frame& f);
 
     const simd::routines& d_loops;

@@ -32,8 +32,8 @@ void transform(int direction, cf* in, cf* out)
         };
         return std::pair(plan(FFTW_FORWARD), plan(FFTW_BACKWARD));
     }();
-    fftwf_execute_dft(
-        direction == FFTW_FORWARD ? plans.first : plans.second, raw(in), raw(out));
+    fftwf_execute_dft(direction == FFTW_FORWARD ? plans.first : plans.second, raw(in),
+                      raw(out));
 }
 
 void gather(const history& past, int stream, int64_t begin, int count, cf* out)
@@ -84,7 +84,8 @@ void lag_scan::slide(const history& past,
 
     for (int64_t end = std::max<int64_t>(first_end, window / 4); end <= last_end;
          end += size - window) {
-        const int lags = static_cast<int>(std::min<int64_t>(size - window, last_end - end + 1));
+        const int lags =
+            static_cast<int>(std::min<int64_t>(size - window, last_end - end + 1));
         gather(past, moving, end - window, window + lags, x);
         transform(FFTW_FORWARD, x, d_spectrum.get());
         Eigen::Map<Eigen::ArrayXcf>(d_spectrum.get(), size) *=
@@ -107,8 +108,11 @@ void lag_scan::slide(const history& past,
 
 bool lag_scan::dwarfs(int offset, int first, int last) const
 {
-    const auto at = [&](int k) { return &d_scores[std::clamp(k, -d_reach, d_reach) + d_reach]; };
-    return 1 - *std::max_element(at(first), at(last) + 1) > 10 * (1 - *at(offset) + resolution);
+    const auto at = [&](int k) {
+        return &d_scores[std::clamp(k, -d_reach, d_reach) + d_reach];
+    };
+    return 1 - *std::max_element(at(first), at(last) + 1) >
+           10 * (1 - *at(offset) + resolution);
 }
 
 std::optional<lag_scan::peaks>

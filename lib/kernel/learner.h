@@ -27,11 +27,8 @@ public:
     //! Write the errors of the frame's samples from \p begin on, without learning.
     void apply(frame& f, int begin) const
     {
-        d_bank.subtract(d_loops,
-                        f.references[0] + begin,
-                        f.antenna() + begin,
-                        f.size - begin,
-                        f.error() + begin);
+        d_bank.subtract(d_loops, f.references[0] + begin, f.antenna() + begin,
+                        f.size - begin, f.error() + begin);
     }
 
     //! The same while learning.

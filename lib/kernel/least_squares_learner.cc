@@ -27,9 +27,8 @@ constexpr double surprise_limit = 10;
 int count_unknowns(const tap_layout& layout)
 {
     const auto taps = static_cast<int>(layout.taps.size());
-    require(taps <= max_least_squares_weights,
-            "mask leaves ", taps, " taps, but least squares takes at most ",
-            max_least_squares_weights);
+    require(taps <= max_least_squares_weights, "mask leaves ", taps,
+            " taps, but least squares takes at most ", max_least_squares_weights);
     return taps + 1;
 }
 
@@ -218,8 +217,8 @@ void least_squares_learner::adopt_solution(double left)
         const auto row = [&](int i, int n) {
             return d_gram.row(i).head(n).transpose().cwiseProduct(d_taps.head(n)).sum();
         };
-        double present = d_gram(d_unknowns, d_unknowns).real() -
-                         2 * row(d_unknowns, taps).real();
+        double present =
+            d_gram(d_unknowns, d_unknowns).real() - 2 * row(d_unknowns, taps).real();
         for (int k = 0; k < taps; k++)
             present += d_gram(k, k).real() * std::norm(d_taps[k]) +
                        2 * (std::conj(d_taps[k]) * row(k, k)).real();

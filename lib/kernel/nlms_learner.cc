@@ -17,7 +17,9 @@ constexpr int window_frames = 32, settled_frames = 8 * window_frames;
 
 static_assert(frame_size <= simd::nlms_most_samples);
 
-nlms_learner::nlms_learner(const tap_layout& layout, const simd::routines& loops, const double& step_size)
+nlms_learner::nlms_learner(const tap_layout& layout,
+                           const simd::routines& loops,
+                           const double& step_size)
     : learner(layout, loops),
       d_step_size(step_size),
       d_regressor(layout, loops.lanes),
@@ -35,13 +37,15 @@ void nlms_learner::adapt(frame& f, int begin, const levels_t& levels)
     if (begin == 0)
         d_at_frame_start.assign(d_bank);
     d_adapted = true;
-    const double usual = std::inner_product(levels.begin(), levels.end(), d_mass.begin(), 0.0);
+    const double usual =
+        std::inner_product(levels.begin(), levels.end(), d_mass.begin(), 0.0);
     const auto [taps, scratch] = d_packed[0];
     d_regressor.pack(d_at_frame_start, taps);
-    const auto result = d_loops.nlms(d_regressor.plan(),
+    const auto result = d_loops.nlms(
+        d_regressor.plan(),
         { f.references[0], f.antenna(), f.usable.data(),
-          static_cast<float>(std::max(quiet_ratio * usual, least_energy)), static_cast<float>(d_step_size),
-          d_bank.dc, f.size, taps, scratch, f.error() });
+          static_cast<float>(std::max(quiet_ratio * usual, least_energy)),
+          static_cast<float>(d_step_size), d_bank.dc, f.size, taps, scratch, f.error() });
     if (!result.finite || !is_below(result.error_sum, largest_sample))
         return undo();
 
@@ -69,10 +73,12 @@ void nlms_learner::conclude()
 {
     if (d_frames < settled_frames)
         return;
-    const float share = 1.0f / static_cast<float>(window_frames + d_frames % window_frames);
+    const float share =
+        1.0f / static_cast<float>(window_frames + d_frames % window_frames);
     d_bank.clear();
     for (const filter_bank* sum : { &d_last_window, &d_window }) {
-        d_loops.accumulate(sum->coefficients(), share, d_layout.slots, d_bank.coefficients());
+        d_loops.accumulate(sum->coefficients(), share, d_layout.slots,
+                           d_bank.coefficients());
         d_bank.dc += share * sum->dc;
     }
 }

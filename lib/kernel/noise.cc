@@ -5,7 +5,9 @@
 
 namespace gr::fdsic::kernel {
 
-gaussian_source::gaussian_source(const simd::routines& loops, uint64_t seed, uint32_t purpose)
+gaussian_source::gaussian_source(const simd::routines& loops,
+                                 uint64_t seed,
+                                 uint32_t purpose)
     : d_loops(loops)
 {
     std::seed_seq seeds{ uint32_t(seed), uint32_t(seed >> 32), purpose };
@@ -15,7 +17,9 @@ gaussian_source::gaussian_source(const simd::routines& loops, uint64_t seed, uin
 }
 
 phase_walk::phase_walk(const simd::routines& loops, uint64_t seed, uint32_t purpose)
-    : d_loops(loops), d_source(loops, seed, purpose), d_steps(1, 0, most_rows * frame_size)
+    : d_loops(loops),
+      d_source(loops, seed, purpose),
+      d_steps(1, 0, most_rows * frame_size)
 {
 }
 

@@ -64,8 +64,7 @@ offset_search::offset_search(const tap_layout& layout,
     const auto slack = [&](int direction) {
         int lags = 0;
         for (size_t lag = digital_delay + direction;
-             lag < users.size() && users[lag] == layout.streams;
-             lag += direction)
+             lag < users.size() && users[lag] == layout.streams; lag += direction)
             lags++;
         return std::max(lags / 3, 1);
     };
@@ -86,8 +85,10 @@ bool offset_search::fits::is_telling() const
 
 int offset_search::stream_for(const query& q, int step) const
 {
-    const auto first = std::lower_bound(d_candidates.begin(), d_candidates.end(), q.primary);
-    return 1 + d_candidates[(first - d_candidates.begin() + q.turn + step) % d_candidates.size()];
+    const auto first =
+        std::lower_bound(d_candidates.begin(), d_candidates.end(), q.primary);
+    return 1 + d_candidates[(first - d_candidates.begin() + q.turn + step) %
+                            d_candidates.size()];
 }
 
 // The latest stretch of the antenna whose references have all come in.
@@ -105,17 +106,16 @@ offset_search::fit_around(const history& past, const query& q, int echo)
     const int64_t start = window_start(past, q, echo);
     if (start < 0 || start - echo < probe_length)
         return std::nullopt;
-    const int others = d_probe.references - 1, count = static_cast<int>(d_candidates.size());
+    const int others = d_probe.references - 1,
+              count = static_cast<int>(d_candidates.size());
     past.read(d_loops, 0, start, fit_samples, d_long[0]);
     d_covariance.clear();
     for (int done = 0; done < fit_samples; done += frame_size) {
         for (int n = 0; n <= others; n++) {
             const int step = n == 0 ? 0 : n * (count - 1) / others;
-            past.read(d_loops,
-                      stream_for(q, step),
+            past.read(d_loops, stream_for(q, step),
                       start + done - echo + probe_delay - probe_length,
-                      probe_length + frame_size,
-                      d_probe_samples[n] + -probe_length);
+                      probe_length + frame_size, d_probe_samples[n] + -probe_length);
         }
         d_covariance.add(d_probe_samples, d_long[0] + done, 0, frame_size, 1, done);
     }
@@ -157,18 +157,17 @@ offset_search::match_taps(const history& past, const query& q, int offset, int s
     fill_zero(antenna, frame_size);
     for (int done = 0; done < fit_samples + 2 * shifts; done += frame_size) {
         for (int n = 0; n < d_layout.references; n++)
-            past.read(d_loops,
-                      1 + n,
+            past.read(d_loops, 1 + n,
                       start - shifts + done - offset + d_digital_delay - length,
-                      length + frame_size,
-                      d_samples[n] + -length);
+                      length + frame_size, d_samples[n] + -length);
         d_layout.conjugate(d_samples, -length, frame_size);
         q.taps->subtract(d_loops, d_samples[0], antenna, frame_size, estimate + done);
     }
     past.read(d_loops, 0, start, fit_samples, antenna);
 
     const auto centred = [](const float* values) {
-        const auto wide = Eigen::Map<const Eigen::ArrayXf>(values, fit_samples).cast<double>();
+        const auto wide =
+            Eigen::Map<const Eigen::ArrayXf>(values, fit_samples).cast<double>();
         return wide - wide.mean();
     };
     const auto y_re = centred(antenna.re), y_im = centred(antenna.im);
@@ -191,13 +190,15 @@ int offset_search::choose(const fits& f, int present) const
     const int best = f.best();
     const bool telling = f.is_telling();
     const int target = telling && f.at(best) < 0.97 * f.at(f.echo) ? best : f.echo;
-    const bool close = target - present >= -d_slack_before && target - present <= d_slack_after;
+    const bool close =
+        target - present >= -d_slack_before && target - present <= d_slack_after;
     const bool as_good = !telling || (std::abs(present - f.echo) <= spread &&
                                       f.at(present) < 1.25 * f.at(best));
     return close && as_good ? present : target;
 }
 
-std::optional<offset_search::answer> offset_search::find(const history& past, const query& q)
+std::optional<offset_search::answer> offset_search::find(const history& past,
+                                                         const query& q)
 {
     const auto peaks = d_scan.find(past, stream_for(q, 0), q.antenna_end, q.offset);
     if (!peaks)
@@ -221,7 +222,8 @@ std::optional<offset_search::answer> offset_search::find(const history& past, co
 
     // Taps that follow a narrow-band signal fit for the moment even far from the truth.
     const int first = q.offset - d_digital_delay;
-    const bool astray = !q.frozen && d_scan.dwarfs(peaks->best, first, first + d_layout.length);
+    const bool astray =
+        !q.frozen && d_scan.dwarfs(peaks->best, first, first + d_layout.length);
     const match here = astray ? match{ q.offset, 1 } : match_taps(past, q, q.offset, 0);
     if (!beats(left(*found), here.left))
         return answer{ q.offset, true };
@@ -229,13 +231,14 @@ std::optional<offset_search::answer> offset_search::find(const history& past, co
         return answer{ q.offset, here.left < 0.01 };
     const match moved =
         match_taps(past, q, found->echo, std::min(d_layout.length, most_shifts));
-    const bool better = q.frozen || here.left > 0.5 ? beats(moved.left, here.left) : moved.left < here.left / 10;
+    const bool better = q.frozen || here.left > 0.5 ? beats(moved.left, here.left)
+                                                    : moved.left < here.left / 10;
     const match best = better ? moved : here;
     // Taps that are frozen, or turn up at a new offset, need only be recognisable. Others
     // may have been learnt at the wrong one, and must be about right.
     const bool recognised = 1 - best.left > 0.8 * (1 - left(*found));
     if (recognised && (q.frozen || best.left < 10 * left(*found) ||
- (best.offset != q.offset && best.left < 0.01)))
+                       (best.offset != q.offset && best.left < 0.01)))
         return within_range(best.offset, true);
     const bool in_reach = std::abs(fresh - q.offset) < d_layout.length;
     return within_range(q.frozen && in_reach ? q.offset : fresh, false);

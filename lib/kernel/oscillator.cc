@@ -25,7 +25,10 @@ struct oscillator::state {
     size_t used = frame_size;
 };
 
-oscillator::oscillator(double sample_rate, double phase_noise, double loop_bandwidth, uint64_t seed)
+oscillator::oscillator(double sample_rate,
+                       double phase_noise,
+                       double loop_bandwidth,
+                       uint64_t seed)
     : d_state(std::make_unique<state>(sample_rate, seed))
 {
     set_phase_noise(phase_noise, loop_bandwidth);
@@ -38,7 +41,10 @@ void oscillator::set_phase_noise(double phase_noise, double loop_bandwidth)
     d_state->walk.configure(d_state->sample_rate, phase_noise, loop_bandwidth);
 }
 
-void oscillator::process(const cf* const* inputs, cf* const* outputs, size_t streams, size_t count)
+void oscillator::process(const cf* const* inputs,
+                         cf* const* outputs,
+                         size_t streams,
+                         size_t count)
 {
     const flush_denormals fast;
     state& s = *d_state;

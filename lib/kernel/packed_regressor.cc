@@ -8,7 +8,8 @@ packed_regressor::packed_regressor(const tap_layout& layout, int lanes) : d_lane
     // Whole vectors of unweighted taps can be read in place. The rest is left over.
     std::vector<stretch> plain, left;
     const auto is_plain = [](const stretch& s) {
-        return std::all_of(s.first, s.first + s.second, [](const auto& tap) { return tap.weight == 1; });
+        return std::all_of(s.first, s.first + s.second,
+                           [](const auto& tap) { return tap.weight == 1; });
     };
     const tap_layout::tap* taps = layout.taps.data();
     int left_taps = 0;
@@ -25,7 +26,9 @@ packed_regressor::packed_regressor(const tap_layout& layout, int lanes) : d_lane
 
     // The last vector may be part empty. That is worth it if it spares a gathered one.
     const auto size = [&](const stretch& s) { return is_plain(s) ? s.second : 0; };
-    const auto longest = std::max_element(left.begin(), left.end(), [&](const auto& a, const auto& b) { return size(a) < size(b); });
+    const auto longest =
+        std::max_element(left.begin(), left.end(),
+                         [&](const auto& a, const auto& b) { return size(a) < size(b); });
     if (longest != left.end() && size(*longest) > (left_taps - 1) % lanes) {
         plain.push_back(*longest);
         left.erase(longest);
@@ -44,7 +47,8 @@ void packed_regressor::gather(const std::vector<stretch>& stretches)
 {
     int lane = 0;
     for (const auto& [first, count] : stretches)
-        for (const auto* tap = first; tap < first + count; tap++, lane = (lane + 1) % d_lanes) {
+        for (const auto* tap = first; tap < first + count;
+             tap++, lane = (lane + 1) % d_lanes) {
             if (lane == 0)
                 d_plan.gathered.emplace_back();
             auto& pieces = d_plan.gathered.back();
@@ -59,7 +63,8 @@ void packed_regressor::gather(const std::vector<stretch>& stretches)
 
 void packed_regressor::place(const tap_layout::tap& tap, size_t vector, int lane)
 {
-    d_placements.push_back({ tap.slot, 2 * d_lanes * static_cast<int>(vector) + lane, tap.weight, 1 / tap.weight });
+    d_placements.push_back({ tap.slot, 2 * d_lanes * static_cast<int>(vector) + lane,
+                             tap.weight, 1 / tap.weight });
 }
 
 void packed_regressor::add_windows(const tap_layout::tap* taps, int count)
@@ -69,7 +74,8 @@ void packed_regressor::add_windows(const tap_layout::tap* taps, int count)
         while (end < count && taps[end].weight == weight)
             end++;
         if (end - first >= 4)
-            d_plan.windows.push_back({ taps[first].offset, end - first, weight * weight });
+            d_plan.windows.push_back(
+                { taps[first].offset, end - first, weight * weight });
         else
             for (int k = first; k < end; k++)
                 d_plan.singles.push_back({ taps[k].offset, weight * weight });

@@ -37,14 +37,18 @@ pipeline::pipeline(const canceller_settings& settings, learner_factory make_lear
       d_loops(simd::selected()),
       d_make_learner(std::move(make_learner)),
       d_parts(std::make_unique<parts>(d_settings, d_loops, d_make_learner)),
-      d_intake(d_loops, d_parts->layout.references, settings.max_offset, settings.full_scale),
+      d_intake(
+          d_loops, d_parts->layout.references, settings.max_offset, settings.full_scale),
       d_schedule(settings.max_offset)
 {
     realign(0);
     start_training(settings.train_samples);
 }
 
-void pipeline::process(const cf* const* inputs, cf* cleaned, cf* interference, size_t count)
+void pipeline::process(const cf* const* inputs,
+                       cf* cleaned,
+                       cf* interference,
+                       size_t count)
 {
     const flush_denormals fast;
     parts& p = *d_parts;
@@ -81,7 +85,8 @@ bool pipeline::is_bypassing() const
     if (!d_settings.guard)
         return false;
     const supervisor& judge = d_parts->judge;
-    // NLMS predicts a narrow-band far station from unrelated references, and seems to cancel it.
+    // NLMS predicts a narrow-band far station from unrelated references, and seems to
+    // cancel it.
     const bool deluded = d_parts->method->is_hasty() && is_learning() && !d_aligned &&
                          d_searched && judge.depth_db() < 25;
     return judge.is_harmful() || deluded;
@@ -116,7 +121,8 @@ void pipeline::close_frame()
     f.size = 0;
 
     if (judged && p.search &&
-        d_schedule.is_due(d_intake.antenna_end(), f.antenna_moments.variance, f.reference_power))
+        d_schedule.is_due(d_intake.antenna_end(), f.antenna_moments.variance,
+                          f.reference_power))
         search();
     // A search goes first, for taps that seem stale may only be misaligned.
     const bool stale = p.judge.is_stale() && !is_searching();
@@ -137,8 +143,7 @@ void pipeline::judge_frame()
     parts& p = *d_parts;
     frame& f = p.samples;
     f.position = d_intake.past().end() - f.size + f.begin;
-    d_meter.add(f.count,
-                f.antenna_moments.power(),
+    d_meter.add(f.count, f.antenna_moments.power(),
                 (is_bypassing() ? f.antenna_moments : f.error_moments).power(),
                 f.reference_power / p.layout.references);
 
@@ -199,7 +204,8 @@ void pipeline::search()
 
 void pipeline::realign(int offset, int reserve)
 {
-    d_intake.align(offset, d_settings.digital_delay, reserve, d_parts->layout, d_parts->samples);
+    d_intake.align(offset, d_settings.digital_delay, reserve, d_parts->layout,
+                   d_parts->samples);
 }
 
 void pipeline::start_training(int64_t samples)
@@ -257,11 +263,11 @@ void pipeline::reset()
 uint64_t pipeline::set_taps(const taps_t& taps, cf dc, double expected_db)
 {
     const tap_layout& layout = d_parts->layout;
-    require(taps.size() == size_t(layout.streams),
-            "taps must have ", layout.streams, " rows, not ", taps.size());
+    require(taps.size() == size_t(layout.streams), "taps must have ", layout.streams,
+            " rows, not ", taps.size());
     for (const auto& row : taps) {
-        require(row.size() == size_t(layout.length),
-                "each row of taps must have ", layout.length, " lags, not ", row.size());
+        require(row.size() == size_t(layout.length), "each row of taps must have ",
+                layout.length, " lags, not ", row.size());
         for (const cf tap : row)
             require(is_below(tap, INFINITY), "taps must be finite");
     }
@@ -281,8 +287,8 @@ uint64_t pipeline::set_taps(const taps_t& taps, cf dc, double expected_db)
 
 void pipeline::set_mask(const mask_t& mask, int digital_delay)
 {
-    require(mask.size() == d_settings.mask.size(),
-            "mask must keep its ", d_settings.mask.size(), " rows, not have ", mask.size());
+    require(mask.size() == d_settings.mask.size(), "mask must keep its ",
+            d_settings.mask.size(), " rows, not have ", mask.size());
     if (mask == d_settings.mask && digital_delay == d_settings.digital_delay)
         return;
     canceller_settings settings = d_settings;
@@ -323,7 +329,9 @@ canceller_status pipeline::status() const
 {
     canceller_status s;
     s.sample = d_intake.past().end();
-    s.state = d_mode == mode::training ? "training" : is_learning() ? "tracking" : "frozen";
+    s.state = d_mode == mode::training ? "training"
+              : is_learning()          ? "tracking"
+                                       : "frozen";
     s.condition = condition();
     d_meter.report(s);
     s.offset = d_intake.offset();

@@ -24,7 +24,10 @@ public:
 
     pipeline(const canceller_settings& settings, learner_factory make_learner);
 
-    void process(const cf* const* inputs, cf* cleaned, cf* interference, size_t count) override;
+    void process(const cf* const* inputs,
+                 cf* cleaned,
+                 cf* interference,
+                 size_t count) override;
     void on_status(std::function<void(const canceller_status&)> listener) override
     {
         d_listener = std::move(listener);

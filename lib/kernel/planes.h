@@ -25,7 +25,7 @@ public:
           d_stride(d_history + whole_vectors(width) + simd::padding),
           d_size(size_t(2) * rows * d_stride),
           d_storage(new (alignment) T[lead + d_size]()),
- d_data(d_storage.get() + lead)
+          d_data(d_storage.get() + lead)
     {
     }
 

@@ -39,7 +39,8 @@ public:
         const bool reference_on = d_reference.is_on(reference_power);
         if (d_phase == phase::settled || now < d_due)
             return false;
-        // Bursts shorter than the offset are on one side at a time: wait for each in turn.
+        // Bursts shorter than the offset are on one side at a time: wait for each in
+        // turn.
         return (is_searching() && d_failures == 0) ||
                (d_failures % 4 < 2 ? antenna_on : reference_on) ||
                now - d_due > 2 * int64_t(d_max_offset);
@@ -61,7 +62,8 @@ public:
         if (d_phase == phase::confirming)
             return succeeded(now, false);
         // Until the largest offset has had time to show, a failure means little.
-        d_due = now + std::clamp<int64_t>(now - all_visible(), 2 * lag_scan::window, longest_rest);
+        d_due = now + std::clamp<int64_t>(now - all_visible(), 2 * lag_scan::window,
+                                          longest_rest);
         d_last = now;
         d_failures++;
     }

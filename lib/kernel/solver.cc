@@ -31,8 +31,10 @@ bool solver::factorise()
         if (Eigen::LLT<Eigen::Ref<Eigen::MatrixXcd>>(corner).info() != Eigen::Success)
             return false;
         for (Index i = j + width; i < size; i += strip)
-            corner.adjoint().triangularView<Eigen::Upper>().solveInPlace<Eigen::OnTheRight>(
-                d_factor.block(i, j, std::min(strip, size - i), width));
+            corner.adjoint()
+                .triangularView<Eigen::Upper>()
+                .solveInPlace<Eigen::OnTheRight>(
+                    d_factor.block(i, j, std::min(strip, size - i), width));
     }
     return true;
 }

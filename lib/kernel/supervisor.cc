@@ -76,7 +76,8 @@ void supervisor::inherit(const supervisor& other, bool learning)
 // never show that the burst is over. So, ever more rarely, one frame adapts on trial.
 bool supervisor::may_adapt() const
 {
-    const bool trial = (d_held_frames & (d_held_frames - 1)) == 0 || d_held_frames % 256 == 0;
+    const bool trial =
+        (d_held_frames & (d_held_frames - 1)) == 0 || d_held_frames % 256 == 0;
     return !d_quiet && (!d_disturbed || trial);
 }
 
@@ -125,7 +126,8 @@ supervisor::verdict supervisor::judge(const frame& f, bool learning, bool search
         d_disturbed = false;
         d_depth_db = depth;
     }
-    d_depth_db += (depth - d_depth_db) / static_cast<double>(std::min<int64_t>(++d_frames, 8));
+    d_depth_db +=
+        (depth - d_depth_db) / static_cast<double>(std::min<int64_t>(++d_frames, 8));
     d_best_db = std::max(d_best_db, d_depth_db);
 
     if (learning && !d_disturbed) {
@@ -157,7 +159,8 @@ bool supervisor::has_come_on(const frame& f)
         d_loudest = 0;
         for (int n = 0; n < d_references; n++)
             d_loudest +=
-                d_loops.measure(f.references[n] + f.begin, frame::shortest_stretch).power();
+                d_loops.measure(f.references[n] + f.begin, frame::shortest_stretch)
+                    .power();
     }
     const bool risen = f.reference_power > 100 * d_loudest;
     d_loudest = std::max(d_loudest, f.reference_power);
@@ -188,7 +191,8 @@ int supervisor::count_clipped(const frame& f, bool suspicious)
         return 0;
     int clipped = 0;
     for (int s = 0; s <= d_references; s++) {
-        const auto rail = d_loops.find_rail((s ? f.references[s - 1] : f.antenna()) + f.begin, f.count);
+        const auto rail =
+            d_loops.find_rail((s ? f.references[s - 1] : f.antenna()) + f.begin, f.count);
         if (!suspicious)
             d_peaks[s] = rail.peak;
         if (rail.hits >= 4 && rail.peak > 0 && d_peaks[s] > 0 && rail.peak != d_peaks[s])
@@ -208,8 +212,8 @@ void supervisor::weigh_effect(const frame& f, double depth_db)
     d_effect = effect::helps;
     // Only references that cancel set the level, so a burst of garbage cannot raise it.
     for (int n = 0; n < d_references; n++)
-        d_levels[n] += (f.reference_moments[n].variance - d_levels[n]) /
-                       (d_levels[n] > 0 ? 16 : 1);
+        d_levels[n] +=
+            (f.reference_moments[n].variance - d_levels[n]) / (d_levels[n] > 0 ? 16 : 1);
 }
 
 bool supervisor::has_channel_moved(const frame& f, bool suspicious)

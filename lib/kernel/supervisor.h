@@ -22,7 +22,10 @@ public:
         int clipped = 0;
     };
 
-    supervisor(const tap_layout& layout, const simd::routines& loops, bool guard, bool hasty);
+    supervisor(const tap_layout& layout,
+               const simd::routines& loops,
+               bool guard,
+               bool hasty);
 
     //! \param searching whether the offset is in doubt, and so perhaps not the channel
     verdict judge(const frame& f, bool learning, bool searching);

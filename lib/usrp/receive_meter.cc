@@ -6,7 +6,8 @@
 namespace gr::fdsic::usrp {
 
 receive_meter::receive_meter(double rate)
-    : gr::sync_block("receive_meter", complex_streams(1, -1), complex_streams(0, 0)), d_rate(rate)
+    : gr::sync_block("receive_meter", complex_streams(1, -1), complex_streams(0, 0)),
+      d_rate(rate)
 {
 }
 
@@ -31,13 +32,16 @@ bool receive_meter::stop()
     return true;
 }
 
-int receive_meter::work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star&)
+int receive_meter::work(int count,
+                        gr_vector_const_void_star& inputs,
+                        gr_vector_void_star&)
 {
     unsigned clipped = 0;
     for (const void* input : inputs) {
         const auto* parts = static_cast<const float*>(input);
         for (int i = 0; i < 2 * count; i += 2)
-            clipped += (std::abs(parts[i]) >= full_scale) | (std::abs(parts[i + 1]) >= full_scale);
+            clipped += (std::abs(parts[i]) >= full_scale) |
+                       (std::abs(parts[i + 1]) >= full_scale);
     }
     static const pmt::pmt_t key = pmt::intern("rx_time");
     get_tags_in_window(d_tags, 0, 0, count, key);

@@ -16,8 +16,9 @@ inline pmt::pmt_t time_tag(int64_t tick, double rate)
 
 inline int64_t tick_of(const gr::tag_t& tag, double rate)
 {
-    return ::uhd::time_spec_t(static_cast<int64_t>(pmt::to_uint64(pmt::tuple_ref(tag.value, 0))),
-                              pmt::to_double(pmt::tuple_ref(tag.value, 1)))
+    return ::uhd::time_spec_t(
+               static_cast<int64_t>(pmt::to_uint64(pmt::tuple_ref(tag.value, 0))),
+               pmt::to_double(pmt::tuple_ref(tag.value, 1)))
         .to_ticks(rate);
 }
 

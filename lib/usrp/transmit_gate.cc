@@ -77,19 +77,23 @@ void transmit_gate::recall(int64_t tick, int count, gr_complex* out) const
 {
     const std::lock_guard lock(d_mutex);
     for (int64_t at = tick; at < tick + count; at++)
-        *out++ = at < d_tick && at >= d_tick - memory ? d_past[at & (memory - 1)] : gr_complex();
+        *out++ = at < d_tick && at >= d_tick - memory ? d_past[at & (memory - 1)]
+                                                      : gr_complex();
 }
 
 void transmit_gate::begin_burst()
 {
-    remember(nullptr, std::max<int64_t>(*d_wanted - d_tick, std::llround(least_pause * d_rate)));
+    remember(nullptr,
+             std::max<int64_t>(*d_wanted - d_tick, std::llround(least_pause * d_rate)));
     add_item_tag(0, nitems_written(0), pmt::intern("tx_sob"), pmt::PMT_T);
     add_item_tag(0, nitems_written(0), pmt::intern("tx_time"), time_tag(d_tick, d_rate));
     d_wanted.reset();
     d_in_burst = true;
 }
 
-int transmit_gate::work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs)
+int transmit_gate::work(int count,
+                        gr_vector_const_void_star& inputs,
+                        gr_vector_void_star& outputs)
 {
     std::unique_lock lock(d_mutex);
     const auto has_work = [&] { return d_in_burst || d_wanted || d_finished; };
@@ -107,7 +111,9 @@ int transmit_gate::work(int count, gr_vector_const_void_star& inputs, gr_vector_
 
     const gr_complex* in = samples(inputs)[0];
     gr_complex* out = samples(outputs)[0];
-    const auto limit = [](float part) { return std::isnan(part) ? 0 : std::clamp(part, -1.0f, 1.0f); };
+    const auto limit = [](float part) {
+        return std::isnan(part) ? 0 : std::clamp(part, -1.0f, 1.0f);
+    };
     for (int i = 0; i < count; i++) {
         out[i] = in[i] * d_scale;
         if (!(std::abs(out[i].real()) <= 1 && std::abs(out[i].imag()) <= 1)) {
@@ -125,7 +131,9 @@ digital_reference::digital_reference(std::shared_ptr<transmit_gate> gate)
 {
 }
 
-int digital_reference::work(int count, gr_vector_const_void_star&, gr_vector_void_star& outputs)
+int digital_reference::work(int count,
+                            gr_vector_const_void_star&,
+                            gr_vector_void_star& outputs)
 {
     static const pmt::pmt_t key = pmt::intern("rx_time");
     get_tags_in_window(d_tags, 0, 0, count, key);

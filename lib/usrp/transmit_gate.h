@@ -32,7 +32,9 @@ public:
 
     bool start() override;
     bool stop() override;
-    int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override;
+    int work(int count,
+             gr_vector_const_void_star& inputs,
+             gr_vector_void_star& outputs) override;
 
 private:
     void begin_burst();
@@ -54,7 +56,9 @@ class digital_reference : public gr::sync_block
 {
 public:
     explicit digital_reference(std::shared_ptr<transmit_gate> gate);
-    int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star& outputs) override;
+    int work(int count,
+             gr_vector_const_void_star& inputs,
+             gr_vector_void_star& outputs) override;
 
 private:
     const std::shared_ptr<transmit_gate> d_gate;

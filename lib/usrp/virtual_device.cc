@@ -40,15 +40,24 @@ public:
 
     size_t get_num_channels() const override { return d_channels.size(); }
     size_t get_max_num_samps() const override { return packet_size; }
-    void issue_stream_cmd(const ::uhd::stream_cmd_t& command) override { d_radio.timeline.command(command); }
+    void issue_stream_cmd(const ::uhd::stream_cmd_t& command) override
+    {
+        d_radio.timeline.command(command);
+    }
 
-    size_t recv(const buffs_type& buffers, size_t count, ::uhd::rx_metadata_t& metadata, double timeout, bool one_packet) override
+    size_t recv(const buffs_type& buffers,
+                size_t count,
+                ::uhd::rx_metadata_t& metadata,
+                double timeout,
+                bool one_packet) override
     {
         size_t done = receive_packet(buffers, 0, count, metadata, timeout);
         // A fault after the first packet is left for the next call to report.
-        for (::uhd::rx_metadata_t later = metadata;
-             !one_packet && done > 0 && done < count && !later.end_of_burst && !d_radio.timeline.is_fault_due();) {
-            const size_t more = receive_packet(buffers, done, count - done, later, timeout);
+        for (::uhd::rx_metadata_t later = metadata; !one_packet && done > 0 &&
+                                                    done < count && !later.end_of_burst &&
+                                                    !d_radio.timeline.is_fault_due();) {
+            const size_t more =
+                receive_packet(buffers, done, count - done, later, timeout);
             if (more == 0)
                 break;
             done += more;
@@ -57,23 +66,30 @@ public:
     }
 
 #if UHD_VERSION >= 4080000
-    void post_input_action(const std::shared_ptr<::uhd::rfnoc::action_info>&, size_t) override
+    void post_input_action(const std::shared_ptr<::uhd::rfnoc::action_info>&,
+                           size_t) override
     {
         throw std::logic_error("the virtual device has no RFNoC graph");
     }
 #endif
 
 private:
-    size_t receive_packet(const buffs_type& buffers, size_t at, size_t count, ::uhd::rx_metadata_t& metadata, double timeout)
+    size_t receive_packet(const buffs_type& buffers,
+                          size_t at,
+                          size_t count,
+                          ::uhd::rx_metadata_t& metadata,
+                          double timeout)
     {
-        count = d_radio.timeline.receive(d_air.data(), std::min(count, packet_size), metadata, timeout);
+        count = d_radio.timeline.receive(d_air.data(), std::min(count, packet_size),
+                                         metadata, timeout);
         if (d_revision != d_radio.revision)
             read_settings();
         for (size_t i = 0; i < count; i++)
             d_air[i] *= d_transmit_gain;
         if (d_detuning != 0)
             for (size_t i = 0; i < count; i++)
-                d_air[i] *= sample(std::polar(1.0, d_beat = std::remainder(d_beat + d_detuning, 2 * M_PI)));
+                d_air[i] *= sample(std::polar(
+                    1.0, d_beat = std::remainder(d_beat + d_detuning, 2 * M_PI)));
 
         std::vector<sample*> outputs;
         for (size_t n = 0; n < d_channels.size(); n++)
@@ -105,16 +121,22 @@ private:
             const int source = d_radio.oscillator_of(channel.socket);
             sources.push_back(source < 0 ? -1 - channel.socket : source);
             scene.oscillators.push_back(static_cast<int>(
-                std::find(sources.begin(), sources.end(), sources.back()) - sources.begin()));
-            // As on real radios, tuning leaves the channels at new multiples of 90 degrees.
-            const auto quarters = std::fmod(std::floor(carrier / 1e6) * double(sources.size()), 4);
-            d_gains.push_back(std::polar(amplitude(d_radio.gain_db(channel)), float(quarters * M_PI / 2)));
+                std::find(sources.begin(), sources.end(), sources.back()) -
+                sources.begin()));
+            // As on real radios, tuning leaves the channels at new multiples of 90
+            // degrees.
+            const auto quarters =
+                std::fmod(std::floor(carrier / 1e6) * double(sources.size()), 4);
+            d_gains.push_back(std::polar(amplitude(d_radio.gain_db(channel)),
+                                         float(quarters * M_PI / 2)));
         }
         d_model.configure(scene);
 
-        const double apart = carrier - d_radio.frequency("rx", d_radio.find_channel("rx", d_channels[0]));
+        const double apart =
+            carrier - d_radio.frequency("rx", d_radio.find_channel("rx", d_channels[0]));
         const bool in_band = std::abs(apart) < scene.sample_rate / 2;
-        d_transmit_gain = in_band ? amplitude(d_radio.gain_db(transmitter) + nominal_backoff_db) : 0;
+        d_transmit_gain =
+            in_band ? amplitude(d_radio.gain_db(transmitter) + nominal_backoff_db) : 0;
         d_detuning = 2 * M_PI * apart / scene.sample_rate;
     }
 
@@ -140,7 +162,10 @@ public:
     size_t get_num_channels() const override { return d_channels; }
     size_t get_max_num_samps() const override { return packet_size; }
 
-    size_t send(const buffs_type& buffers, size_t count, const ::uhd::tx_metadata_t& metadata, double timeout) override
+    size_t send(const buffs_type& buffers,
+                size_t count,
+                const ::uhd::tx_metadata_t& metadata,
+                double timeout) override
     {
         const auto* samples = count ? static_cast<const sample*>(buffers[0]) : nullptr;
         return d_state->radio.timeline.send(samples, count, metadata, timeout);
@@ -152,7 +177,8 @@ public:
     }
 
 #if UHD_VERSION >= 4080000
-    void post_output_action(const std::shared_ptr<::uhd::rfnoc::action_info>&, size_t) override
+    void post_output_action(const std::shared_ptr<::uhd::rfnoc::action_info>&,
+                            size_t) override
     {
         throw std::logic_error("the virtual device has no RFNoC graph");
     }
@@ -175,7 +201,8 @@ public:
 
     ::uhd::rx_streamer::sptr get_rx_stream(const ::uhd::stream_args_t& arguments) override
     {
-        return std::make_shared<receiver>(state, open("rx", arguments, state->rx_streams));
+        return std::make_shared<receiver>(state,
+                                          open("rx", arguments, state->rx_streams));
     }
 
     ::uhd::tx_streamer::sptr get_tx_stream(const ::uhd::stream_args_t& arguments) override
@@ -194,10 +221,13 @@ public:
     const std::shared_ptr<shared_state> state;
 
 private:
-    std::vector<size_t> open(const char* side, const ::uhd::stream_args_t& arguments, std::atomic<size_t>& streams)
+    std::vector<size_t> open(const char* side,
+                             const ::uhd::stream_args_t& arguments,
+                             std::atomic<size_t>& streams)
     {
         require(arguments.cpu_format == "fc32", "the virtual device streams only fc32");
-        const auto channels = arguments.channels.empty() ? std::vector<size_t>{ 0 } : arguments.channels;
+        const auto channels =
+            arguments.channels.empty() ? std::vector<size_t>{ 0 } : arguments.channels;
         for (const size_t number : channels)
             state->radio.find_channel(side, number);
         streams = channels.size();
@@ -223,7 +253,9 @@ void register_virtual_device()
     std::call_once(once, [] {
         ::uhd::device::register_device(
             find,
-            [](const auto& arguments) { return std::make_shared<virtual_device>(arguments); },
+            [](const auto& arguments) {
+                return std::make_shared<virtual_device>(arguments);
+            },
             ::uhd::device::USRP);
     });
 }

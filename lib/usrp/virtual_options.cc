@@ -29,12 +29,14 @@ double to_number(const std::string& key, const std::string& text)
 
 } // namespace
 
-std::string virtual_options::word(const std::string& key, const std::string& otherwise) const
+std::string virtual_options::word(const std::string& key,
+                                  const std::string& otherwise) const
 {
     return d_arguments.get(key, otherwise);
 }
 
-std::vector<std::string> virtual_options::words(const std::string& key, const std::string& otherwise) const
+std::vector<std::string> virtual_options::words(const std::string& key,
+                                                const std::string& otherwise) const
 {
     return split(word(key, otherwise), ';');
 }
@@ -54,7 +56,10 @@ std::vector<double> virtual_options::numbers(const std::string& key) const
     return values;
 }
 
-int virtual_options::count(const std::string& key, int otherwise, int least, int most) const
+int virtual_options::count(const std::string& key,
+                           int otherwise,
+                           int least,
+                           int most) const
 {
     const double value = number(key).value_or(otherwise);
     kernel::require_within(("the device argument " + key).c_str(), value, least, most);
@@ -66,13 +71,16 @@ kernel::front_end_settings virtual_options::scene(size_t references) const
     kernel::front_end_settings s;
     for (const auto& path : words("paths", "0:-30;50:-40")) {
         const auto parts = split(path, ':');
-        require(parts.size() == 2, "each of paths must be DELAY_NS:POWER_DBM, not '", path, "'");
-        s.paths.push_back({ to_number("paths", parts[0]), to_number("paths", parts[1]), 0 });
+        require(parts.size() == 2, "each of paths must be DELAY_NS:POWER_DBM, not '",
+                path, "'");
+        s.paths.push_back(
+            { to_number("paths", parts[0]), to_number("paths", parts[1]), 0 });
     }
     s.ref_delays_ns = numbers("ref_delays_ns");
     if (s.ref_delays_ns.empty())
         for (size_t n = 0; n < references; n++)
-            s.ref_delays_ns.push_back(n ? 100.0 * double(n) / double(references - 1) : 0.0);
+            s.ref_delays_ns.push_back(n ? 100.0 * double(n) / double(references - 1)
+                                        : 0.0);
     require(s.ref_delays_ns.size() >= references,
             "the device argument ref_delays_ns must give ", references, " delays");
     s.ref_delays_ns.resize(references);

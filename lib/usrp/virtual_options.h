@@ -11,10 +11,14 @@ namespace gr::fdsic::usrp {
 class virtual_options
 {
 public:
-    explicit virtual_options(const ::uhd::device_addr_t& arguments) : d_arguments(arguments) {}
+    explicit virtual_options(const ::uhd::device_addr_t& arguments)
+        : d_arguments(arguments)
+    {
+    }
 
     std::string word(const std::string& key, const std::string& otherwise) const;
-    std::vector<std::string> words(const std::string& key, const std::string& otherwise) const;
+    std::vector<std::string> words(const std::string& key,
+                                   const std::string& otherwise) const;
     std::optional<double> number(const std::string& key) const;
     std::vector<double> numbers(const std::string& key) const;
     //! A whole number from \p least to \p most.

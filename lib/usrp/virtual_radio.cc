@@ -19,7 +19,9 @@ constexpr int most_decimation = 1024;
 
 fs_path board_path(size_t board) { return fs_path("/mboards") / board; }
 
-fs_path frontend_path(const fs_path& root, const std::string& side, const ::uhd::usrp::subdev_spec_pair_t& name)
+fs_path frontend_path(const fs_path& root,
+                      const std::string& side,
+                      const ::uhd::usrp::subdev_spec_pair_t& name)
 {
     return root / "dboards" / name.db_name / (side + "_frontends") / name.sd_name;
 }
@@ -28,8 +30,9 @@ double choose_clock_rate(const virtual_options& options)
 {
     const auto allowed = options.numbers("clock_rates");
     const double most = options.number("max_clock_rate").value_or(1e9);
-    const double rate = options.number("master_clock_rate")
-                            .value_or(allowed.empty() ? std::min(122.88e6, most) : allowed[0]);
+    const double rate =
+        options.number("master_clock_rate")
+            .value_or(allowed.empty() ? std::min(122.88e6, most) : allowed[0]);
     require(rate >= 1e3 && rate <= most &&
                 (allowed.empty() || std::count(allowed.begin(), allowed.end(), rate)),
             "this device cannot run at a master_clock_rate of ", rate);
@@ -53,14 +56,15 @@ virtual_radio::virtual_radio(const ::uhd::device_addr_t& arguments)
         tree->create<bool>(lo_output_path(n)).set(false);
 }
 
-void virtual_radio::add_choice(const fs_path& path, const std::vector<std::string>& choices)
+void virtual_radio::add_choice(const fs_path& path,
+                               const std::vector<std::string>& choices)
 {
     require(!choices.empty(), path, " needs at least one choice");
     tree->create<std::vector<std::string>>(path / "options").set(choices);
     tree->create<std::string>(path / "value")
         .set_coercer([choices, path](const std::string& value) {
-            require(std::count(choices.begin(), choices.end(), value),
-                    "'", value, "' is no ", path.leaf(), " of this device");
+            require(std::count(choices.begin(), choices.end(), value), "'", value,
+                    "' is no ", path.leaf(), " of this device");
             return value;
         })
         .add_coerced_subscriber([this](const std::string&) { revision++; })
@@ -87,7 +91,9 @@ void virtual_radio::add_board(int board)
 {
     const fs_path root = board_path(board);
     tree->create<std::string>(root / "name").set("fdsic_virtual");
-    tree->create<double>(root / "tick_rate").set_publisher([this] { return d_clock_rate; });
+    tree->create<double>(root / "tick_rate").set_publisher([this] {
+        return d_clock_rate;
+    });
     add_clock(root);
     add_channels(root, "rx");
     add_channels(root, "tx");
@@ -106,7 +112,8 @@ void virtual_radio::add_clock(const fs_path& root)
     tree->create<time_spec_t>(root / "time/cmd").set(time_spec_t(0.0));
     tree->create<time_spec_t>(root / "time/now")
         .set_publisher([this] { return time_spec_t(timeline.now()); })
-        .add_coerced_subscriber([this](const time_spec_t& t) { timeline.set_now(t.get_real_secs()); });
+        .add_coerced_subscriber(
+            [this](const time_spec_t& t) { timeline.set_now(t.get_real_secs()); });
     tree->create<time_spec_t>(root / "time/pps")
         .set_publisher([this, fed] {
             return time_spec_t(fed("time_source") ? std::floor(timeline.now()) : 0.0);
@@ -146,9 +153,11 @@ void virtual_radio::add_channels(const fs_path& root, const std::string& side)
         tree->create<double>(dsp / "rate/value")
             .set_publisher([this] { return rate(); })
             .add_coerced_subscriber([this](double wanted) {
-                const double rate = d_clock_rate / std::clamp<double>(std::round(d_clock_rate / wanted),
-                                                    options.count("least_decimation", 1, 1, most_decimation),
-                                                    most_decimation);
+                const double rate =
+                    d_clock_rate / std::clamp<double>(std::round(d_clock_rate / wanted),
+                                                      options.count("least_decimation", 1,
+                                                                    1, most_decimation),
+                                                      most_decimation);
                 timeline.set_rate(rate);
                 d_rate = rate;
                 revision++;
@@ -156,9 +165,11 @@ void virtual_radio::add_channels(const fs_path& root, const std::string& side)
 
         const fs_path path = frontend_path(root, side, all[n]);
         add_frontend(path, side);
-        tree->access<double>(path / "freq/value").add_coerced_subscriber([this, root](double) {
-            d_untimed_tunings += tree->access<time_spec_t>(root / "time/cmd").get() == time_spec_t(0.0);
-        });
+        tree->access<double>(path / "freq/value")
+            .add_coerced_subscriber([this, root](double) {
+                d_untimed_tunings += tree->access<time_spec_t>(root / "time/cmd").get() ==
+                                     time_spec_t(0.0);
+            });
     }
 }
 
@@ -170,10 +181,12 @@ void virtual_radio::add_frontend(const fs_path& path, const std::string& side)
             "the device argument frequency_range must be LOWEST;HIGHEST");
     tree->create<std::string>(path / "name").set("virtual");
     tree->create<std::string>(path / "connection").set("IQ");
-    add_setting(path / "freq", limits.empty() ? meta_range_t(10e6, 6e9, 1) : meta_range_t(limits[0], limits[1], 1));
+    add_setting(path / "freq", limits.empty() ? meta_range_t(10e6, 6e9, 1)
+                                              : meta_range_t(limits[0], limits[1], 1));
     add_setting(path / "bandwidth", meta_range_t(d_clock_rate, d_clock_rate));
     add_setting(path / "gains/PGA", meta_range_t(0, 60, 0.5));
-    add_choice(path / "antenna", options.words(side + "_antennas", rx ? "TX/RX;RX2" : "TX/RX"));
+    add_choice(path / "antenna",
+               options.words(side + "_antennas", rx ? "TX/RX;RX2" : "TX/RX"));
     const int socket = static_cast<int>(d_receivers.size());
     add_lock_sensor(path / "sensors/lo_locked", [this, rx, socket] {
         return !timeline.has_lost_lock() && (!rx || oscillator_of(socket) >= 0);
@@ -197,10 +210,12 @@ void virtual_radio::add_frontend(const fs_path& path, const std::string& side)
 void virtual_radio::add_oscillator(const fs_path& path)
 {
     for (const auto& name : d_lo_names) {
-        add_choice(path / name / "source", options.words("lo_sources", "internal;external"));
+        add_choice(path / name / "source",
+                   options.words("lo_sources", "internal;external"));
         tree->create<bool>(path / name / "export")
             .set_coercer([this](bool on) {
-                require(!on || options.count("lo_export", 1, 0, 1), "this device cannot export its LO");
+                require(!on || options.count("lo_export", 1, 0, 1),
+                        "this device cannot export its LO");
                 return on;
             })
             .set(false);
@@ -209,7 +224,8 @@ void virtual_radio::add_oscillator(const fs_path& path)
 
 bool virtual_radio::exports(int socket) const
 {
-    return tree->access<bool>(d_receivers[socket] / "los" / d_lo_names[0] / "export").get();
+    return tree->access<bool>(d_receivers[socket] / "los" / d_lo_names[0] / "export")
+        .get();
 }
 
 int virtual_radio::oscillator_of(int socket) const
@@ -221,7 +237,9 @@ int virtual_radio::oscillator_of(int socket) const
     const auto source_of = [&](int at) {
         return d_lo_names.empty()
                    ? "internal"
-                   : tree->access<std::string>(d_receivers[at] / "los" / d_lo_names[0] / "source/value").get();
+                   : tree->access<std::string>(d_receivers[at] / "los" / d_lo_names[0] /
+                                               "source/value")
+                         .get();
     };
     if (source_of(socket) == "companion")
         socket = std::min(socket ^ 1, sockets - 1);
@@ -231,7 +249,8 @@ int virtual_radio::oscillator_of(int socket) const
     // A distribution board needs an output switched on for each unit.
     const int outputs = options.count("lo_outputs", 0, 0, 4);
     const int board = socket / (sockets / d_boards);
-    if (outputs > 0 && (board >= outputs || !tree->access<bool>(lo_output_path(board)).get()))
+    if (outputs > 0 &&
+        (board >= outputs || !tree->access<bool>(lo_output_path(board)).get()))
         return -1;
     for (int at = 0; at < sockets; at++)
         if (exports(at))
@@ -239,20 +258,24 @@ int virtual_radio::oscillator_of(int socket) const
     return -1;
 }
 
-virtual_radio::channel virtual_radio::find_channel(const std::string& side, size_t number) const
+virtual_radio::channel virtual_radio::find_channel(const std::string& side,
+                                                   size_t number) const
 {
     size_t rest = number;
     for (int board = 0; board < d_boards; board++) {
         const fs_path root = board_path(board);
-        const auto spec = tree->access<subdev_spec_t>(root / (side + "_subdev_spec")).get();
+        const auto spec =
+            tree->access<subdev_spec_t>(root / (side + "_subdev_spec")).get();
         if (rest < spec.size()) {
             const fs_path path = frontend_path(root, side, spec[rest]);
             const auto socket = std::find(d_receivers.begin(), d_receivers.end(), path);
-            return { path, root / (side + "_dsps") / rest, int(socket - d_receivers.begin()) };
+            return { path, root / (side + "_dsps") / rest,
+                     int(socket - d_receivers.begin()) };
         }
         rest -= spec.size();
     }
-    throw std::invalid_argument("this device has no " + side + " channel " + std::to_string(number));
+    throw std::invalid_argument("this device has no " + side + " channel " +
+                                std::to_string(number));
 }
 
 double virtual_radio::gain_db(const channel& c) const
@@ -263,7 +286,8 @@ double virtual_radio::gain_db(const channel& c) const
 double virtual_radio::frequency(const std::string& side, const channel& c) const
 {
     const double shift = tree->access<double>(c.dsp / "freq/value").get();
-    return tree->access<double>(c.frontend / "freq/value").get() + (side == "rx" ? -shift : shift);
+    return tree->access<double>(c.frontend / "freq/value").get() +
+           (side == "rx" ? -shift : shift);
 }
 
 std::map<std::string, double> virtual_radio::describe() const
@@ -271,7 +295,8 @@ std::map<std::string, double> virtual_radio::describe() const
     std::map<std::string, double> state{ { "untimed_tunings", d_untimed_tunings },
                                          { "pps_settings", d_pps_settings } };
     for (const std::string loop : { "dc_offset", "iq_balance" })
-        state["auto_" + loop] = tree->access<bool>(d_receivers[0] / loop / "enable").get();
+        state["auto_" + loop] =
+            tree->access<bool>(d_receivers[0] / loop / "enable").get();
     timeline.describe(state);
     return state;
 }

@@ -20,7 +20,8 @@ constexpr const char* fault_names[] = { "overflow", "underflow", "unlock" };
 
 } // namespace
 
-virtual_timeline::virtual_timeline(const virtual_options& options) : d_gap(options.number("gap"))
+virtual_timeline::virtual_timeline(const virtual_options& options)
+    : d_gap(options.number("gap"))
 {
     kernel::require_within("the device argument gap", d_gap.value_or(1), 1, 1e9);
     for (const std::string fault : fault_names)
@@ -91,7 +92,10 @@ void virtual_timeline::expire()
         d_queue.pop_front();
 }
 
-size_t virtual_timeline::send(const sample* samples, size_t count, const ::uhd::tx_metadata_t& metadata, double timeout)
+size_t virtual_timeline::send(const sample* samples,
+                              size_t count,
+                              const ::uhd::tx_metadata_t& metadata,
+                              double timeout)
 {
     std::unique_lock lock(d_mutex);
     const auto deadline = clock::now() + seconds(timeout);
@@ -163,7 +167,8 @@ bool virtual_timeline::await_start(std::unique_lock<std::mutex>& lock, double ti
     return true;
 }
 
-bool virtual_timeline::await_transmitter(std::unique_lock<std::mutex>& lock, double timeout)
+bool virtual_timeline::await_transmitter(std::unique_lock<std::mutex>& lock,
+                                         double timeout)
 {
     const auto ready = [&] { return !d_in_burst || d_next_tick > d_position; };
     if (d_changed.wait_for(lock, seconds(timeout), ready)) {
@@ -204,7 +209,10 @@ bool virtual_timeline::suffer_faults()
     return false;
 }
 
-size_t virtual_timeline::receive(sample* transmitted, size_t count, rx_metadata_t& metadata, double timeout)
+size_t virtual_timeline::receive(sample* transmitted,
+                                 size_t count,
+                                 rx_metadata_t& metadata,
+                                 double timeout)
 {
     std::unique_lock lock(d_mutex);
     metadata.reset();
@@ -233,7 +241,8 @@ size_t virtual_timeline::receive(sample* transmitted, size_t count, rx_metadata_
         const int64_t from = std::max({ p.tick, d_position, d_silent_until });
         const int64_t to = std::min(p.end(), d_position + n);
         if (from < to)
-            std::copy_n(&p.samples[from - p.tick], to - from, transmitted + (from - d_position));
+            std::copy_n(&p.samples[from - p.tick], to - from,
+                        transmitted + (from - d_position));
     }
 
     metadata.error_code = rx_metadata_t::ERROR_CODE_NONE;
@@ -249,8 +258,10 @@ size_t virtual_timeline::receive(sample* transmitted, size_t count, rx_metadata_
     d_changed.notify_all();
 
     // No faster than a real radio.
-    const auto span = std::chrono::duration_cast<clock::duration>(seconds(double(n) / d_rate));
-    const auto due = d_pace = std::max(d_pace + span, clock::now() - std::chrono::milliseconds(20));
+    const auto span =
+        std::chrono::duration_cast<clock::duration>(seconds(double(n) / d_rate));
+    const auto due = d_pace =
+        std::max(d_pace + span, clock::now() - std::chrono::milliseconds(20));
     lock.unlock();
     std::this_thread::sleep_until(due);
     return n;

@@ -29,12 +29,18 @@ public:
     double now() const;
     void set_now(double time);
 
-    size_t send(const sample* samples, size_t count, const ::uhd::tx_metadata_t& metadata, double timeout);
+    size_t send(const sample* samples,
+                size_t count,
+                const ::uhd::tx_metadata_t& metadata,
+                double timeout);
     bool next_event(::uhd::async_metadata_t& event, double timeout);
 
     void command(const ::uhd::stream_cmd_t& command);
     //! What was transmitted during the receivers' next samples. Returns their count.
-    size_t receive(sample* transmitted, size_t count, ::uhd::rx_metadata_t& metadata, double timeout);
+    size_t receive(sample* transmitted,
+                   size_t count,
+                   ::uhd::rx_metadata_t& metadata,
+                   double timeout);
 
     //! "overflow", "underflow" or "unlock", before the next sample received.
     void inject(const std::string& fault);
@@ -75,7 +81,12 @@ private:
     int64_t d_silent_until = 0;
     bool d_in_burst = false, d_timed = false, d_late = false;
 
-    enum class receivers { idle, too_late, waiting, running } d_receivers = receivers::idle;
+    enum class receivers {
+        idle,
+        too_late,
+        waiting,
+        running
+    } d_receivers = receivers::idle;
     int64_t d_position = 0, d_received = 0, d_wanted = 0;
     bool d_timed_start = false;
     double d_starved = 0;

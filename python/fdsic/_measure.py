@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from ._types import Reals, Samples
+from ._types import Array, Reals, Samples
 
 
 def finite(samples: Samples) -> Samples:
@@ -18,7 +18,7 @@ def delay_and_gain(signal: Samples, reference: Samples) -> tuple[float, complex]
     cross = spectra[0] * spectra[1].conj()
     whole = int(np.argmax(abs(np.fft.ifft(cross))))
     delay = float(whole - size if whole > size // 2 else whole)
-    slope = 2j * np.pi * np.fft.fftfreq(size)
+    slope = 2j * np.pi * np.fft.fftfreq(size, 1.0)
     for _ in range(8):  # Newton's method, on the size of the correlation
         terms = cross * np.exp(slope * delay)
         value, first, second = terms.sum(), (terms * slope).sum(), (terms * slope**2).sum()
@@ -30,7 +30,7 @@ def delay_and_gain(signal: Samples, reference: Samples) -> tuple[float, complex]
     return delay, complex((cross * np.exp(slope * delay)).sum() / energy) if energy else 0j
 
 
-def compare_references(references: Samples) -> tuple[Reals, np.ndarray]:
+def compare_references(references: Samples) -> tuple[Reals, Array]:
     """Each row's delay in samples and its gain, against the strongest."""
     strongest = references[np.argmax(np.var(references, axis=1))]
     delays, gains = zip(*(delay_and_gain(row, strongest) for row in references), strict=True)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from gnuradio import blocks, gr
 
-from ._types import Samples, complex_ports
+from ._types import Array, Samples, complex_ports
 
 
 class python_block(gr.sync_block):
@@ -81,7 +81,7 @@ class _float_sum(gr.sync_block):
         super().__init__("float_sum", [np.float32], None)
         self.total, self.count = 0.0, 0
 
-    def work(self, input_items: list[np.ndarray], output_items: list[np.ndarray]) -> int:
+    def work(self, input_items: list[Array], output_items: list[Array]) -> int:
         self.total += float(input_items[0].sum(dtype=float))
         self.count += len(input_items[0])
         return len(input_items[0])
@@ -110,7 +110,7 @@ class power_meter(gr.hier_block2):
 def run(
     graph: gr.top_block,
     watched: Iterable[python_block] = (),
-    tick: Callable[[], None] = lambda: None,
+    tick: Callable[[], object] = lambda: None,
 ) -> None:
     """Run to the end, calling `tick` ten times a second.
 

@@ -1,10 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Names for the arrays and signatures that recur."""
 
+from typing import Any
+
 import numpy as np
 from gnuradio import gr
 from numpy.typing import NDArray
 
+Array = NDArray[Any]
 Samples = NDArray[np.complex64]
 Reals = NDArray[np.float64]
 Mask = NDArray[np.float32]

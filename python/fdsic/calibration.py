@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._files import PathLike, read_text, written_whole
-from ._types import Mask, Reals, Samples
+from ._types import Array, Mask, Reals, Samples
 
 FORMAT = "fdsic-calibration"
 VERSION = 1
@@ -138,7 +138,7 @@ class Calibration:
                 f"not {list(ref_delays_ns)}"
             )
 
-    def response(self, frequencies: Reals) -> np.ndarray:
+    def response(self, frequencies: Reals) -> Array:
         """The echoes' amplitude at the antenna, at frequencies in cycles a sample.
 
         Without reference_gains, the references are taken to be alike but for their delays.

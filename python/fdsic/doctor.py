@@ -57,7 +57,9 @@ def _check_interpreter() -> Iterator[Finding]:
     text = f"Python {version} at {sys.executable}"
     if error := _import_error("gnuradio.gr"):
         others = filter(None, ["/usr/bin/python3", shutil.which("python3")])
-        right = next((p for p in others if _output(p, "-c", "import gnuradio.gr") is not None), None)
+        right = next(
+            (p for p in others if _output(p, "-c", "import gnuradio.gr") is not None), None
+        )
         remedy = "install it: sudo apt install gnuradio"
         if right:
             remedy = f"use {right}, or an environment from: {right} -m venv --system-site-packages"
@@ -82,7 +84,10 @@ def _check_versions() -> Iterator[Finding]:
             yield Finding("ok", f"gr-fdsic {facts['version']} was built with {name} {facts[name]}")
 
     query = ("-c", "import numpy; print(numpy.__version__)")
-    ours, system = (_output(python, *flags, *query) for python, flags in ((sys.executable, ()), ("/usr/bin/python3", ("-I",))))
+    ours, system = (
+        _output(python, *flags, *query)
+        for python, flags in ((sys.executable, ()), ("/usr/bin/python3", ("-I",)))
+    )
     if ours and system and ours.split(".")[0] != system.split(".")[0]:
         text = f"NumPy {ours} hides the system's {system}, which GNU Radio was built for"
         yield Finding("FAIL", text, f"{sys.executable} -m pip uninstall numpy")
@@ -125,7 +130,10 @@ def _check_block_path() -> Iterator[Finding]:
     prefix = _output("gnuradio-config-info", "--prefix") or "/usr"
     searched = [f"{root}/share/gnuradio/grc/blocks" for root in (prefix, "/usr/local")]
     searched += os.environ.get("GRC_BLOCKS_PATH", "").split(os.pathsep)
-    settings = Path(_output("gnuradio-config-info", "--userprefsdir") or Path.home() / ".gnuradio", "config.conf")
+    settings = Path(
+        _output("gnuradio-config-info", "--userprefsdir") or Path.home() / ".gnuradio",
+        "config.conf",
+    )
     config = configparser.ConfigParser(strict=False, interpolation=None)
     try:
         config.read(settings)
@@ -138,14 +146,22 @@ def _check_block_path() -> Iterator[Finding]:
     elif any(Path(path).expanduser().resolve() == blocks.resolve() for path in searched if path):
         yield Finding("ok", f"Companion finds the blocks in {blocks}")
     else:
-        remedy = f"to make it permanent, put `local_blocks_path = {blocks}` under [grc] in {settings}"
+        remedy = (
+            f"to make it permanent, put `local_blocks_path = {blocks}` under [grc] in {settings}"
+        )
         yield Finding("note", "Companion finds the blocks only through `fdsic companion`", remedy)
 
 
 def report() -> int:
     """Print the findings. Returns 1 if any of them keeps fdsic from working."""
     failed = False
-    for check in (_check_interpreter, _check_versions, _check_bindings, _check_packages, _check_block_path):
+    for check in (
+        _check_interpreter,
+        _check_versions,
+        _check_bindings,
+        _check_packages,
+        _check_block_path,
+    ):
         for finding in check():
             print(f"{finding.verdict:<5}{finding.text}")
             if finding.remedy:

@@ -8,8 +8,16 @@ from numpy.typing import ArrayLike, NDArray
 
 PAPER_PHASE_NOISE: float
 
-def make_mask(sample_rate: float, ref_delays_ns: ArrayLike, length: int = 32, digital_delay: int = 12, kind: str = "nearest") -> NDArray[np.float32]: ...
-def phase_noise_from_dbc(dbc_per_hz: float, offset_hz: float, loop_bandwidth: float = 0.0) -> float: ...
+def make_mask(
+    sample_rate: float,
+    ref_delays_ns: ArrayLike,
+    length: int = 32,
+    digital_delay: int = 12,
+    kind: str = "nearest",
+) -> NDArray[np.float32]: ...
+def phase_noise_from_dbc(
+    dbc_per_hz: float, offset_hz: float, loop_bandwidth: float = 0.0
+) -> float: ...
 
 class _Control:
     def train(self, samples: int | None = None) -> None: ...
@@ -25,15 +33,45 @@ class _Control:
     def status(self) -> dict[str, Any]: ...
 
 class _Nlms:
-    def __init__(self, mask: ArrayLike, digital_delay: int = 12, step_size: float = 0.5, *, train_samples: int = 0, iq_imbalance: bool = False, max_offset: int = 65536, guard: bool = True, retrain: bool = False, full_scale: float = 0.0) -> None: ...
+    def __init__(
+        self,
+        mask: ArrayLike,
+        digital_delay: int = 12,
+        step_size: float = 0.5,
+        *,
+        train_samples: int = 0,
+        iq_imbalance: bool = False,
+        max_offset: int = 65536,
+        guard: bool = True,
+        retrain: bool = False,
+        full_scale: float = 0.0,
+    ) -> None: ...
     def set_step_size(self, step_size: float) -> None: ...
     def step_size(self) -> float: ...
 
 class _LeastSquares:
-    def __init__(self, mask: ArrayLike, digital_delay: int = 12, memory: int = 262144, *, train_samples: int = 0, iq_imbalance: bool = False, max_offset: int = 65536, guard: bool = True, retrain: bool = False, full_scale: float = 0.0) -> None: ...
+    def __init__(
+        self,
+        mask: ArrayLike,
+        digital_delay: int = 12,
+        memory: int = 262144,
+        *,
+        train_samples: int = 0,
+        iq_imbalance: bool = False,
+        max_offset: int = 65536,
+        guard: bool = True,
+        retrain: bool = False,
+        full_scale: float = 0.0,
+    ) -> None: ...
 
 class _Oscillator:
-    def __init__(self, sample_rate: float, phase_noise: float = ..., loop_bandwidth: float = 0.0, seed: int = 0) -> None: ...
+    def __init__(
+        self,
+        sample_rate: float,
+        phase_noise: float = ...,
+        loop_bandwidth: float = 0.0,
+        seed: int = 0,
+    ) -> None: ...
     def set_phase_noise(self, phase_noise: float, loop_bandwidth: float = 0.0) -> None: ...
 
 class _Expander:
@@ -51,8 +89,22 @@ class nonlinear_expander(_Expander, gr.sync_block):
     def mask() -> NDArray[np.float32]: ...
 
 class mask_generator(gr.basic_block):
-    def __init__(self, sample_rate: float, ref_delays_ns: Sequence[float], length: int = 32, digital_delay: int = 12, kind: str = "nearest") -> None: ...
-    def configure(self, sample_rate: float, ref_delays_ns: Sequence[float], length: int = 32, digital_delay: int = 12, kind: str = "nearest") -> None: ...
+    def __init__(
+        self,
+        sample_rate: float,
+        ref_delays_ns: Sequence[float],
+        length: int = 32,
+        digital_delay: int = 12,
+        kind: str = "nearest",
+    ) -> None: ...
+    def configure(
+        self,
+        sample_rate: float,
+        ref_delays_ns: Sequence[float],
+        length: int = 32,
+        digital_delay: int = 12,
+        kind: str = "nearest",
+    ) -> None: ...
     def mask(self) -> NDArray[np.float32]: ...
 
 class echo:

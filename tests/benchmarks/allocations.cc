@@ -19,10 +19,22 @@ void* __libc_realloc(void*, size_t);
 void* __libc_memalign(size_t, size_t);
 
 void* malloc(size_t size) noexcept { return counted++, __libc_malloc(size); }
-void* calloc(size_t count, size_t size) noexcept { return counted++, __libc_calloc(count, size); }
-void* realloc(void* old, size_t size) noexcept { return counted++, __libc_realloc(old, size); }
-void* memalign(size_t alignment, size_t size) noexcept { return counted++, __libc_memalign(alignment, size); }
-void* aligned_alloc(size_t alignment, size_t size) noexcept { return memalign(alignment, size); }
+void* calloc(size_t count, size_t size) noexcept
+{
+    return counted++, __libc_calloc(count, size);
+}
+void* realloc(void* old, size_t size) noexcept
+{
+    return counted++, __libc_realloc(old, size);
+}
+void* memalign(size_t alignment, size_t size) noexcept
+{
+    return counted++, __libc_memalign(alignment, size);
+}
+void* aligned_alloc(size_t alignment, size_t size) noexcept
+{
+    return memalign(alignment, size);
+}
 
 int posix_memalign(void** result, size_t alignment, size_t size) noexcept
 {

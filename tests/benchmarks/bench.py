@@ -113,7 +113,9 @@ def scaling_cases(folder):
         "least squares": ("ls", settled),
     }
     return {
-        f"{kind}: {n} x {taps}": functools.partial(time_workload, scene, name, references=n, taps=taps, **options)
+        f"{kind}: {n} x {taps}": functools.partial(
+            time_workload, scene, name, references=n, taps=taps, **options
+        )
         for kind, (name, options) in kinds.items()
         for n, taps in sorted(shapes)
     }
@@ -125,7 +127,9 @@ def memory_cases(folder):
         (place := folder / str(gigabytes)).mkdir()
         paths = write_rows(rows, place, round(gigabytes * 1e9 / rows.nbytes))
         for method in ("nlms", "ls"):
-            cases[f"fdsic cancel, {method}, {gigabytes} GB"] = functools.partial(cancel, paths, method)
+            cases[f"fdsic cancel, {method}, {gigabytes} GB"] = functools.partial(
+                cancel, paths, method
+            )
     return cases
 
 
@@ -162,7 +166,9 @@ def remark(name, result):
     if "megabytes" in result:
         return f"{result['seconds']:.2f} s, {result['megabytes']:.0f} MB"
     if name.endswith("block"):
-        text = "a call of 4096: median {median_ms:.2f}, 99.9 % {p999_ms:.2f}, worst {worst_ms:.2f} ms"
+        text = (
+            "a call of 4096: median {median_ms:.2f}, 99.9 % {p999_ms:.2f}, worst {worst_ms:.2f} ms"
+        )
         return (text + "; backlog {backlog_ms:.0f} ms").format(**result)
     return ""
 
@@ -189,7 +195,9 @@ def processor():
 def main():
     parser = argparse.ArgumentParser("./run bench", description=__doc__)
     parser.set_defaults(cases=main_cases)
-    which = functools.partial(parser.add_mutually_exclusive_group().add_argument, dest="cases", action="store_const")
+    which = functools.partial(
+        parser.add_mutually_exclusive_group().add_argument, dest="cases", action="store_const"
+    )
     which("--scaling", const=scaling_cases, help="cost against references and taps")
     which("--memory", const=memory_cases, help="fdsic cancel on 0.5 and 5 GB (needs 7 GB of disk)")
     parser.add_argument("--rounds", type=int, choices=range(1, 100), default=5, metavar="N")

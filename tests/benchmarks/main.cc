@@ -21,7 +21,8 @@ std::vector<sample> read_scene(const char* path, float scale)
     if (!file || file.tellg() <= 0)
         throw std::runtime_error(std::string("cannot read ") + path);
     std::vector<sample> scene(file.tellg() / sizeof(sample));
-    file.seekg(0).read(reinterpret_cast<char*>(scene.data()), scene.size() * sizeof(sample));
+    file.seekg(0).read(reinterpret_cast<char*>(scene.data()),
+                       scene.size() * sizeof(sample));
     for (sample& value : scene)
         value *= scale;
     return scene;
@@ -43,23 +44,27 @@ void measure(const workload& work, const std::vector<sample>& scene, const optio
     const size_t length = scene.size() / scene_rows;
     const int used = static_cast<int>(option(given, "references", 4)) + 1;
 
-    std::vector<std::vector<sample>> buffers(2 * streams, std::vector<sample>(call + 1024));
+    std::vector<std::vector<sample>> buffers(2 * streams,
+                                             std::vector<sample>(call + 1024));
     std::vector<sample*> pointers;
     for (auto& buffer : buffers)
         pointers.push_back(buffer.data());
     std::vector<double> times;
     double cpu = 0;
     size_t allocated = 0;
-    for (size_t n = 0; cpu < least_seconds || double(times.size() * call) < least_samples; n++) {
+    for (size_t n = 0; cpu < least_seconds || double(times.size() * call) < least_samples;
+         n++) {
         for (int s = 0; s < used; s++) { // beyond the fourth, the references come again
             const size_t row = s ? 1 + (s - 1) % (scene_rows - 1) : 0;
-            std::copy_n(&scene[row * length + n % (length / call) * call], call, pointers[s]);
+            std::copy_n(&scene[row * length + n % (length / call) * call], call,
+                        pointers[s]);
         }
         const size_t allocated_before = allocations();
         const double cpu_before = cpu_seconds();
         const auto before = std::chrono::steady_clock::now();
         work(pointers.data(), pointers.data() + streams, static_cast<int>(call));
-        const std::chrono::duration<double> taken = std::chrono::steady_clock::now() - before;
+        const std::chrono::duration<double> taken =
+            std::chrono::steady_clock::now() - before;
         if (n < warm_calls)
             continue;
         cpu += cpu_seconds() - cpu_before;
@@ -74,10 +79,12 @@ void measure(const workload& work, const std::vector<sample>& scene, const optio
         worst_backlog = std::max(worst_backlog, backlog);
     }
     std::sort(times.begin(), times.end());
-    std::printf("{\"msps\": %.4f, \"median_ms\": %.4f, \"p999_ms\": %.4f, \"worst_ms\": %.4f, "
-                "\"backlog_ms\": %.4f, \"allocations\": %zu}\n",
-                double(times.size() * call) / cpu / 1e6, 1e3 * times[times.size() / 2],
-                1e3 * times[times.size() * 999 / 1000], 1e3 * times.back(), 1e3 * worst_backlog, allocated);
+    std::printf(
+        "{\"msps\": %.4f, \"median_ms\": %.4f, \"p999_ms\": %.4f, \"worst_ms\": %.4f, "
+        "\"backlog_ms\": %.4f, \"allocations\": %zu}\n",
+        double(times.size() * call) / cpu / 1e6, 1e3 * times[times.size() / 2],
+        1e3 * times[times.size() * 999 / 1000], 1e3 * times.back(), 1e3 * worst_backlog,
+        allocated);
 }
 
 } // namespace
@@ -96,7 +103,8 @@ try {
         work = make_ours(argv[2], given);
     if (!work)
         throw std::invalid_argument(std::string("there is no workload ") + argv[2]);
-    measure(work, read_scene(argv[1], static_cast<float>(option(given, "scale", 1))), given);
+    measure(work, read_scene(argv[1], static_cast<float>(option(given, "scale", 1))),
+            given);
 } catch (const std::exception& error) {
     std::fprintf(stderr, "fdsic-bench: %s\n", error.what());
     return 1;

@@ -46,13 +46,15 @@ workload as_kernel(kernel::canceller_settings s)
 workload as_block(std::shared_ptr<canceller> block)
 {
     const size_t inputs = block->mask().size() + 1;
-    const auto buffer = [&] { return gr::make_buffer(8192, sizeof(sample), 1, 1, block, block); };
+    const auto buffer = [&] {
+        return gr::make_buffer(8192, sizeof(sample), 1, 1, block, block);
+    };
     block->set_detail(gr::make_block_detail(inputs, 1));
     for (size_t port = 0; port < inputs; port++)
         block->detail()->set_input(port, gr::buffer_add_reader(buffer(), 0, block));
     block->detail()->set_output(0, buffer());
-    return [block, ins = gr_vector_const_void_star(inputs), outs = gr_vector_void_star(1)](
-               auto in, auto out, int count) mutable {
+    return [block, ins = gr_vector_const_void_star(inputs),
+            outs = gr_vector_void_star(1)](auto in, auto out, int count) mutable {
         std::copy_n(in, ins.size(), ins.begin());
         outs[0] = out[0];
         block->work(count, ins, outs);
@@ -72,18 +74,20 @@ workload make_ours(const std::string& name, const options& given)
     if (name == "ls_block")
         return as_block(ls_canceller::make(settings(given, "full")));
     if (name == "phase_noise")
-        return [core = std::make_shared<kernel::oscillator>(rate, kernel::paper_phase_noise)](
-                   auto in, auto out, int count) { core->process(in, out, 1, count); };
-    if (name == "expander")
-        return [core = std::make_shared<kernel::expander>()](auto in, auto out, int count) {
-            core->process(in[1], out, count);
+        return [core = std::make_shared<kernel::oscillator>(
+                    rate, kernel::paper_phase_noise)](auto in, auto out, int count) {
+            core->process(in, out, 1, count);
         };
+    if (name == "expander")
+        return [core = std::make_shared<kernel::expander>()](
+                   auto in, auto out, int count) { core->process(in[1], out, count); };
     if (name != "front_end")
         return {};
     kernel::front_end_settings scene;
     scene.paths = { { 0, -30, 0 }, { 83, -40, 0 } };
     scene.ref_delays_ns = delays(given);
-    return [core = std::make_shared<kernel::front_end>(scene)](auto in, auto out, int count) {
+    return [core = std::make_shared<kernel::front_end>(scene)](auto in, auto out,
+                                                               int count) {
         core->process(in[1], nullptr, out, count);
     };
 }

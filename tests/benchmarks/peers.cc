@@ -40,8 +40,14 @@ template <typename vector>
 }
 
 #if defined(__x86_64__)
-[[gnu::target("avx512f")]] void peak_avx512(const sample* in, sample* out, int count) { multiply_add<floats16>(in, out, count); }
-[[gnu::target("avx2,fma")]] void peak_avx2(const sample* in, sample* out, int count) { multiply_add<floats8>(in, out, count); }
+[[gnu::target("avx512f")]] void peak_avx512(const sample* in, sample* out, int count)
+{
+    multiply_add<floats16>(in, out, count);
+}
+[[gnu::target("avx2,fma")]] void peak_avx2(const sample* in, sample* out, int count)
+{
+    multiply_add<floats8>(in, out, count);
+}
 #endif
 
 void peak(const sample* const* in, sample* const* out, int count)
@@ -58,15 +64,18 @@ void peak(const sample* const* in, sample* const* out, int count)
 workload linear_equalizer()
 {
     using namespace gr::digital;
-    const auto algorithm = adaptive_algorithm_nlms::make(constellation_qpsk::make()->base(), 0.01f);
-    return [block = linear_equalizer::make(taps, 1, algorithm)](auto in, auto out, int count) {
+    const auto algorithm =
+        adaptive_algorithm_nlms::make(constellation_qpsk::make()->base(), 0.01f);
+    return [block = linear_equalizer::make(taps, 1, algorithm)](auto in, auto out,
+                                                                int count) {
         block->equalize(in[1], out[0], count, count, {}, true);
     };
 }
 
 workload liquid_lms()
 {
-    const std::shared_ptr<eqlms_cccf_s> filter(eqlms_cccf_create(nullptr, taps), eqlms_cccf_destroy);
+    const std::shared_ptr<eqlms_cccf_s> filter(eqlms_cccf_create(nullptr, taps),
+                                               eqlms_cccf_destroy);
     return [filter](auto in, auto out, int count) {
         for (int i = 0; i < count; i++) {
             eqlms_cccf_push(filter.get(), in[1][i]);
@@ -89,14 +98,16 @@ workload make_peer(const std::string& name)
     if (name == "eqlms_cccf")
         return liquid_lms();
     if (name == "fir_filter_ccc")
-        return [filter = std::make_shared<fir_filter_ccc>(fixed)](auto in, auto out, int count) {
+        return [filter = std::make_shared<fir_filter_ccc>(fixed)](auto in, auto out,
+                                                                  int count) {
             filter->filterN(out[0], in[1], count);
         };
     if (name != "fft_filter_ccc")
         return {};
     // It works in whole blocks, so what one call does too much the next one leaves out.
     const auto filter = std::make_shared<fft_filter_ccc>(1, fixed);
-    return [filter, block = filter->set_taps(fixed), owed = 0](auto in, auto out, int count) mutable {
+    return [filter, block = filter->set_taps(fixed), owed = 0](auto in, auto out,
+                                                               int count) mutable {
         const int whole = (owed += count) / block * block;
         filter->filter(whole, in[1], out[0]);
         owed -= whole;

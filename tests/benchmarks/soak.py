@@ -23,7 +23,9 @@ def soak(method, paths, samples):
     for port, source in enumerate(sources):
         source.set_min_output_buffer(1 << 16)
         graph.connect(source, (block, port))
-    graph.connect(block, blocks.head(gr.sizeof_gr_complex, samples), blocks.null_sink(gr.sizeof_gr_complex))
+    graph.connect(
+        block, blocks.head(gr.sizeof_gr_complex, samples), blocks.null_sink(gr.sizeof_gr_complex)
+    )
     looks = []
 
     def look():
@@ -32,13 +34,16 @@ def soak(method, paths, samples):
             looks.append((to_db(status["residual_power"]), resident_megabytes()))
 
     run(graph, tick=look)
-    first, last = (np.median(part, axis=0) for part in np.array_split(looks, min(10, len(looks)))[:: min(10, len(looks)) - 1])
+    tenth = max(len(looks) // 10, 1)
+    first, last = np.median(looks[:tenth], axis=0), np.median(looks[-tenth:], axis=0)
     status = block.status()
-    passed = last[0] < min(first[0] + 0.3, -86) and last[1] < first[1] + 2 and not status["realignments"]
+    passed = (
+        last[0] < min(first[0] + 0.3, -86) and last[1] < first[1] + 2 and not status["realignments"]
+    )
     print(
-        f"{method}: {status['sample']:,} samples; from the first tenth to the last, the residual went "
-        f"from {first[0]:.2f} to {last[0]:.2f} dBm and memory from {first[1]:.1f} to {last[1]:.1f} MB: "
-        + ("passed" if passed else "FAILED")
+        f"{method}: {status['sample']:,} samples; from the first tenth to the last, "
+        f"the residual went from {first[0]:.2f} to {last[0]:.2f} dBm "
+        f"and memory from {first[1]:.1f} to {last[1]:.1f} MB: " + ("passed" if passed else "FAILED")
     )
     return passed
 

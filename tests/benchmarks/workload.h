@@ -10,7 +10,8 @@ using sample = std::complex<float>;
 using options = std::map<std::string, std::string>;
 
 //! Does \p count samples of work: on the antenna, then on 16 references.
-using workload = std::function<void(const sample* const* in, sample* const* out, int count)>;
+using workload =
+    std::function<void(const sample* const* in, sample* const* out, int count)>;
 
 //! Empty if the name is not one of theirs.
 workload make_ours(const std::string& name, const options& given);

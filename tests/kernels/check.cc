@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Checks every kernel on every instruction set, with neither Python nor GNU Radio, so that
-// it can be cross-compiled and run under an emulator.
+// Checks every kernel on every instruction set, with neither Python nor GNU Radio, so
+// that it can be cross-compiled and run under an emulator.
 #include <gnuradio/fdsic/kernel/canceller.h>
 #include <gnuradio/fdsic/kernel/expander.h>
 #include <gnuradio/fdsic/kernel/front_end.h>
 #include <gnuradio/fdsic/kernel/instruction_set.h>
 #include <cstdio>
 #include <random>
+#include <utility>
 
 using namespace gr::fdsic::kernel;
 using cf = std::complex<float>;
@@ -52,7 +53,8 @@ rows receive(front_end_settings scene)
 {
     scene.paths = { { 0, -30, 0 }, { 83, -40, 0 } };
     rows streams(scene.ref_delays_ns.size() + 1, std::vector<cf>(count));
-    front_end(scene).process(transmit_signal().data(), nullptr, pointers(streams).data(), count);
+    front_end(scene).process(transmit_signal().data(), nullptr, pointers(streams).data(),
+                             count);
     return streams;
 }
 
@@ -60,7 +62,8 @@ std::vector<cf> cancel(std::unique_ptr<canceller> core, rows& streams, size_t cu
 {
     std::vector<cf> cleaned(count);
     for (size_t at = 0; at < count; at += cut)
-        core->process(pointers(streams, at).data(), &cleaned[at], nullptr, std::min(cut, count - at));
+        core->process(pointers(streams, at).data(), &cleaned[at], nullptr,
+                      std::min(cut, count - at));
     return cleaned;
 }
 
@@ -83,7 +86,8 @@ std::vector<cf> plain_nlms(const mask_t& mask, const rows& streams)
         errors[k] = cf(error);
         pending += error;
         if (k % 256 == 255)
-            dc += std::max(2.0 / double(k / 256 + 2), 1.0 / 16) * std::exchange(pending, 0) / 256.0;
+            dc += std::max(2.0 / double(k / 256 + 2), 1.0 / 16) *
+                  std::exchange(pending, 0) / 256.0;
     }
     return errors;
 }
@@ -105,7 +109,8 @@ bool check_all()
         s.guard = false;
         s.max_offset = 0;
         auto ours = cancel(nlms::make(s), streams);
-        passed &= check("NLMS differs when cut", ours != cancel(nlms::make(s), streams, 77), 0);
+        passed &=
+            check("NLMS differs when cut", ours != cancel(nlms::make(s), streams, 77), 0);
         const auto plain = plain_nlms(s.mask, streams);
         for (size_t k = 0; k < count; k++)
             ours[k] -= plain[k];
@@ -116,7 +121,8 @@ bool check_all()
     streams[0].insert(streams[0].begin(), 500, cf());
     const auto cleaned = cancel(least_squares::make(full), streams);
     passed &= check("least squares at an offset of 500, dBm", dbm(cleaned), -88);
-    passed &= check("least squares differs when cut", cleaned != cancel(least_squares::make(full), streams, 77), 0);
+    passed &= check("least squares differs when cut",
+                    cleaned != cancel(least_squares::make(full), streams, 77), 0);
 
     scene = {};
     scene.tx_phase_noise = scene.rx_phase_noise = 0;
@@ -124,7 +130,8 @@ bool check_all()
     streams = receive(scene);
     streams.resize(1 + expander::outputs, std::vector<cf>(count));
     expander().process(transmit_signal().data(), pointers(streams).data() + 1, count);
-    const auto modelled = cancel(least_squares::make({ expander::mask(), expander::digital_delay }), streams);
+    const auto modelled = cancel(
+        least_squares::make({ expander::mask(), expander::digital_delay }), streams);
     return check("with the amplifier modelled, dBm", dbm(modelled), -80) && passed;
 }
 

@@ -18,7 +18,8 @@ namespace gr::fdsic {
  * `status` port reports state, powers and cancellation. Every method may be called while
  * the flowgraph runs.
  */
-class FDSIC_API canceller : virtual public gr::sync_block, public kernel::canceller_control
+class FDSIC_API canceller : virtual public gr::sync_block,
+                            public kernel::canceller_control
 {
 };
 

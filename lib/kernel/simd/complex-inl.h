@@ -113,7 +113,8 @@ HWY_INLINE cvec<D> add_inner(cvec<D> sum, cvec<D> a, cvec<D> b)
 template <class D>
 HWY_INLINE cvec<D> inner(cvec<D> a, cvec<D> b)
 {
-    return { hn::MulAdd(a.im, b.im, hn::Mul(a.re, b.re)), hn::NegMulAdd(a.im, b.re, hn::Mul(a.re, b.im)) };
+    return { hn::MulAdd(a.im, b.im, hn::Mul(a.re, b.re)),
+             hn::NegMulAdd(a.im, b.re, hn::Mul(a.re, b.im)) };
 }
 
 #if HWY_TARGET == HWY_SCALAR
@@ -134,7 +135,8 @@ HWY_INLINE std::complex<hn::TFromD<D>> total_of_pairs(D d, hn::Vec<D> pairs)
         return { hn::GetLane(pairs), hn::GetLane(hn::Reverse2(d, pairs)) };
     } else {
         const hn::Half<D> half;
-        return total_of_pairs(half, hn::Add(hn::LowerHalf(half, pairs), hn::UpperHalf(half, pairs)));
+        return total_of_pairs(
+            half, hn::Add(hn::LowerHalf(half, pairs), hn::UpperHalf(half, pairs)));
     }
 }
 
@@ -142,7 +144,8 @@ template <class D>
 HWY_INLINE std::complex<hn::TFromD<D>> total(cvec<D> a)
 {
     const D d;
-    return total_of_pairs(d, hn::Add(hn::InterleaveLower(d, a.re, a.im), hn::InterleaveUpper(d, a.re, a.im)));
+    return total_of_pairs(d, hn::Add(hn::InterleaveLower(d, a.re, a.im),
+                                     hn::InterleaveUpper(d, a.re, a.im)));
 }
 
 #endif

@@ -2,7 +2,7 @@
 // Compiles the loops once for each instruction set, and chooses among them.
 
 // Vectors whose size is unknown when compiling cannot be kept in arrays.
-#define HWY_DISABLED_TARGETS \
+#define HWY_DISABLED_TARGETS                                                             \
     (HWY_SSSE3 | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
 #define HWY_COMPILE_ALL_ATTAINABLE
 
@@ -38,10 +38,10 @@ namespace hn = hwy::HWY_NAMESPACE;
 #include "noise-inl.h"
 #include "samples-inl.h"
 
-const routines table = { wide_lanes, split,     merge,      widen,    measure, find_rail,
-                         subtract,  combine,    multiply, accumulate,
-                         compress,  correlate<float>, correlate<double>,
-                         nlms, gaussian,   phasors };
+const routines table = { wide_lanes,        split,      merge,    widen,
+                         measure,           find_rail,  subtract, combine,
+                         multiply,          accumulate, compress, correlate<float>,
+                         correlate<double>, nlms,       gaussian, phasors };
 
 } // namespace HWY_NAMESPACE
 } // namespace gr::fdsic::kernel::simd

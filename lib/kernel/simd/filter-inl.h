@@ -37,8 +37,13 @@ HWY_INLINE void add_taps(D d, const_row h, const_row x, three<D> (&sums)[abreast
 }
 
 template <class D>
-void subtract_with(const std::vector<run>& runs, const_row taps, const_row references,
-                   const_row antenna, cf dc, size_t count, row error)
+void subtract_with(const std::vector<run>& runs,
+                   const_row taps,
+                   const_row references,
+                   const_row antenna,
+                   cf dc,
+                   size_t count,
+                   row error)
 {
     const D d;
     constexpr ptrdiff_t lanes = hn::MaxLanes(D());
@@ -48,7 +53,8 @@ void subtract_with(const std::vector<run>& runs, const_row taps, const_row refer
             sum = { hn::Zero(d), hn::Zero(d), hn::Zero(d) };
         for (const run& r : runs)
             for (ptrdiff_t first = 0; first < r.length; first += 2 * lanes) {
-                const const_row x = references + i + (r.offset + first), h = taps + (r.slot + first);
+                const const_row x = references + i + (r.offset + first),
+                                h = taps + (r.slot + first);
                 const ptrdiff_t left = r.length - first;
                 ptrdiff_t k = 0;
                 for (; k < std::min(left - lanes, lanes); k++)
@@ -59,15 +65,22 @@ void subtract_with(const std::vector<run>& runs, const_row taps, const_row refer
 #pragma GCC unroll 4
         for (size_t v = 0; v < abreast; v++) {
             const three<D>& s = sums[v];
-            const cvec<D> estimate = { hn::Sub(s.re, s.im), hn::Sub(s.sum, hn::Add(s.re, s.im)) };
+            const cvec<D> estimate = { hn::Sub(s.re, s.im),
+                                       hn::Sub(s.sum, hn::Add(s.re, s.im)) };
             const size_t at = i + v * lanes;
-            store(minus(minus(load(d, antenna + at), spread(d, dc)), estimate), error + at);
+            store(minus(minus(load(d, antenna + at), spread(d, dc)), estimate),
+                  error + at);
         }
     }
 }
 
-inline void subtract(const std::vector<run>& runs, const_row taps, const_row references,
-                     const_row antenna, cf dc, size_t count, row error)
+inline void subtract(const std::vector<run>& runs,
+                     const_row taps,
+                     const_row references,
+                     const_row antenna,
+                     cf dc,
+                     size_t count,
+                     row error)
 {
     // In a short run, narrower vectors find more loads to share.
     if (runs[0].length >= 2 * int(wide_lanes))

@@ -25,11 +25,13 @@ HWY_NOINLINE void adapt(const nlms_plan& plan, const nlms_job& job, nlms_rows& r
     // The last steps only bring the late updates in.
 #pragma GCC unroll 6
     for (ptrdiff_t n = 0, count = job.count + lag; n < count; n++) {
-        const cf estimate = filter.step(n, { hn::Set(d, re[lag - 1]), hn::Set(d, im[lag - 1]) });
+        const cf estimate =
+            filter.step(n, { hn::Set(d, re[lag - 1]), hn::Set(d, im[lag - 1]) });
         float wanted_re = errors.re[n], wanted_im = errors.im[n];
         for (int j = lag - 1; j >= 0; j--) {
             const row r = rows.lags(j + 1) + n;
-            wanted_re = less_product(less_product(wanted_re, re[j], *r.re), -im[j], *r.im);
+            wanted_re =
+                less_product(less_product(wanted_re, re[j], *r.re), -im[j], *r.im);
             wanted_im = less_product(less_product(wanted_im, re[j], *r.im), im[j], *r.re);
         }
         errors.re[n] = wanted_re - estimate.real();
@@ -45,13 +47,19 @@ HWY_NOINLINE void adapt(const nlms_plan& plan, const nlms_job& job, nlms_rows& r
 using nlms_loop = void (*)(const nlms_plan&, const nlms_job&, nlms_rows&);
 
 template <int pieces>
-constexpr std::array<nlms_loop, 4> short_loops{ adapt<short_filter<pieces, 1>>, adapt<short_filter<pieces, 2>>, adapt<short_filter<pieces, 3>>, adapt<short_filter<pieces, 4>> };
+constexpr std::array<nlms_loop, 4> short_loops{ adapt<short_filter<pieces, 1>>,
+                                                adapt<short_filter<pieces, 2>>,
+                                                adapt<short_filter<pieces, 3>>,
+                                                adapt<short_filter<pieces, 4>> };
 
 inline nlms_loop choose_loop(const nlms_plan& plan)
 {
-    static constexpr std::array loops{ short_loops<0>, short_loops<1>, short_loops<2>, short_loops<3> };
-    const size_t plain = plan.plain.size(), pieces = plan.gathered.empty() ? 0 : plan.gathered[0].size();
-    const bool is_short = !plan.weighted && plan.gathered_lanes <= int(hn::MaxLanes(narrow())) &&
+    static constexpr std::array loops{ short_loops<0>, short_loops<1>, short_loops<2>,
+                                       short_loops<3> };
+    const size_t plain = plan.plain.size(),
+                 pieces = plan.gathered.empty() ? 0 : plan.gathered[0].size();
+    const bool is_short = !plan.weighted &&
+                          plan.gathered_lanes <= int(hn::MaxLanes(narrow())) &&
                           pieces < loops.size() && plain >= 1 && plain <= loops[0].size();
     return is_short ? loops[pieces][plain - 1] : adapt<long_filter>;
 }
@@ -67,7 +75,9 @@ inline nlms_result nlms(const nlms_plan& plan, const nlms_job& job)
         const auto errors = load(d, rows.errors() + i);
         store(errors, job.error + i);
         const auto used = hn::Gt(hn::Load(d, rows.steps() + i), hn::Zero(d));
-        sum = plus(sum, only(hn::And(used, hn::FirstN(d, std::min<size_t>(job.count - i, wide_lanes))), errors));
+        sum = plus(sum, only(hn::And(used, hn::FirstN(d, std::min<size_t>(job.count - i,
+                                                                          wide_lanes))),
+                             errors));
     }
     auto size = hn::Zero(d);
     for (size_t v = 0; v < plan.vectors(); v++)

@@ -6,7 +6,8 @@
 template <typename T>
 HWY_INLINE planar<T> packed(T* first, ptrdiff_t v)
 {
-    return { first + 2 * v * ptrdiff_t(wide_lanes), first + (2 * v + 1) * ptrdiff_t(wide_lanes) };
+    return { first + 2 * v * ptrdiff_t(wide_lanes),
+             first + (2 * v + 1) * ptrdiff_t(wide_lanes) };
 }
 
 //! Returns the oldest.
@@ -32,7 +33,8 @@ struct estimate {
     }
 
     //! Add one vector's share, and return its taps with the late update made.
-    HWY_INLINE cvec<wide> visit(cvec<wide> taps, cvec<wide> u, cvec<wide> late, cvec<wide> gain)
+    HWY_INLINE cvec<wide>
+    visit(cvec<wide> taps, cvec<wide> u, cvec<wide> late, cvec<wide> gain)
     {
         by_re = add_scaled(by_re, u, taps.re);
         by_im = add_scaled(by_im, u, taps.im);
@@ -40,11 +42,13 @@ struct estimate {
     }
     HWY_INLINE cf sum() const
     {
-        return total(cvec<wide>{ hn::Sub(by_re.re, by_im.im), hn::Add(by_re.im, by_im.re) });
+        return total(
+            cvec<wide>{ hn::Sub(by_re.re, by_im.im), hn::Add(by_re.im, by_im.re) });
     }
 };
 
-//! A short filter with no weights: the plan's counts are fixed, and all stays in registers.
+//! A short filter with no weights: the plan's counts are fixed, and all stays in
+//! registers.
 template <int pieces, int plain>
 class short_filter
 {
@@ -61,14 +65,15 @@ public:
         for (int k = 0; k < pieces; k++) {
             const auto& piece = plan.gathered[0][k];
             d_offsets[plain + k] = piece.offset;
-            d_lanes[k] = hn::Gt(hn::LoadU(narrow(), piece.weights.data()), hn::Zero(narrow()));
+            d_lanes[k] =
+                hn::Gt(hn::LoadU(narrow(), piece.weights.data()), hn::Zero(narrow()));
         }
 #pragma GCC unroll 4
         for (int v = 0; v < plain; v++) {
             d_offsets[v] = plan.plain[v];
             d_taps[v] = load(d, packed(job.taps, gathered + v));
             for (auto& past : d_past[v])
- past = zero(d);
+                past = zero(d);
         }
         d_gathered_past = zero(narrow());
     }
@@ -78,13 +83,15 @@ public:
         estimate e;
         if constexpr (gathered) {
             const auto u = gather(n);
-            d_gathered_taps = e.begin(d_gathered_taps, u, std::exchange(d_gathered_past, u), gain);
+            d_gathered_taps =
+                e.begin(d_gathered_taps, u, std::exchange(d_gathered_past, u), gain);
         }
 #pragma GCC unroll 4
         for (int v = 0; v < plain; v++) {
             const auto u = read(v, n);
             const auto late = keeps ? shift_in(d_past[v], u) : read(v, n - lag);
-            d_taps[v] = gathered + v == 0 ? e.begin(d_taps[v], u, late, gain) : e.visit(d_taps[v], u, late, gain);
+            d_taps[v] = gathered + v == 0 ? e.begin(d_taps[v], u, late, gain)
+                                          : e.visit(d_taps[v], u, late, gain);
         }
         return e.sum();
     }
@@ -115,7 +122,8 @@ private:
 #pragma GCC unroll 4
         for (int k = 1; k < pieces; k++) {
             const auto x = load(narrow(), d_x + d_offsets[plain + k] + n);
-            u = { hn::IfThenElse(d_lanes[k], x.re, u.re), hn::IfThenElse(d_lanes[k], x.im, u.im) };
+            u = { hn::IfThenElse(d_lanes[k], x.re, u.re),
+                  hn::IfThenElse(d_lanes[k], x.im, u.im) };
         }
         return u;
     }
@@ -152,7 +160,8 @@ public:
         for (const auto& pieces : d_plan.gathered) {
             auto u = zero(d);
             for (const auto& piece : pieces)
-                u = add_scaled(u, load(d, d_x + piece.offset + n), hn::LoadU(d, piece.weights.data()));
+                u = add_scaled(u, load(d, d_x + piece.offset + n),
+                               hn::LoadU(d, piece.weights.data()));
             const row past = packed(d_past, v);
             visit(u, load(d, past));
             store(u, past);
@@ -160,7 +169,8 @@ public:
         const auto last = hn::FirstN(d, d_plan.last_lanes);
         for (const int& offset : d_plan.plain) {
             const auto late = load(d, d_x + offset + (n - lag));
-            visit(load(d, d_x + offset + n), &offset == &d_plan.plain.back() ? only(last, late) : late);
+            visit(load(d, d_x + offset + n),
+                  &offset == &d_plan.plain.back() ? only(last, late) : late);
         }
         return e.sum();
     }

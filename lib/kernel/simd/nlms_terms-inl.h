@@ -34,7 +34,8 @@ HWY_INLINE products<lag> products_at(const_row x)
 
 // The sums are made afresh for each sample, from sums of four, so they cannot drift.
 template <int lag>
-HWY_INLINE void add_window(const nlms_plan::window& w, const_row x, int count, nlms_rows& out)
+HWY_INLINE void
+add_window(const nlms_plan::window& w, const_row x, int count, nlms_rows& out)
 {
     const wide d;
     constexpr int product_rows = 1 + 2 * lag;
@@ -65,7 +66,9 @@ HWY_INLINE void add_window(const nlms_plan::window& w, const_row x, int count, n
             for (int r = 0; r < product_rows; r++)
                 sum[r] = hn::Add(sum[r], hn::LoadU(d, ones[r] + i + k));
         for (int r = 0; r < product_rows; r++)
-            hn::Store(hn::MulAdd(sum[r], hn::Set(d, w.weight), hn::Load(d, out.at[r] + i)), d, out.at[r] + i);
+            hn::Store(
+                hn::MulAdd(sum[r], hn::Set(d, w.weight), hn::Load(d, out.at[r] + i)), d,
+                out.at[r] + i);
     }
 }
 
@@ -91,7 +94,9 @@ void prepare(const nlms_plan& plan, const nlms_job& job, nlms_rows& out)
         add_window<lag>(w, job.references, job.count, out);
     for (int i = 0; i < job.count; i += wide_lanes) {
         const auto energy = hn::Load(d, out.steps() + i);
-        const auto step = hn::Div(hn::Mul(hn::LoadU(d, job.usable + i), hn::Set(d, job.step_size)), energy);
-        hn::Store(hn::IfThenElseZero(hn::Gt(energy, hn::Set(d, job.threshold)), step), d, out.steps() + i);
+        const auto step = hn::Div(
+            hn::Mul(hn::LoadU(d, job.usable + i), hn::Set(d, job.step_size)), energy);
+        hn::Store(hn::IfThenElseZero(hn::Gt(energy, hn::Set(d, job.threshold)), step), d,
+                  out.steps() + i);
     }
 }

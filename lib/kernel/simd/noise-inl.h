@@ -41,7 +41,8 @@ inline void gaussian(random_state& state, size_t count, row out)
         const auto log = hn::Log(d, uniform(state, lane));
         const auto radius = hn::Sqrt(hn::Abs(hn::Add(log, log)));
         const auto angle = hn::Mul(uniform(state, lane), hn::Set(d, float(2 * M_PI)));
-        store(scaled(cvec<wide>{ hn::Cos(d, angle), hn::Sin(d, angle) }, radius), out + i);
+        store(scaled(cvec<wide>{ hn::Cos(d, angle), hn::Sin(d, angle) }, radius),
+              out + i);
     }
 }
 

@@ -42,8 +42,13 @@ struct routines {
     rail (*find_rail)(const_row in, size_t count);
 
     //! error = antenna - dc - taps applied to references
-    void (*subtract)(const std::vector<run>& runs, const_row taps, const_row references,
-                     const_row antenna, cf dc, size_t count, row error);
+    void (*subtract)(const std::vector<run>& runs,
+                     const_row taps,
+                     const_row references,
+                     const_row antenna,
+                     cf dc,
+                     size_t count,
+                     row error);
     //! out = the sum of the terms of in
     void (*combine)(const std::vector<term>& terms, const_row in, size_t count, row out);
     //! out = a * b
@@ -54,10 +59,13 @@ struct routines {
     void (*compress)(row samples, float saturation_power, size_t count);
 
     //! out[k] = the sum of conj(a) * (b at offsets[k]). Past count, a must be zero.
-    void (*correlate)(const_row a, const_row b, const std::vector<int>& offsets,
-                      size_t count, cd* out);
-    void (*correlate_double)(planar<const double> a, planar<const double> b,
-                             const std::vector<int>& offsets, size_t count, cd* out);
+    void (*correlate)(
+        const_row a, const_row b, const std::vector<int>& offsets, size_t count, cd* out);
+    void (*correlate_double)(planar<const double> a,
+                             planar<const double> b,
+                             const std::vector<int>& offsets,
+                             size_t count,
+                             cd* out);
 
     nlms_result (*nlms)(const nlms_plan& plan, const nlms_job& job);
 

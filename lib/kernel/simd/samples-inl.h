@@ -54,7 +54,8 @@ inline moments measure(const_row in, size_t count)
     auto sum = zero(d), squares = zero(d);
     const auto add = [&](cvec<wide> x) HWY_ATTR {
         sum = plus(sum, x);
-        squares = { hn::MulAdd(x.re, x.re, squares.re), hn::MulAdd(x.im, x.im, squares.im) };
+        squares = { hn::MulAdd(x.re, x.re, squares.re),
+                    hn::MulAdd(x.im, x.im, squares.im) };
     };
     size_t i = 0;
     for (; i + wide_lanes <= count; i += wide_lanes)
@@ -63,7 +64,8 @@ inline moments measure(const_row in, size_t count)
         add(only(hn::FirstN(d, count - i), minus(load(d, in + i), pivot)));
     const float share = 1.0f / static_cast<float>(count);
     const cf mean = total(sum) * share;
-    const float square = hn::GetLane(hn::SumOfLanes(d, hn::Add(squares.re, squares.im))) * share;
+    const float square =
+        hn::GetLane(hn::SumOfLanes(d, hn::Add(squares.re, squares.im))) * share;
     return { mean + cf(*in.re, *in.im), std::max(square - std::norm(mean), 0.0f) };
 }
 
@@ -71,7 +73,8 @@ inline rail find_rail(const_row in, size_t count)
 {
     const wide d;
     const auto sizes = [&](size_t i) HWY_ATTR {
-        const auto x = only(hn::FirstN(d, std::min(count - i, wide_lanes)), load(d, in + i));
+        const auto x =
+            only(hn::FirstN(d, std::min(count - i, wide_lanes)), load(d, in + i));
         return hn::Max(hn::Abs(x.re), hn::Abs(x.im));
     };
     auto peak = hn::Zero(d);

@@ -20,7 +20,8 @@ array_of<T> as_matrix(const char* name, const py::object& value)
 {
     const auto numpy = py::module_::import("numpy");
     try {
-        if (std::is_same_v<T, sample> || !numpy.attr("iscomplexobj")(value).cast<bool>()) {
+        if (std::is_same_v<T, sample> ||
+            !numpy.attr("iscomplexobj")(value).cast<bool>()) {
             array_of<T> matrix(numpy.attr("atleast_2d")(value));
             if (matrix.ndim() == 2)
                 return matrix;

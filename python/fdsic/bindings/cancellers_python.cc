@@ -20,9 +20,10 @@ full_scale: size of I or Q at which a receiver clips; 0 if unknown.)";
 const std::string nlms_help =
     "Multi-reference canceller by masked NLMS.\n\nstep_size: at least 0 and below 2." +
     shared_help;
-const std::string ls_help = "Multi-reference canceller by least squares.\n\nmemory: samples' "
-                            "worth of evidence kept while the channel stands still." +
-                            shared_help;
+const std::string ls_help =
+    "Multi-reference canceller by least squares.\n\nmemory: samples' "
+    "worth of evidence kept while the channel stands still." +
+    shared_help;
 
 //! \param parameter the one argument that differs between the methods
 template <typename Parameter, typename Class>
@@ -33,19 +34,14 @@ void bind_constructor(Class& bound, const py::arg_v& parameter)
                           int64_t train_samples, bool iq_imbalance, int max_offset,
                           bool guard, bool retrain, double full_scale) {
                   return Class::type::make({ to_rows<float>("mask", mask), digital_delay,
-                                             train_samples, iq_imbalance, max_offset, guard,
-                                             retrain, full_scale },
+                                             train_samples, iq_imbalance, max_offset,
+                                             guard, retrain, full_scale },
                                            value);
               }),
-              "mask"_a,
-              "digital_delay"_a = usual.digital_delay,
-              parameter,
-              py::kw_only(),
+              "mask"_a, "digital_delay"_a = usual.digital_delay, parameter, py::kw_only(),
               "train_samples"_a = usual.train_samples,
-              "iq_imbalance"_a = usual.iq_imbalance,
-              "max_offset"_a = usual.max_offset,
-              "guard"_a = usual.guard,
-              "retrain"_a = usual.retrain,
+              "iq_imbalance"_a = usual.iq_imbalance, "max_offset"_a = usual.max_offset,
+              "guard"_a = usual.guard, "retrain"_a = usual.retrain,
               "full_scale"_a = usual.full_scale);
 }
 
@@ -53,8 +49,9 @@ template <typename Class>
 void bind_nlms(Class bound)
 {
     bind_constructor<double>(bound, "step_size"_a = 0.5);
-    bound.def("set_step_size", &Class::type::set_step_size, "step_size"_a,
-              "Change the step size from the next sample on.")
+    bound
+        .def("set_step_size", &Class::type::set_step_size, "step_size"_a,
+             "Change the step size from the next sample on.")
         .def("step_size", &Class::type::step_size, "The step size.");
 }
 
@@ -73,35 +70,40 @@ void bind_control(Class& bound)
              "Learn afresh for so many samples (0: for ever; default: train_samples).")
         .def("freeze", &control::freeze, "Stop learning and keep the taps.")
         .def("reset", &control::reset, "Zero the taps and train as at the start.")
-        .def("set_taps",
-             [](T& self, const py::object& taps, sample dc, double expected_db) {
-                 return self.set_taps(to_rows<sample>("taps", taps), dc, expected_db);
-             },
-             "taps"_a, "dc"_a = sample(), "expected_db"_a = kernel::default_expected_db,
-             "Replace the taps, and return the first output sample that they shape.\n\n"
-             "They count as stale once they fall 6 dB short of expected_db.")
-        .def("set_mask",
-             [](T& self, const py::object& mask, std::optional<int> digital_delay) {
-                 self.set_mask(to_rows<float>("mask", mask),
-                               digital_delay.value_or(self.digital_delay()));
-             },
-             "mask"_a, "digital_delay"_a = py::none(),
-             "Change the mask, keeping the taps that both masks have.")
+        .def(
+            "set_taps",
+            [](T& self, const py::object& taps, sample dc, double expected_db) {
+                return self.set_taps(to_rows<sample>("taps", taps), dc, expected_db);
+            },
+            "taps"_a, "dc"_a = sample(), "expected_db"_a = kernel::default_expected_db,
+            "Replace the taps, and return the first output sample that they shape.\n\n"
+            "They count as stale once they fall 6 dB short of expected_db.")
+        .def(
+            "set_mask",
+            [](T& self, const py::object& mask, std::optional<int> digital_delay) {
+                self.set_mask(to_rows<float>("mask", mask),
+                              digital_delay.value_or(self.digital_delay()));
+            },
+            "mask"_a, "digital_delay"_a = py::none(),
+            "Change the mask, keeping the taps that both masks have.")
         .def("set_offset", &control::set_offset, "offset"_a, "reserve"_a = 0,
              "Start from a known offset, holding the antenna back by reserve samples.")
-        .def("taps", [](const T& self) { return to_array(self.taps()); },
-             "h, such that the interference is dc + sum(h[n, l] * reference_n[k - l]).")
+        .def(
+            "taps", [](const T& self) { return to_array(self.taps()); },
+            "h, such that the interference is dc + sum(h[n, l] * reference_n[k - l]).")
         .def("dc", &control::dc, "The constant that is subtracted.")
-        .def("mask", [](const T& self) { return to_array(self.mask()); }, "The mask.")
+        .def(
+            "mask", [](const T& self) { return to_array(self.mask()); }, "The mask.")
         .def("digital_delay", &control::digital_delay, "The digital delay in samples.")
-        .def("status",
-             [](const T& self) {
-                 py::dict fields;
-                 for_each_field(self.status(),
-                                [&](const char* key, auto value) { fields[key] = value; });
-                 return fields;
-             },
-             "State, powers, cancellation, alignment and counts, as on the status port.");
+        .def(
+            "status",
+            [](const T& self) {
+                py::dict fields;
+                for_each_field(self.status(),
+                               [&](const char* key, auto value) { fields[key] = value; });
+                return fields;
+            },
+            "State, powers, cancellation, alignment and counts, as on the status port.");
 }
 
 array_of<sample> process(kernel::canceller& self,
@@ -127,15 +129,19 @@ void bind_cancellers(py::module_& blocks, py::module_& kernels)
 {
     py::class_<kernel::canceller> core(kernels, "canceller", "What both kernels share.");
     bind_control(core);
-    core.def("process", &process, "antenna"_a, "references"_a,
-             "Clean the next samples. Output k + status()['delay'] belongs to antenna k.");
-    bind_nlms(py::class_<kernel::nlms, kernel::canceller>(kernels, "nlms", nlms_help.c_str()));
+    core.def(
+        "process", &process, "antenna"_a, "references"_a,
+        "Clean the next samples. Output k + status()['delay'] belongs to antenna k.");
+    bind_nlms(
+        py::class_<kernel::nlms, kernel::canceller>(kernels, "nlms", nlms_help.c_str()));
     bind_least_squares(py::class_<kernel::least_squares, kernel::canceller>(
         kernels, "least_squares", ls_help.c_str()));
 
-    py::class_<canceller, gr::sync_block, gr::block, gr::basic_block, std::shared_ptr<canceller>>
+    py::class_<canceller, gr::sync_block, gr::block, gr::basic_block,
+               std::shared_ptr<canceller>>
         block(blocks, "canceller_block",
-              "Input 0 is the antenna and the rest are references. Output 0 is the cleaned\n"
+              "Input 0 is the antenna and the rest are references. Output 0 is the "
+              "cleaned\n"
               "signal and the optional output 1 the regenerated interference.");
     bind_control(block);
     bind_nlms(py::class_<nlms_canceller, canceller, nlms_canceller::sptr>(

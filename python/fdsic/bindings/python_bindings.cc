@@ -11,8 +11,9 @@ PYBIND11_MODULE(fdsic_python, blocks)
     auto kernels = blocks.def_submodule("kernel", "The mathematics, on NumPy arrays.");
     kernels.def("instruction_sets", &kernel::instruction_sets,
                 "The instruction sets that this processor offers, best first.");
-    kernels.def("instruction_set", &kernel::instruction_set,
-                "What new kernels and blocks use: the best, unless FDSIC_ISA names another.");
+    kernels.def(
+        "instruction_set", &kernel::instruction_set,
+        "What new kernels and blocks use: the best, unless FDSIC_ISA names another.");
     kernels.def("set_instruction_set", &kernel::set_instruction_set, "name"_a,
                 "Choose the instruction set of kernels and blocks made from now on.");
 

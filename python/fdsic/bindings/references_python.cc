@@ -9,54 +9,61 @@ using namespace gr::fdsic;
 void bind_references(py::module_& blocks, py::module_& kernels)
 {
     const auto with_mask_arguments = [](auto&& define) {
-        define("sample_rate"_a, "ref_delays_ns"_a, "length"_a = 32, "digital_delay"_a = 12,
-               "kind"_a = "nearest");
+        define("sample_rate"_a, "ref_delays_ns"_a, "length"_a = 32,
+               "digital_delay"_a = 12, "kind"_a = "nearest");
     };
-    py::class_<mask_generator, gr::block, gr::basic_block, mask_generator::sptr> generator(
-        blocks, "mask_generator",
-        "Sends a canceller a new mask whenever a setting changes; see make_mask().");
+    py::class_<mask_generator, gr::block, gr::basic_block, mask_generator::sptr>
+        generator(
+            blocks, "mask_generator",
+            "Sends a canceller a new mask whenever a setting changes; see make_mask().");
     with_mask_arguments([&](auto... arguments) {
-        blocks.def("make_mask",
-                   [](double rate, const std::vector<double>& delays, int length, int delay,
-                      const std::string& kind) {
-                       return to_array(kernel::make_mask(rate, delays, length, delay, kind));
-                   },
-                   arguments...,
-                   "Decide which lags of which reference a canceller uses.\n\n"
-                   "Lag l of reference n stands for the delay ref_delays_ns[n] +\n"
-                   "(l - digital_delay) / sample_rate. 'nearest' gives each delay to the\n"
-                   "nearest reference, 'paper' is the mask as printed, 'full' keeps all.");
+        blocks.def(
+            "make_mask",
+            [](double rate, const std::vector<double>& delays, int length, int delay,
+               const std::string& kind) {
+                return to_array(kernel::make_mask(rate, delays, length, delay, kind));
+            },
+            arguments...,
+            "Decide which lags of which reference a canceller uses.\n\n"
+            "Lag l of reference n stands for the delay ref_delays_ns[n] +\n"
+            "(l - digital_delay) / sample_rate. 'nearest' gives each delay to the\n"
+            "nearest reference, 'paper' is the mask as printed, 'full' keeps all.");
         generator.def(py::init(&mask_generator::make), arguments...)
             .def("configure", &mask_generator::configure, arguments...,
                  "Change the settings and send the new mask.");
     });
-    generator.def("mask", [](const mask_generator& self) { return to_array(self.mask()); },
-                  "The mask as last sent.");
+    generator.def(
+        "mask", [](const mask_generator& self) { return to_array(self.mask()); },
+        "The mask as last sent.");
 
     const char* expander_help =
         "Expands the digital transmit signal into 16 references that model the\n"
         "transmitter. level is the signal's root mean square, roughly; 0 measures it.";
-    const char* level_help = "The level in use. Taps fit only the level they were learnt at.";
+    const char* level_help =
+        "The level in use. Taps fit only the level they were learnt at.";
     py::class_<nonlinear_expander, gr::sync_block, gr::block, gr::basic_block,
                nonlinear_expander::sptr>
         expander(blocks, "nonlinear_expander", expander_help);
     expander.def(py::init(&nonlinear_expander::make), "level"_a = 0.0)
         .def("level", &nonlinear_expander::level, level_help)
-        .def_static("mask", [] { return to_array(kernel::expander::mask()); },
-                    "The canceller mask that suits the outputs.");
+        .def_static(
+            "mask", [] { return to_array(kernel::expander::mask()); },
+            "The canceller mask that suits the outputs.");
     expander.attr("DIGITAL_DELAY") = kernel::expander::digital_delay;
 
     py::class_<kernel::expander>(kernels, "expander", expander_help)
         .def(py::init<double>(), "level"_a = 0.0)
         .def("level", &kernel::expander::level, level_help)
-        .def("process",
-             [](kernel::expander& self, const array_of<sample>& transmit) {
-                 require_vector("transmit", transmit);
-                 const size_t rows = kernel::expander::outputs, count = transmit.size();
-                 array_of<sample> terms({ rows, count });
-                 self.process(transmit.data(),
-                              row_pointers(terms.mutable_data(), rows, count).data(), count);
-                 return terms;
-             },
-             "transmit"_a, "The terms of the next samples, one a row.");
+        .def(
+            "process",
+            [](kernel::expander& self, const array_of<sample>& transmit) {
+                require_vector("transmit", transmit);
+                const size_t rows = kernel::expander::outputs, count = transmit.size();
+                array_of<sample> terms({ rows, count });
+                self.process(transmit.data(),
+                             row_pointers(terms.mutable_data(), rows, count).data(),
+                             count);
+                return terms;
+            },
+            "transmit"_a, "The terms of the next samples, one a row.");
 }

@@ -12,18 +12,20 @@ template <typename Class, typename Constructor>
 Class& bind_oscillator(Class&& bound, Constructor&& constructor)
 {
     return bound
-        .def(std::move(constructor), "sample_rate"_a, "phase_noise"_a = kernel::paper_phase_noise,
-             "loop_bandwidth"_a = 0.0, "seed"_a = 0)
+        .def(std::move(constructor), "sample_rate"_a,
+             "phase_noise"_a = kernel::paper_phase_noise, "loop_bandwidth"_a = 0.0,
+             "seed"_a = 0)
         .def("set_phase_noise", &Class::type::set_phase_noise, "phase_noise"_a,
              "loop_bandwidth"_a = 0.0, "Change the noise; the phase stays continuous.");
 }
 
 void bind_phase_noise(py::module_& blocks, py::module_& kernels)
 {
-    const char* help = "One noisy oscillator, applied to any number of streams.\n\n"
-                       "phase_noise: growth of the phase's variance, in rad^2/s.\n"
-                       "loop_bandwidth: 0 runs free (Wiener); otherwise the corner in Hz of\n"
-                       "a locked loop (Ornstein-Uhlenbeck).";
+    const char* help =
+        "One noisy oscillator, applied to any number of streams.\n\n"
+        "phase_noise: growth of the phase's variance, in rad^2/s.\n"
+        "loop_bandwidth: 0 runs free (Wiener); otherwise the corner in Hz of\n"
+        "a locked loop (Ornstein-Uhlenbeck).";
     blocks.attr("PAPER_PHASE_NOISE") = kernel::paper_phase_noise;
     blocks.def("phase_noise_from_dbc", &kernel::phase_noise_from_dbc, "dbc_per_hz"_a,
                "offset_hz"_a, "loop_bandwidth"_a = 0.0,
@@ -33,23 +35,26 @@ void bind_phase_noise(py::module_& blocks, py::module_& kernels)
                     py::init(&phase_noise::make));
     bind_oscillator(py::class_<kernel::oscillator>(kernels, "oscillator", help),
                     py::init<double, double, double, uint64_t>())
-        .def("process",
-             [](kernel::oscillator& self, const py::object& streams) {
-                 const auto in = as_matrix<sample>("streams", streams);
-                 const size_t rows = in.shape(0), count = in.shape(1);
-                 array_of<sample> out({ rows, count });
-                 self.process(row_pointers(in.data(), rows, count).data(),
-                              row_pointers(out.mutable_data(), rows, count).data(), rows, count);
-                 return out;
-             },
-             "streams"_a, "Turn every row by the same next phases.");
+        .def(
+            "process",
+            [](kernel::oscillator& self, const py::object& streams) {
+                const auto in = as_matrix<sample>("streams", streams);
+                const size_t rows = in.shape(0), count = in.shape(1);
+                array_of<sample> out({ rows, count });
+                self.process(row_pointers(in.data(), rows, count).data(),
+                             row_pointers(out.mutable_data(), rows, count).data(), rows,
+                             count);
+                return out;
+            },
+            "streams"_a, "Turn every row by the same next phases.");
 }
 
 // Python's simulated_front_end is the public face of these.
 void bind_front_end(py::module_& blocks)
 {
     py::class_<kernel::echo>(blocks, "echo")
-        .def(py::init<double, double, double>(), "delay_ns"_a, "power_dbm"_a, "phase_deg"_a = 0.0);
+        .def(py::init<double, double, double>(), "delay_ns"_a, "power_dbm"_a,
+             "phase_deg"_a = 0.0);
 
     using settings = kernel::front_end_settings;
     py::class_<settings>(blocks, "front_end_settings")
@@ -70,7 +75,8 @@ void bind_front_end(py::module_& blocks)
         .def_readwrite("adc_full_scale_dbm", &settings::adc_full_scale_dbm)
         .def_readwrite("seed", &settings::seed);
 
-    py::class_<front_end_model, gr::sync_block, gr::block, gr::basic_block, front_end_model::sptr>
+    py::class_<front_end_model, gr::sync_block, gr::block, gr::basic_block,
+               front_end_model::sptr>
         model(blocks, "front_end_model");
     model.def(py::init(&front_end_model::make), "settings"_a)
         .def("configure", &front_end_model::configure, "settings"_a)

@@ -13,32 +13,40 @@ using namespace py::literals;
 using namespace gr::fdsic::usrp;
 
 template <typename T>
-using block_class = py::class_<T, gr::sync_block, gr::block, gr::basic_block, std::shared_ptr<T>>;
+using block_class =
+    py::class_<T, gr::sync_block, gr::block, gr::basic_block, std::shared_ptr<T>>;
 
 PYBIND11_MODULE(usrp_python, m)
 {
     py::module_::import("gnuradio.uhd");
     register_virtual_device();
 
-    m.def("inject",
-          [](gr::uhd::usrp_block& block, const std::string& fault) {
-              radio_of(*block.get_device()).timeline.inject(fault);
-          },
-          "block"_a, "fault"_a,
-          "Make the virtual device under a gr-uhd block suffer 'overflow', 'underflow' or 'unlock'.");
-    m.def("virtual_state",
-          [](gr::uhd::usrp_block& block) { return radio_of(*block.get_device()).describe(); },
-          "block"_a, "What the virtual device under a gr-uhd block has been made to do.");
-    m.def("enable_lo_output",
-          [](gr::uhd::usrp_block& block, int number) {
-              enable_lo_output(*block.get_device()->get_tree(), number);
-          },
-          "block"_a, "number"_a, "Switch on a receive LO output of an N321.");
+    m.def(
+        "inject",
+        [](gr::uhd::usrp_block& block, const std::string& fault) {
+            radio_of(*block.get_device()).timeline.inject(fault);
+        },
+        "block"_a, "fault"_a,
+        "Make the virtual device under a gr-uhd block suffer 'overflow', 'underflow' or "
+        "'unlock'.");
+    m.def(
+        "virtual_state",
+        [](gr::uhd::usrp_block& block) {
+            return radio_of(*block.get_device()).describe();
+        },
+        "block"_a, "What the virtual device under a gr-uhd block has been made to do.");
+    m.def(
+        "enable_lo_output",
+        [](gr::uhd::usrp_block& block, int number) {
+            enable_lo_output(*block.get_device()->get_tree(), number);
+        },
+        "block"_a, "number"_a, "Switch on a receive LO output of an N321.");
 
     block_class<transmit_gate>(m, "transmit_gate")
         .def(py::init([](double rate, float scale, bool remember) {
-            return gnuradio::make_block_sptr<transmit_gate>(rate, scale, remember);
-        }), "rate"_a, "scale"_a, "remember"_a)
+                 return gnuradio::make_block_sptr<transmit_gate>(rate, scale, remember);
+             }),
+             "rate"_a, "scale"_a, "remember"_a)
         .def("open", &transmit_gate::open, "time"_a)
         .def("finish", &transmit_gate::finish)
         .def("is_running", &transmit_gate::is_running)
@@ -46,15 +54,21 @@ PYBIND11_MODULE(usrp_python, m)
 
     block_class<digital_reference>(m, "digital_reference")
         .def(py::init([](std::shared_ptr<transmit_gate> gate) {
-            return gnuradio::make_block_sptr<digital_reference>(std::move(gate));
-        }), "gate"_a);
+                 return gnuradio::make_block_sptr<digital_reference>(std::move(gate));
+             }),
+             "gate"_a);
 
     block_class<receive_meter> meter(m, "receive_meter");
-    meter.def(py::init([](double rate) { return gnuradio::make_block_sptr<receive_meter>(rate); }), "rate"_a)
+    meter
+        .def(py::init([](double rate) {
+                 return gnuradio::make_block_sptr<receive_meter>(rate);
+             }),
+             "rate"_a)
         .def("read", [](const receive_meter& self) {
             const auto c = self.read();
             return py::dict("samples"_a = c.samples, "clipped"_a = c.clipped,
-                            "overflows"_a = c.overflows, "lost"_a = c.lost, "running"_a = c.running);
+                            "overflows"_a = c.overflows, "lost"_a = c.lost,
+                            "running"_a = c.running);
         });
     meter.attr("FULL_SCALE") = receive_meter::full_scale;
 }

@@ -16,7 +16,10 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, prog: str, **options: Any) -> None:
         # Abbreviations would make every new flag a break for someone's script.
         super().__init__(
-            prog, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **options
+            prog,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+            **options,
         )
         self._negative_number_matcher = re.compile(r"-\.?\d")  # -90dBm is no option
 
@@ -76,11 +79,26 @@ def add_json(parser: Parser) -> None:
 
 def add_canceller_options(parser: Parser) -> None:
     add = parser.add_argument
-    add("--ref-delays-ns", type=numbers, metavar="LIST", help="one RF delay a reference: 0,33.3,66.7,100")
-    add("--method", type=str.lower, choices=("ls", "nlms"), default="ls", help="least squares (default) or the paper's NLMS")
+    add(
+        "--ref-delays-ns",
+        type=numbers,
+        metavar="LIST",
+        help="one RF delay a reference: 0,33.3,66.7,100",
+    )
+    add(
+        "--method",
+        type=str.lower,
+        choices=("ls", "nlms"),
+        default="ls",
+        help="least squares (default) or the paper's NLMS",
+    )
     add("--train", type=whole(1), metavar="K", help="learn from the first K samples, then freeze")
     add("--iq-imbalance", action="store_true", help="cancel the receivers' images too")
-    add("--nonlinear", action="store_true", help="the one reference is the digital transmit signal: model the amplifier")
+    add(
+        "--nonlinear",
+        action="store_true",
+        help="the one reference is the digital transmit signal: model the amplifier",
+    )
     add("--calibration", metavar="FILE", help="start frozen, from saved taps")
     add("--save-calibration", metavar="FILE", help="save the final taps")
     add_json(parser)

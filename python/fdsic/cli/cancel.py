@@ -28,19 +28,51 @@ def configure(parser: Parser) -> None:
     add = parser.add_argument
     add("rx", metavar="RX", help="the antenna receiver")
     add("references", metavar="REF", nargs="*", default=[], help="the references")
-    add("-o", "--output", type=Path, required=True, metavar="OUT", help="the cleaned signal: .cf32, .npy, .sigmf-meta or .sigmf")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="OUT",
+        help="the cleaned signal: .cf32, .npy, .sigmf-meta or .sigmf",
+    )
     add("--rate", type=positive, metavar="HZ", help="the sample rate, if no file records it")
     add_canceller_options(parser)
-    add("--format", type=str.lower, choices=RAW_FORMATS, help="the type of raw files whose extension gives none")
-    add("--max-offset", type=whole(0, 1 << 20), default=Options.max_offset, metavar="K", help="largest offset to search for (default: %(default)s; 0: none)")
-    add("--full-scale", type=positive, default=0.0, metavar="X", help="size of I or Q at which the receivers clip")
-    add("--plot", nargs="?", const="", metavar="PICTURE", help="draw spectra, learning curve and delay profile (default: beside OUT)")
+    add(
+        "--format",
+        type=str.lower,
+        choices=RAW_FORMATS,
+        help="the type of raw files whose extension gives none",
+    )
+    add(
+        "--max-offset",
+        type=whole(0, 1 << 20),
+        default=Options.max_offset,
+        metavar="K",
+        help="largest offset to search for (default: %(default)s; 0: none)",
+    )
+    add(
+        "--full-scale",
+        type=positive,
+        default=0.0,
+        metavar="X",
+        help="size of I or Q at which the receivers clip",
+    )
+    add(
+        "--plot",
+        nargs="?",
+        const="",
+        metavar="PICTURE",
+        help="draw spectra, learning curve and delay profile (default: beside OUT)",
+    )
 
 
 def _open_inputs(args: argparse.Namespace) -> tuple[Stream, list[Stream]]:
     antenna, *rest = open_streams(args.rx, args.format)
     if args.references and rest:
-        raise ValueError(f"{args.rx} has {len(rest) + 1} channels; name the antenna's, as in {args.rx}:0")
+        raise ValueError(
+            f"{args.rx} has {len(rest) + 1} channels; name the antenna's, as in {args.rx}:0"
+        )
     references = rest or [s for spec in args.references for s in open_streams(spec, args.format)]
     if not references:
         raise ValueError(f"{args.rx} has one channel, so a reference must be given too")
@@ -48,7 +80,9 @@ def _open_inputs(args: argparse.Namespace) -> tuple[Stream, list[Stream]]:
 
 
 def _facts(outcome: Outcome) -> dict[str, Any]:
-    antenna, output = (to_db(curve.power(*outcome.scored)) for curve in (outcome.antenna, outcome.output))
+    antenna, output = (
+        to_db(curve.power(*outcome.scored)) for curve in (outcome.antenna, outcome.output)
+    )
     status, without_dc = outcome.status, outcome.calibration.cancellation_db
     counts = ("offset", "realignments", "nonfinite_samples", "clipped_samples")
     return {
@@ -82,7 +116,9 @@ def _lines(facts: dict[str, Any]) -> list[str]:
     if facts["cancellation_db"] - facts["cancellation_without_dc_db"] > 0.3:
         rows.append(("  DC aside", f"{facts['cancellation_without_dc_db']:.1f} dB"))
     moves = f" (moved {facts['realignments']}x)" if facts["realignments"] else ""
-    rows.append(("offset", f"{facts['offset']} samples{moves}" if facts["explained"] else "none found"))
+    rows.append(
+        ("offset", f"{facts['offset']} samples{moves}" if facts["explained"] else "none found")
+    )
     rows.append(("scored", f"from sample {facts['scored_from']:,} of {facts['samples']:,}"))
     return report.table(rows, "<<")
 
@@ -116,7 +152,9 @@ def run(args: argparse.Namespace) -> None:
     job, began = Job(antenna, references, options), time.perf_counter()
     with (
         open_output(args.output, antenna.length, job.rate) as write,
-        tqdm(total=antenna.length, unit="S", unit_scale=True, delay=1, mininterval=0.5, leave=False) as bar,
+        tqdm(
+            total=antenna.length, unit="S", unit_scale=True, delay=1, mininterval=0.5, leave=False
+        ) as bar,
     ):
         outcome = job.run(write, lambda done: bar.update(done - bar.n))
     facts = _facts(outcome) | {

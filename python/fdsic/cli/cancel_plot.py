@@ -22,12 +22,18 @@ def _draw_profile(axes: Any, outcome: Outcome, rate: float | None) -> None:
         calibration = dataclasses.replace(calibration, sample_rate=1e9, ref_delays_ns=delays)
     delays_samples, powers = calibration.delay_profile(occupancy(outcome.reference_excerpt[0]))
     levels = plots.decibels(powers)
-    axes.plot(delays_samples * (1e9 / rate if rate else 1), levels, color=_AFTER["color"], label="echoes")
+    axes.plot(
+        delays_samples * (1e9 / rate if rate else 1), levels, color=_AFTER["color"], label="echoes"
+    )
     for number, delay in enumerate(calibration.ref_delays_ns or ()):
-        axes.axvline(delay, color=plots.COLOURS[0], linewidth=0.8, label=None if number else "references")
+        axes.axvline(
+            delay, color=plots.COLOURS[0], linewidth=0.8, label=None if number else "references"
+        )
     if np.isfinite(levels).any():
         axes.set_ylim(np.nanmax(levels) - 45, np.nanmax(levels) + 5)
-    axes.set(title="Delay profile", xlabel=f"Delay ({'ns' if rate else 'samples'})", ylabel="Power (dB)")
+    axes.set(
+        title="Delay profile", xlabel=f"Delay ({'ns' if rate else 'samples'})", ylabel="Power (dB)"
+    )
 
 
 def draw(path: Path, outcome: Outcome, rate: float | None) -> None:
@@ -38,9 +44,15 @@ def draw(path: Path, outcome: Outcome, rate: float | None) -> None:
 
         for curve, style in ((outcome.antenna, _BEFORE), (outcome.output, _AFTER)):
             shown = curve.edges[1:] <= outcome.scored[1]
-            learning.semilogx(curve.edges[1:][shown], plots.decibels(curve.powers()[shown]), **style)
+            learning.semilogx(
+                curve.edges[1:][shown], plots.decibels(curve.powers()[shown]), **style
+            )
         learning.set(title="Learning curve", xlabel="Sample", ylabel="Power (dB)")
 
         _draw_profile(profile, outcome, rate)
-        for axes, place in ((spectra, "center"), (learning, "center right"), (profile, "upper right")):
+        for axes, place in (
+            (spectra, "center"),
+            (learning, "center right"),
+            (profile, "upper right"),
+        ):
             axes.legend(loc=place)

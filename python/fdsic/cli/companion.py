@@ -34,7 +34,10 @@ def become(program: str, arguments: list[str]) -> NoReturn:
     script = shutil.which(program)
     if not script:
         raise ValueError(f"{program} is not on the PATH; it comes with GNU Radio")
-    for variable, path in (("GRC_BLOCKS_PATH", installed_folder("blocks")), ("PYTHONPATH", PACKAGE.parents[1])):
+    for variable, path in (
+        ("GRC_BLOCKS_PATH", installed_folder("blocks")),
+        ("PYTHONPATH", PACKAGE.parents[1]),
+    ):
         os.environ[variable] = os.pathsep.join(filter(None, [str(path), os.environ.get(variable)]))
     os.execv(sys.executable, [sys.executable, script, *arguments])
 

@@ -21,7 +21,14 @@ _TRAIN = {"nlms": 2_000_000, "ls": 2192}
 
 
 def configure(parser: Parser) -> None:
-    parser.add_argument("-o", "--output", type=Path, default=Path("fdsic-demo.png"), metavar="PICTURE", help="where the spectrum goes (default: %(default)s)")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("fdsic-demo.png"),
+        metavar="PICTURE",
+        help="where the spectrum goes (default: %(default)s)",
+    )
     add_json(parser)
 
 
@@ -29,7 +36,9 @@ def _draw(path: Path) -> None:
     graph, sink = gr.top_block("fdsic demo"), capture(1 + len(SPREAD), 1 << 17, skip=1 << 15)
     front_end = simulated_front_end(PAPER_RATE, two_paths(_DELAY_NS), PAPER_DELAYS_NS)
     graph.connect(ofdm_source(), front_end, sink)
-    cancellers = [canceller(PAPER_RATE, [PAPER_DELAYS_NS[n] for n in used]) for used in SPREAD.values()]
+    cancellers = [
+        canceller(PAPER_RATE, [PAPER_DELAYS_NS[n] for n in used]) for used in SPREAD.values()
+    ]
     for number, (block, used) in enumerate(zip(cancellers, SPREAD.values(), strict=True)):
         for port, reference in enumerate([-1, *used]):
             graph.connect((front_end, reference + 1), (block, port))
@@ -42,25 +51,33 @@ def _draw(path: Path) -> None:
             label = f"after, {count} reference{'s' * (count > 1)}"
             plots.draw_spectrum(axes, samples, PAPER_RATE, color=colour, label=label)
         axes.axhline(_NOISE_DBM, label="noise floor", **plots.FLOOR_STYLE)
-        axes.set(ylabel="Power density (dBm in 30.72 MHz)", title="Simulated self-interference, before and after least squares")
+        axes.set(
+            ylabel="Power density (dBm in 30.72 MHz)",
+            title="Simulated self-interference, before and after least squares",
+        )
         axes.legend(loc="center")
 
 
 def run(args: argparse.Namespace) -> None:
     plots.picture_format(args.output)
     refuse_overwriting([args.output], [])
-    trials = [Trial(method, used, train) for used in SPREAD.values() for method, train in _TRAIN.items()]
+    trials = [
+        Trial(method, used, train) for used in SPREAD.values() for method, train in _TRAIN.items()
+    ]
     levels = iter(residuals(two_paths(_DELAY_NS), PAPER_DELAYS_NS, trials))
     results = {count: {method: next(levels) for method in _TRAIN} for count in SPREAD}
     _draw(args.output)
 
     rows = [
         ["references", "NLMS (the paper)", "least squares", "noise floor"],
-        *([str(count), *(f"{x:.1f} dBm" for x in (*row.values(), _NOISE_DBM))] for count, row in results.items()),
+        *(
+            [str(count), *(f"{x:.1f} dBm" for x in (*row.values(), _NOISE_DBM))]
+            for count, row in results.items()
+        ),
         ["trained on", *(f"{train:,} samples" for train in _TRAIN.values()), ""],
     ]
     lines = [
-        f"Echoes of -30 dBm at 0 ns and -40 dBm at {_DELAY_NS} ns. What is left, with frozen taps:\n",
+        f"Echoes of -30 dBm at 0 ns and -40 dBm at {_DELAY_NS} ns leave, with frozen taps:\n",
         *report.table(rows, ">>>>"),
         f"\nThe spectrum before and after is in {args.output}",
     ]

@@ -63,14 +63,25 @@ _CLEAN = [
 ]
 _FIGURES = [
     _Figure("1-one-reference-one-path", "One reference, one path", "one_path", {"": _SINGLE}),
-    _Figure("2-one-reference-two-paths", "One reference, two paths, NLMS", "two_paths", {"": _POSITIONS}),
     _Figure(
-        "3-references-one-path", "N references, one path", "one_path",
+        "2-one-reference-two-paths", "One reference, two paths, NLMS", "two_paths", {"": _POSITIONS}
+    ),
+    _Figure(
+        "3-references-one-path",
+        "N references, one path",
+        "one_path",
         {f"Path at -{power} dBm": _by_references(f"_minus{power}") for power in (30, 40)},
     ),
-    _Figure("4-references-two-paths", "N references, two paths", "two_paths", {"": _by_references("") + _CLEAN}),
     _Figure(
-        "5-training-time", "Four references, two paths 83 ns apart", "training",
+        "4-references-two-paths",
+        "N references, two paths",
+        "two_paths",
+        {"": _by_references("") + _CLEAN},
+    ),
+    _Figure(
+        "5-training-time",
+        "Four references, two paths 83 ns apart",
+        "training",
         {"": [_Line("nlms", "NLMS", 0), _Line("ls", "least squares", 2)]},
     ),
 ]
@@ -82,24 +93,48 @@ _AXES = {
 
 
 def configure(parser: Parser) -> None:
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the folder for a PNG and a CSV of each")
-    parser.add_argument("--quick", action="store_true", help="fewer points and shorter training, so NLMS stops short")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="the folder for a PNG and a CSV of each",
+    )
+    parser.add_argument(
+        "--quick",
+        action="store_true",
+        help="fewer points and shorter training, so NLMS stops short",
+    )
 
 
-def _write_csv(path: Path, figure: _Figure, rows: dict[float, paper.Row], effort: paper.Effort) -> None:
+def _write_csv(
+    path: Path, figure: _Figure, rows: dict[float, paper.Row], effort: paper.Effort
+) -> None:
     columns = [line.column for lines in figure.panels.values() for line in lines]
     with written_whole(path) as partial, open(partial, "w", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow([_AXES[figure.data][0], *(f"{name}_dbm" for name in columns), "quick"])
         for x, row in rows.items():
-            writer.writerow([f"{round(x, 2):.10g}", *(f"{row[name]:.2f}" for name in columns), int(effort is paper.QUICK)])
+            writer.writerow(
+                [
+                    f"{round(x, 2):.10g}",
+                    *(f"{row[name]:.2f}" for name in columns),
+                    int(effort is paper.QUICK),
+                ]
+            )
 
 
 def _draw_panel(axes: Any, lines: list[_Line], rows: dict[float, paper.Row]) -> None:
     for line in lines:
         axes.plot(
-            list(rows), [row[line.column] for row in rows.values()], label=line.label,
-            color=plots.COLOURS[line.colour], linestyle=line.dashes, marker=line.marker, markersize=3,
+            list(rows),
+            [row[line.column] for row in rows.values()],
+            label=line.label,
+            color=plots.COLOURS[line.colour],
+            linestyle=line.dashes,
+            marker=line.marker,
+            markersize=3,
         )
     axes.axhline(paper.NOISE_DBM, label="noise floor", **plots.FLOOR_STYLE)
 
@@ -109,7 +144,9 @@ def _draw(path: Path, figure: _Figure, rows: dict[float, paper.Row], effort: pap
     with plots.picture(path, len(figure.panels), size) as panels:
         for axes, (title, lines) in zip(panels, figure.panels.items(), strict=True):
             _draw_panel(axes, lines, rows)
-            axes.set(title=title, xlabel=_AXES[figure.data][1], ylabel="Residual, taps frozen (dBm)")
+            axes.set(
+                title=title, xlabel=_AXES[figure.data][1], ylabel="Residual, taps frozen (dBm)"
+            )
             if figure.data == "training":
                 axes.set_xscale("log")
             else:
@@ -124,7 +161,9 @@ def run(args: argparse.Namespace) -> None:
         raise ValueError(f"{args.output} is a file, not a folder")
     args.output.mkdir(parents=True, exist_ok=True)
     effort = paper.QUICK if args.quick else paper.FULL
-    with tqdm(total=paper.count_steps(effort), desc="simulating", unit="point", mininterval=1) as bar:
+    with tqdm(
+        total=paper.count_steps(effort), desc="simulating", unit="point", mininterval=1
+    ) as bar:
         results = paper.simulate(effort, bar.update)
     for figure in _FIGURES:
         stem = args.output / f"figure{figure.name}"

@@ -10,7 +10,14 @@ from .companion import become, find_flowgraph
 
 def configure(parser: Parser) -> None:
     parser.add_argument("flowgraphs", metavar="FLOWGRAPH", nargs="+", help="to compile")
-    parser.add_argument("-o", "--output", type=Path, default=Path(), metavar="DIR", help="where the programs go (default: here)")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path(),
+        metavar="DIR",
+        help="where the programs go (default: here)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:

@@ -32,17 +32,47 @@ log = logging.getLogger(__name__)
 
 def configure(parser: Parser) -> None:
     add = parser.add_argument
-    add("--device", default="", metavar="ARGS", help="UHD's device arguments, unless the rig file has them")
-    add("--rig", default="generic", metavar="NAME", help=f"a rig file, or one of {', '.join(profile_names())}")
+    add(
+        "--device",
+        default="",
+        metavar="ARGS",
+        help="UHD's device arguments, unless the rig file has them",
+    )
+    add(
+        "--rig",
+        default="generic",
+        metavar="NAME",
+        help=f"a rig file, or one of {', '.join(profile_names())}",
+    )
     add("--tx-device", default="", metavar="ARGS", help="the same for a separate transmitter")
-    add("--freq", type=positive, metavar="HZ", help="the carrier; a real radio sends nothing without it")
+    add(
+        "--freq",
+        type=positive,
+        metavar="HZ",
+        help="the carrier; a real radio sends nothing without it",
+    )
     add("--rate", type=positive, metavar="HZ", help="the sample rate (default: the rig's)")
     add("--tx-gain", type=plain, metavar="DB", help="default: the lowest")
-    add("--rx-gain", type=numbers, metavar="DB", help="one for all, or a list, antenna first (default: the lowest)")
-    add("--samples", type=whole(4096), metavar="K", help="stop after K samples (default: on Ctrl-C)")
+    add(
+        "--rx-gain",
+        type=numbers,
+        metavar="DB",
+        help="one for all, or a list, antenna first (default: the lowest)",
+    )
+    add(
+        "--samples", type=whole(4096), metavar="K", help="stop after K samples (default: on Ctrl-C)"
+    )
     add("--record", type=Path, metavar="NAME", help="write NAME and NAME-cleaned as SigMF")
-    add("--check", action="store_true", help="examine the rig instead: levels, delays, shared phase noise")
-    add("--no-references", action="store_true", help="use the digital transmit signal, not auxiliary receivers")
+    add(
+        "--check",
+        action="store_true",
+        help="examine the rig instead: levels, delays, shared phase noise",
+    )
+    add(
+        "--no-references",
+        action="store_true",
+        help="use the digital transmit signal, not auxiliary receivers",
+    )
     add_canceller_options(parser)
 
 
@@ -55,7 +85,9 @@ def _delays(args: argparse.Namespace, rig: Rig, virtual: bool) -> tuple[float, .
         if given is not None:
             return tuple(given)
     if not virtual:
-        raise ValueError("give --ref-delays-ns, one for each auxiliary receiver, or --no-references")
+        raise ValueError(
+            "give --ref-delays-ns, one for each auxiliary receiver, or --no-references"
+        )
     count = min(len(rig.rx_channels) or rig.channels_per_unit, len(PAPER_DELAYS_NS) + 1) - 1
     return tuple(PAPER_DELAYS_NS[-1] * n / max(count - 1, 1) for n in range(count))
 
@@ -67,13 +99,21 @@ def _show_check(checks: list[ChannelCheck], as_json: bool) -> int:
     shared = {None: "", True: "shared", False: "NOT shared"}
     rows = [["channel", "level", "headroom", "delay", "declared", "phase noise"]]
     rows += [
-        [c.name, cell(c.level_dbfs, "dBFS"), cell(c.headroom_db, "dB"), cell(c.delay_ns, "ns"),
-         cell(c.declared_delay_ns, "ns"), shared[c.shares_phase_noise]]
+        [
+            c.name,
+            cell(c.level_dbfs, "dBFS"),
+            cell(c.headroom_db, "dB"),
+            cell(c.delay_ns, "ns"),
+            cell(c.declared_delay_ns, "ns"),
+            shared[c.shares_phase_noise],
+        ]
         for c in checks
     ]
     problems = [f"{check.name} {problem}" for check in checks for problem in check.problems]
     facts = {"ok": not problems, "channels": list(map(dataclasses.asdict, checks))}
-    report.show(as_json, facts, [*report.table(rows, "<>>>><"), "", *(problems or ["The rig looks ready."])])
+    report.show(
+        as_json, facts, [*report.table(rows, "<>>>><"), "", *(problems or ["The rig looks ready."])]
+    )
     return int(bool(problems))
 
 
@@ -90,12 +130,19 @@ class _StatusLine:
             return
         self._due = time.monotonic() + (0.25 if self._terminal else 2)
         line = (
-            f"in {to_db(status['antenna_power']):5.1f} out {to_db(status['residual_power']):5.1f} dBFS  "
+            f"in {to_db(status['antenna_power']):5.1f} "
+            f"out {to_db(status['residual_power']):5.1f} dBFS  "
             f"{status['cancellation_db']:4.1f} dB  {status['state']}, {status['condition']}  "
             f"O {events['overflows']} U {events['underflows']}"
-            + " CLIPPING" * bool(events["rx_clipped_samples"] + events["tx_clipped_samples"])
+            + " CLIPPING"
+            * bool(events["rx_clipped_samples"] + events["tx_clipped_samples"])
         )
-        print(f"\r{line}\x1b[K" if self._terminal else line, end="" if self._terminal else "\n", file=sys.stderr, flush=True)
+        print(
+            f"\r{line}\x1b[K" if self._terminal else line,
+            end="" if self._terminal else "\n",
+            file=sys.stderr,
+            flush=True,
+        )
 
     def close(self) -> None:
         if self._terminal:
@@ -103,7 +150,7 @@ class _StatusLine:
 
 
 def _show_result(facts: dict[str, Any], as_json: bool) -> None:
-    if not facts["aligned"]:
+    if not facts["aligned"] and facts["cancellation_db"] < 1:
         log.warning("the references explain nothing of the antenna signal; try --check")
     for side, advice in (("rx", "lower the gains"), ("tx", "lower the signal")):
         if count := facts[f"{side}_clipped_samples"]:
@@ -111,7 +158,10 @@ def _show_result(facts: dict[str, Any], as_json: bool) -> None:
     rows = [
         ("radio", f"{facts['frequency'] / 1e6:.9g} MHz, {facts['sample_rate'] / 1e6:.9g} MS/s"),
         *report.power_rows(facts, "dBFS"),
-        *((key, f"{facts[key]:,}") for key in ("samples", "overflows", "underflows", "retrainings")),
+        *(
+            (key, f"{facts[key]:,}")
+            for key in ("samples", "overflows", "underflows", "retrainings")
+        ),
     ]
     report.show(as_json, facts, report.table(rows, "<<"))
 
@@ -124,7 +174,11 @@ def run(args: argparse.Namespace) -> int:
     if not (args.freq or virtual):
         raise ValueError("--freq must name the frequency before anything is transmitted")
     delays = _delays(args, rig, virtual)
-    recorded = [f for name in recording_names(args.record) for f in output_files(name)] if args.record else []
+    recorded = (
+        [f for name in recording_names(args.record) for f in output_files(name)]
+        if args.record
+        else []
+    )
     for file in filter(Path.exists, recorded):
         raise ValueError(f"{file} exists, and a recording is never overwritten")
     refuse_overwriting(
@@ -133,19 +187,34 @@ def run(args: argparse.Namespace) -> int:
     )
 
     front_end = usrp_front_end(
-        args.device, args.rate or rig.sample_rate, args.freq or _VIRTUAL_FREQUENCY, delays, rig,
-        tx_gain_db=args.tx_gain, rx_gain_db=args.rx_gain, tx_device=args.tx_device,
+        args.device,
+        args.rate or rig.sample_rate,
+        args.freq or _VIRTUAL_FREQUENCY,
+        delays,
+        rig,
+        tx_gain_db=args.tx_gain,
+        rx_gain_db=args.rx_gain,
+        tx_device=args.tx_device,
     )
     if args.check:
         rows = listen(front_end, max(len(delays), 1) + 1)
         return _show_check(check_channels(rows, front_end.sample_rate, delays), args.json)
 
     block = canceller(
-        front_end.sample_rate, delays, args.method, train_samples=args.train or 0,
-        iq_imbalance=args.iq_imbalance, nonlinear=args.nonlinear, calibration=args.calibration,
-        retrain=True, full_scale=front_end.FULL_SCALE,
+        front_end.sample_rate,
+        delays,
+        args.method,
+        train_samples=args.train or 0,
+        iq_imbalance=args.iq_imbalance,
+        nonlinear=args.nonlinear,
+        calibration=args.calibration,
+        retrain=True,
+        full_scale=front_end.FULL_SCALE,
     )
-    session, line = Session(front_end, block, delays, args.samples, args.train), _StatusLine(block, front_end)
+    session, line = (
+        Session(front_end, block, delays, args.samples, args.train),
+        _StatusLine(block, front_end),
+    )
     try:
         session.run(args.record, line.update)
     except KeyboardInterrupt:  # the usual way to end

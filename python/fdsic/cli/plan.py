@@ -42,20 +42,73 @@ def _datasheet(text: str) -> tuple[float, float]:
 def configure(parser: Parser) -> None:
     echoes = parser.add_mutually_exclusive_group(required=True).add_argument
     echoes("--echoes", type=_echoes, metavar="LIST", help="ns:dBm[:degrees] each: 0:-30,83:-40")
-    echoes("--delay-range-ns", type=_range, metavar="FIRST,LAST", help="echoes anywhere in this range")
+    echoes(
+        "--delay-range-ns", type=_range, metavar="FIRST,LAST", help="echoes anywhere in this range"
+    )
     echoes("--calibration", metavar="FILE", help="the echoes that a calibration shows")
     add = parser.add_argument
-    add("--power-dbm", type=plain, default=-30.0, metavar="DBM", help="all echoes of the range together (default: -30)")
-    add("--references", type=whole(1, 16), default=4, metavar="N", help="receivers at hand beside the antenna's (default: 4)")
+    add(
+        "--power-dbm",
+        type=plain,
+        default=-30.0,
+        metavar="DBM",
+        help="all echoes of the range together (default: -30)",
+    )
+    add(
+        "--references",
+        type=whole(1, 16),
+        default=4,
+        metavar="N",
+        help="receivers at hand beside the antenna's (default: 4)",
+    )
     noise = parser.add_mutually_exclusive_group().add_argument
-    noise("--phase-noise", type=argument_type(parse_number), default=PAPER_PHASE_NOISE, metavar="RAD2/S", help="of the receivers' oscillator (default: the paper's, 2614)")
-    noise("--phase-noise-dbc", type=_datasheet, metavar="DBC@HZ", help="the same from a datasheet: -100@1MHz")
-    add("--loop-bandwidth", type=argument_type(parse_number), default=0.0, metavar="HZ", help="of its locked loop (default: free-running)")
-    add("--bandwidth", type=positive, metavar="HZ", help="of the signal (default: 18/30.72 of the rate)")
-    add("--rate", type=positive, metavar="HZ", help="the sample rate (default: 30.72/18 of the bandwidth, or 30.72M)")
-    add("--noise-dbm", type=plain, default=-90.0, metavar="DBM", help="each receiver's noise floor (default: -90)")
+    noise(
+        "--phase-noise",
+        type=argument_type(parse_number),
+        default=PAPER_PHASE_NOISE,
+        metavar="RAD2/S",
+        help="of the receivers' oscillator (default: the paper's, 2614)",
+    )
+    noise(
+        "--phase-noise-dbc",
+        type=_datasheet,
+        metavar="DBC@HZ",
+        help="the same from a datasheet: -100@1MHz",
+    )
+    add(
+        "--loop-bandwidth",
+        type=argument_type(parse_number),
+        default=0.0,
+        metavar="HZ",
+        help="of its locked loop (default: free-running)",
+    )
+    add(
+        "--bandwidth",
+        type=positive,
+        metavar="HZ",
+        help="of the signal (default: 18/30.72 of the rate)",
+    )
+    add(
+        "--rate",
+        type=positive,
+        metavar="HZ",
+        help="the sample rate (default: 30.72/18 of the bandwidth, or 30.72M)",
+    )
+    add(
+        "--noise-dbm",
+        type=plain,
+        default=-90.0,
+        metavar="DBM",
+        help="each receiver's noise floor (default: -90)",
+    )
     add("--ref-power-dbm", type=plain, metavar="DBM", help="the references' level, if it is fixed")
-    add("--velocity-factor", type=plain, default=0.66, metavar="X", help="of the cable (default: 0.66)")
+    add(
+        "--velocity-factor",
+        type=plain,
+        default=0.66,
+        metavar="X",
+        help="of the cable (default: 0.66)",
+    )
     add_json(parser)
 
 
@@ -91,10 +144,13 @@ def run(args: argparse.Namespace) -> None:
     ]
     lines = [
         *report.table(rows, ">>><<"),
-        f"\nThe noise floor is {args.noise_dbm:g} dBm. Cables have a velocity factor of {args.velocity_factor:g}.",
+        f"\nThe noise floor is {args.noise_dbm:g} dBm. "
+        f"Cables have a velocity factor of {args.velocity_factor:g}.",
     ]
     best = min(layout.residual_dbm for layout in layouts)
     enough = next(n for n, layout in enumerate(layouts, 1) if layout.residual_dbm < best + 0.5)
     if enough < len(layouts):
         lines.append(f"More than {enough} would gain less than 0.5 dB.")
-    report.show(args.json, {"phase_noise": noise, "layouts": list(map(dataclasses.asdict, layouts))}, lines)
+    report.show(
+        args.json, {"phase_noise": noise, "layouts": list(map(dataclasses.asdict, layouts))}, lines
+    )

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from .._files import written_whole
 from .._measure import finite, spectrum
-from .._types import Samples
+from .._types import Array, Samples
 
 #: Okabe and Ito's, which colour-blind readers can tell apart.
 COLOURS = ("#D55E00", "#E69F00", "#0072B2", "#009E73", "#CC79A7")
@@ -27,7 +27,9 @@ def picture_format(path: Path) -> str:
 
 
 @contextlib.contextmanager
-def picture(path: Path, panels: int = 1, size: tuple[float, float] = (7.5, 4.6)) -> Iterator[list[Any]]:
+def picture(
+    path: Path, panels: int = 1, size: tuple[float, float] = (7.5, 4.6)
+) -> Iterator[list[Any]]:
     """Axes side by side, saved at the end."""
     figure = Figure(size, 110, layout="constrained")
     FigureCanvasAgg(figure)
@@ -39,7 +41,7 @@ def picture(path: Path, panels: int = 1, size: tuple[float, float] = (7.5, 4.6))
         figure.savefig(partial, format=picture_format(path))
 
 
-def decibels(powers: np.ndarray) -> np.ndarray:
+def decibels(powers: Array) -> Array:
     """With a gap where there is no power."""
     return np.asarray(10 * np.log10(np.where(powers > 0, powers, np.nan)))
 

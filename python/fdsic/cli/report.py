@@ -18,7 +18,9 @@ def table(rows: Sequence[Sequence[str]], align: str) -> list[str]:
     """align: < or > for each column."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
-        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, align, widths, strict=True)).rstrip()
+        "  ".join(
+            f"{cell:{side}{width}}" for cell, side, width in zip(row, align, widths, strict=True)
+        ).rstrip()
         for row in rows
     ]
 

@@ -4,12 +4,12 @@
 import numpy as np
 
 from .._measure import finite
-from .._types import Reals, Samples
+from .._types import Array, Reals, Samples
 
 _ONES = np.ones(1 << 16, np.complex64)
 
 
-def bin_edges(length: int, marks: list[int]) -> np.ndarray:
+def bin_edges(length: int, marks: list[int]) -> Array:
     """Fine at the start, where learning is quick, and even after that."""
     early = np.round(np.geomspace(64, max(length, 64), 120) / 64) * 64
     even = np.linspace(0, length, min(length // 256, 256) + 2)
@@ -17,7 +17,7 @@ def bin_edges(length: int, marks: list[int]) -> np.ndarray:
 
 
 class Curve:
-    def __init__(self, edges: np.ndarray) -> None:
+    def __init__(self, edges: Array) -> None:
         self.edges = edges
         self._energies, self._sums = np.zeros(len(edges) - 1), np.zeros(len(edges) - 1, complex)
         self._position = self._bin = 0

@@ -105,7 +105,10 @@ class Job:
             raise ValueError(f"from 1 to {MOST_REFERENCES} references are needed, not {count}")
         if delays is not None and len(delays) != count:
             raise ValueError(f"--ref-delays-ns gives {len(delays)} delays for {count} references")
-        self._antenna, self._references, self._options = antenna, references, options
+        self._antenna, self._options = antenna, options
+        # The taps need every reference, so all end with the shortest.
+        shortest = min(stream.length for stream in references)
+        self._references = [replace(stream, length=shortest) for stream in references]
         self.rate = _common_rate([antenna, *references], options.rate)
         self._excerpt = reference_excerpt(references)
         self._level = float(np.std(self._excerpt[0])) if options.nonlinear else None
@@ -147,20 +150,24 @@ class Job:
         core, options, offset = self._canceller.core, self._options, None
         if options.max_offset:
             offset = initial_offset(
-                self._antenna, self._references, core, self._level, options.calibration,
+                self._antenna,
+                self._references,
+                core,
+                self._level,
+                options.calibration,
                 options.max_offset,
             )
         # With the whole reserve held back, the delay stays put wherever the offset goes.
         core.set_offset(offset or 0, options.max_offset)
-        shortest = min(stream.length for stream in self._references)
-        covered = min(self._antenna.length, shortest + (offset or 0) - core.digital_delay())
+        reach = self._references[0].length + (offset or 0) - core.digital_delay()
+        covered = min(self._antenna.length, reach)
         covered = covered if covered > 0 else self._antenna.length
         # The zeros after the end are nothing to learn from.
         freeze = {"command": "freeze", "at": covered + core.status()["delay"]}
         core.to_basic_block()._post(pmt.intern("command"), pmt.to_pmt(freeze))
         return offset, covered
 
-    def run(self, write: Callable[[Samples], None], progress: Callable[[int], None]) -> Outcome:
+    def run(self, write: Callable[[Samples], None], progress: Callable[[int], object]) -> Outcome:
         """write() gets one output sample for each of the antenna's, in order."""
         offset, covered = self._align()
         core, length = self._canceller.core, self._antenna.length
@@ -169,7 +176,8 @@ class Job:
             log.warning("--train covers the whole recording, so none of it is scored frozen")
         edges = bin_edges(length, [train, covered])
         antenna, output = Curve(edges), Curve(edges)
-        kept_from, kept = max(covered - _KEPT, 0), []
+        kept_from = max(covered - _KEPT, 0)
+        kept: list[Samples] = []
 
         def consume(samples: Samples) -> None:
             write(samples)
@@ -179,7 +187,10 @@ class Job:
                 kept.append(samples[max(kept_from - at, 0) : covered - at].copy())
 
         streams = [self._antenna, *self._references]
-        source, sink = _source(streams, length + delay, antenna), callback_sink(consume, length, delay)
+        source, sink = (
+            _source(streams, length + delay, antenna),
+            callback_sink(consume, length, delay),
+        )
         graph = gr.top_block("fdsic cancel")
         for port in range(len(streams)):
             graph.connect((source, port), (self._canceller, port))
@@ -195,6 +206,13 @@ class Job:
             cancellation_db=10 * math.log10(min(max(ratio, 1e-15), 1e15)),
         )
         return Outcome(
-            antenna, output, (start, covered), offset, core.status(), calibration,
-            self._antenna.read(covered - len(excerpt), len(excerpt)), excerpt, self._excerpt,
+            antenna,
+            output,
+            (start, covered),
+            offset,
+            core.status(),
+            calibration,
+            self._antenna.read(covered - len(excerpt), len(excerpt)),
+            excerpt,
+            self._excerpt,
         )

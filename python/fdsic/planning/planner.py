@@ -63,12 +63,20 @@ def _place(model: Model, count: int, fewer: Reals, echoes_ns: Reals, level: floa
         prediction = model.predict(low + span * shares, level)
         return math.log(prediction.residual), span * prediction.gradient / prediction.residual
 
-    places = np.union1d(np.linspace(0, 1, 17), (echoes_ns[:: len(echoes_ns) // 16 + 1] - low) / span)
-    grown = sorted((np.append((fewer - low) / span, place) for place in places), key=lambda s: cost(s)[0])
+    places = np.union1d(
+        np.linspace(0, 1, 17), (echoes_ns[:: len(echoes_ns) // 16 + 1] - low) / span
+    )
+    grown = sorted(
+        (np.append((fewer - low) / span, place) for place in places), key=lambda s: cost(s)[0]
+    )
     starts = [(np.arange(count) + 0.5) / count, *grown[: 3 if count <= 4 else 1]]
     results = [
         optimize.minimize(
-            cost, start, jac=True, method="L-BFGS-B", bounds=[(0, 1)] * count,
+            cost,
+            start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(0, 1)] * count,
             options={"maxfun": 50, "ftol": 1e-6},
         )
         for start in starts
@@ -82,7 +90,11 @@ def _needed_level(model: Model, delays: Reals) -> float:
         prediction = model.predict(delays, level)
         # Far too weak a reference adds little noise too, as it goes unused.
         stronger = model.predict(delays, level + 3).residual
-        if prediction.reference_noise <= _NOISE_SHARE * prediction.residual < 2 * _NOISE_SHARE * stronger:
+        if (
+            prediction.reference_noise
+            <= _NOISE_SHARE * prediction.residual
+            < 2 * _NOISE_SHARE * stronger
+        ):
             break
     return level
 
@@ -137,7 +149,9 @@ def plan(
         channel, echoes_ns = path_channel(table, coherent=delay_range_ns is None), table[:, 0]
     require(echoes_ns.min() >= 0, "each delay", "0 or more", echoes_ns.min())
     cycles = np.ptp(echoes_ns) * 1e-9 * bandwidth
-    require(cycles <= 32, "the echoes' spread times the bandwidth", "at most 32", f"{cycles:.0f}")
+    require(
+        bool(cycles <= 32), "the echoes' spread times the bandwidth", "at most 32", f"{cycles:.0f}"
+    )
 
     rough = Model(channel, radio, max(24, 2 * math.ceil(2 * cycles)))
     fine_model = Model(channel, radio)
@@ -150,5 +164,7 @@ def plan(
         needed = _needed_level(rough, delays)
         residual = fine_model.predict(delays, needed if ref_power_dbm is None else level).residual
         cables = delays * _METRES_PER_NS * velocity_factor
-        layouts.append(Layout(tuple(delays.tolist()), tuple(cables.tolist()), needed, to_db(residual)))
+        layouts.append(
+            Layout(tuple(delays.tolist()), tuple(cables.tolist()), needed, to_db(residual))
+        )
     return layouts

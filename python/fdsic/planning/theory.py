@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Reals
+from .._types import Array, Reals
 from .._units import from_db, to_db
 from ..fdsic_python import PAPER_PHASE_NOISE
 from ..sim.front_end import PAPER_RATE, Paths
@@ -21,10 +21,13 @@ from ..sim.front_end import PAPER_RATE, Paths
 PAPER_BANDWIDTH = 18e6
 #: The receive filter is flat up to this share of the sample rate, or over the whole signal.
 _PASSBAND = 10e6 / PAPER_RATE
+#: The signal is taken to be OFDM with symbols of so many samples. Its side lobes matter:
+#: they keep the canceller from spending the band edges on the phase noise alone.
+_SYMBOL = 2192
 
 #: From frequencies in Hz to the echoes' amplitudes: a column for each part whose phase
 #: against the others is unknown.
-Channel = Callable[[Reals], np.ndarray]
+Channel = Callable[[Reals], Array]
 
 
 def require(condition: bool, name: str, rule: str, value: object) -> None:
@@ -52,7 +55,7 @@ def single_reference_residual(
     return to_db(from_db(power_dbm) * lost + from_db(noise_dbm))
 
 
-def _turns(frequencies: Reals, delays_ns: Reals) -> np.ndarray:
+def _turns(frequencies: Reals, delays_ns: Reals) -> Array:
     return np.asarray(np.exp(-2e-9j * np.pi * np.outer(frequencies, delays_ns)))
 
 
@@ -72,7 +75,7 @@ def path_table(paths: Paths) -> Reals:
 def path_channel(table: Reals, coherent: bool = True) -> Channel:
     gains = 10 ** (table[:, 1] / 20) * np.exp(1j * np.radians(table[:, 2]))
 
-    def channel(frequencies: Reals) -> np.ndarray:
+    def channel(frequencies: Reals) -> Array:
         parts = _turns(frequencies, table[:, 0]) * gains
         return np.asarray(parts.sum(axis=1, keepdims=True) if coherent else parts)
 
@@ -91,7 +94,12 @@ class Radio:
         for name in ("phase_noise", "loop_bandwidth"):
             require(0 <= getattr(self, name) < math.inf, name, "0 or more", getattr(self, name))
         require(0 < self.bandwidth < math.inf, "bandwidth", "above 0", self.bandwidth)
-        require(self.bandwidth <= self.rate < math.inf, "sample_rate", "at least the bandwidth", self.rate)
+        require(
+            self.bandwidth <= self.rate < math.inf,
+            "sample_rate",
+            "at least the bandwidth",
+            self.rate,
+        )
         rule = "below a hundredth of the bandwidth"
         require(self.phase_noise < self.bandwidth / 100, "phase_noise", rule, self.phase_noise)
         require_level("noise_dbm", self.noise_dbm)
@@ -112,37 +120,42 @@ class Prediction:
 
 
 class Model:
-    """A channel and a radio, on a grid of `bins` transmitted frequencies."""
+    """A channel and a radio, on a grid with `bins` frequencies in the band."""
 
     def __init__(self, channel: Channel, radio: Radio, bins: int = 128) -> None:
-        step, rate = radio.bandwidth / bins, radio.rate
-        self._sent = (np.arange(bins) - (bins - 1) / 2) * step
-        # Beyond the signal the spectrum is smooth, and fewer bins do.
-        sides, side_step = bins // 2, (rate - radio.bandwidth) / bins
-        beyond = radio.bandwidth / 2 + (np.arange(sides) + 0.5) * side_step
-        received = np.concatenate([self._sent, beyond, -beyond])
-        widths = np.repeat([step, side_step], [bins, 2 * sides])
+        rate, edge = radio.rate, min(radio.bandwidth, 0.999 * radio.rate) / 2
+        # The side lobes are steep next to the band, so the bins start narrow there.
+        outer = edge + (rate / 2 - edge) * np.linspace(0, 1, bins // 2 + 1)[1:] ** 1.5
+        edges = np.concatenate([-outer[::-1], np.linspace(-edge, edge, bins + 1), outer])
+        self._sent, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+        away = abs(self._sent) - edge
 
-        apart = (received[:, None] - self._sent) ** 2 + radio.loop_bandwidth**2
-        apart[np.arange(bins), np.arange(bins)] = np.inf
-        spread = radio.phase_noise / (4 * np.pi**2) * widths[:, None] / np.maximum(apart, step**2 / 4)
-        spread[np.arange(bins), np.arange(bins)] = 1 - spread.sum(axis=0)
-        flat = max(_PASSBAND * rate, radio.bandwidth / 2)
-        falling = np.clip((abs(received) - flat) / max(rate / 2 - flat, 1e-9), 0, 1)
-        self._weights = np.cos(np.pi / 2 * falling)[:, None] ** 2 * spread / bins
-        self._noise = from_db(radio.noise_dbm) * np.maximum(widths / rate, 1e-12)
+        flat = max(_PASSBAND * rate, edge)
+        falling = np.clip((abs(self._sent) - flat) / (rate / 2 - flat), 0, 1)
+        filtered = np.cos(np.pi / 2 * falling) ** 2  # the same filter sends and receives
+        lobes = rate / _SYMBOL / (2 * np.pi**2) * 2 * edge / (abs(away) * (abs(away) + 2 * edge))
+        powers = np.where(away < 0, 1, np.minimum(lobes, 0.5)) * filtered * widths
+
+        apart = (self._sent[:, None] - self._sent) ** 2 + radio.loop_bandwidth**2
+        np.fill_diagonal(apart, np.inf)
+        spread = radio.phase_noise / (4 * np.pi**2) * widths[:, None] / apart
+        spread *= 0.5 / np.maximum(spread.sum(axis=0), 0.5)
+        np.fill_diagonal(spread, 1 - spread.sum(axis=0))
+        self._powers = powers / powers.sum()
+        self._weights = filtered[:, None] * spread * self._powers
+        self._noise = from_db(radio.noise_dbm) * widths / rate
         self._echoes = channel(self._sent)
         self._echo_power = np.sum(abs(self._echoes) ** 2, axis=1)
 
     @property
     def interference_dbm(self) -> float:
-        return to_db(float(self._echo_power.mean()))
+        return to_db(float(self._echo_power @ self._powers))
 
     def predict(self, ref_delays_ns: Reals, ref_power_dbm: float) -> Prediction:
         references = 10 ** (ref_power_dbm / 20) * _turns(self._sent, ref_delays_ns)
         count = references.shape[1]
 
-        def spread(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        def spread(left: Array, right: Array) -> Array:
             products = (left.conj()[:, :, None] * right[:, None, :]).reshape(len(left), -1)
             spread = (self._weights @ products.view(float)).view(complex)
             return np.asarray(spread.reshape(-1, count, right.shape[1]))

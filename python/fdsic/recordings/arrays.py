@@ -10,6 +10,7 @@ from typing import IO, Any
 
 import numpy as np
 
+from .._types import Array
 from .binary import interleaved
 from .stream import (
     NotComplexError,
@@ -33,14 +34,16 @@ def _find_rate(shapes: dict[str, tuple[int, ...]], load: Callable[[str], Any]) -
     return None
 
 
-def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
     form: Any = np.lib.format
     first = form.read_magic(file) == (1, 0)
-    shape, fortran, kind = (form.read_array_header_1_0 if first else form.read_array_header_2_0)(file)
+    shape, fortran, kind = (form.read_array_header_1_0 if first else form.read_array_header_2_0)(
+        file
+    )
     return shape, fortran, kind
 
 
-def _require_complex(kind: np.dtype) -> None:
+def _require_complex(kind: np.dtype[Any]) -> None:
     if kind.hasobject:
         raise NotComplexError("pickled objects, which are never loaded")
     if kind.kind != "c":
@@ -68,7 +71,7 @@ def open_npz(path: Path) -> Variables:
                 with archive.open(member) as file:
                     headers[member.removesuffix(".npy")] = _npy_header(file)
 
-    def load(name: str) -> np.ndarray:
+    def load(name: str) -> Array:
         with np.load(path, allow_pickle=False) as arrays:
             return np.asarray(arrays[name])
 
@@ -119,7 +122,7 @@ def _open_hdf5(path: Path) -> Variables:
         length, channels, time_first = table_shape(data.shape)
         axis = data.shape.index(length)
 
-        def read(start: int, count: int) -> np.ndarray:
+        def read(start: int, count: int) -> Array:
             block = data[(slice(None),) * axis + (slice(start, start + count),)]
             block = block["real"] + 1j * block["imag"] if data.dtype.names else block
             return np.asarray(block if time_first else block.reshape(channels, count).T)

@@ -6,11 +6,12 @@ import itertools
 import logging
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pmt
 
-from .._types import Samples
+from .._types import Array, Samples
 from .stream import NotComplexError, Stream, from_table, require_room, to_complex
 
 RAW_FORMATS = {"cf32": "<f4", "cf64": "<f8", "sc16": "<i2", "sc8": "i1", "cu8": "u1"}
@@ -30,7 +31,7 @@ log = logging.getLogger(__name__)
 
 def interleaved(
     path: Path,
-    part: np.dtype,
+    part: np.dtype[Any],
     segments: list[tuple[int, int]],
     channels: int = 1,
     rate: float | None = None,
@@ -47,7 +48,7 @@ def interleaved(
             )
     starts = [0, *itertools.accumulate(size for _, size in segments)]
 
-    def read_into(start: int, out: np.ndarray) -> None:
+    def read_into(start: int, out: Array) -> None:
         rest, at = out.reshape(-1).view(np.uint8).data, start * frame
         with open(path, "rb", buffering=0) as file:
             while rest:

@@ -5,6 +5,7 @@ import contextlib
 import math
 import os
 import re
+import traceback
 from pathlib import Path
 
 from . import arrays, binary, sigmf_files, text
@@ -82,6 +83,15 @@ def _select(content: Variables | list[Stream], selectors: list[str], ordered: bo
     return content
 
 
+def _reason(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
+    raised_in = Path(traceback.extract_tb(error.__traceback__)[-1].filename).parent
+    if type(error) in (ValueError, NotComplexError) and raised_in in Path(__file__).parents[:2]:
+        return str(error)
+    return f"it is damaged or truncated ({type(error).__name__}: {error})"
+
+
 def open_streams(spec: str, raw_format: str | None = None) -> list[Stream]:
     """Every channel that `spec` names. Any fault is a ValueError that names the file.
 
@@ -98,11 +108,5 @@ def open_streams(spec: str, raw_format: str | None = None) -> list[Stream]:
             stream.name = spec if len(streams) == 1 else f"{spec}:{number}"
             stream.files = [path, *stream.files]
     except Exception as error:  # each format's library has errors of its own for a bad file
-        if isinstance(error, OSError) and error.strerror:
-            reason = error.strerror
-        elif type(error) in (ValueError, NotComplexError):
-            reason = str(error)
-        else:
-            reason = f"it is damaged or truncated ({type(error).__name__}: {error})"
-        raise ValueError(f"cannot read {spec}: {reason}") from None
+        raise ValueError(f"cannot read {spec}: {_reason(error)}") from None
     return streams

@@ -93,7 +93,9 @@ def _recording(find: _Finder, stem: str) -> list[Stream]:
     meta = find(stem + META)
     metadata = meta.json()
     info = metadata["global"]
-    version = next((e["version"] for e in info.get("core:extensions", []) if e["name"] == "fdsic"), "1")
+    version = next(
+        (e["version"] for e in info.get("core:extensions", []) if e["name"] == "fdsic"), "1"
+    )
     if version.split(".")[0] != EXTENSION_VERSION.split(".")[0]:
         raise ValueError(f"it is of fdsic's version {version}; this release reads version 1")
     kind = sigmf.sigmffile.dtype_info(info["core:datatype"])
@@ -105,7 +107,11 @@ def _recording(find: _Finder, stem: str) -> list[Stream]:
     if any(later):
         raise ValueError("it has headers between its captures, which cannot be read")
 
-    data = find(str(PurePosixPath(stem).parent / info["core:dataset"]) if "core:dataset" in info else stem + DATA)
+    data = find(
+        str(PurePosixPath(stem).parent / info["core:dataset"])
+        if "core:dataset" in info
+        else stem + DATA
+    )
     size = data.size - first - info.get("core:trailing_bytes", 0)
     size = _data_size(info, size, kind["sample_size"] * channels, stem)
     if "core:sha512" in info and data.size <= _MOST_CHECKED_BYTES:
@@ -117,7 +123,9 @@ def _recording(find: _Finder, stem: str) -> list[Stream]:
         warnings.simplefilter("ignore")
         fields = {"core:datatype": info["core:datatype"], "core:num_channels": channels}
         file = sigmf.SigMFFile(global_info=fields)
-        file.set_data_file(data.path, skip_checksum=True, offset=data.offset + first, size_bytes=size)
+        file.set_data_file(
+            data.path, skip_checksum=True, offset=data.offset + first, size_bytes=size
+        )
 
     def read(start: int, count: int, _keep: _Part = data) -> Any:
         return file.read_samples(start, count)
@@ -144,7 +152,8 @@ def _archive_parts(path: Path) -> dict[str, _Part]:
         with tarfile.open(path, "r:") as tar:
             return {m.name: _Part(path, m.offset_data, m.size) for m in tar if m.isfile()}
 
-    folder, parts = tempfile.TemporaryDirectory(prefix="fdsic-"), {}
+    folder = tempfile.TemporaryDirectory(prefix="fdsic-")
+    parts: dict[str, _Part] = {}
 
     def unpack(name: str, size: int, source: Any) -> None:
         if size > shutil.disk_usage(folder.name).free:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._types import Samples
+from .._types import Array, Samples
 
 #: The antenna and 16 references, with room for channels that are not used.
 MOST_CHANNELS = 256
@@ -77,11 +77,11 @@ def table_shape(shape: tuple[int, ...]) -> tuple[int, int, bool]:
 
 
 def from_table(
-    length: int, channels: int, read: Callable[[int, int], np.ndarray], rate: float | None = None
+    length: int, channels: int, read: Callable[[int, int], Array], rate: float | None = None
 ) -> list[Stream]:
     """Streams over read(start, count), which gives a column for each channel."""
     require_channels(channels)
-    latest: list[tuple[tuple[int, int], np.ndarray]] = []
+    latest: list[tuple[tuple[int, int], Array]] = []
 
     def channel(number: int) -> Stream:
         def fill(start: int, out: Samples) -> None:
@@ -96,7 +96,7 @@ def from_table(
     return [channel(number) for number in range(channels)]
 
 
-def from_array(array: np.ndarray, rate: float | None = None) -> list[Stream]:
+def from_array(array: Array, rate: float | None = None) -> list[Stream]:
     if not np.iscomplexobj(array):
         raise NotComplexError
     length, channels, time_first = table_shape(array.shape)
@@ -104,7 +104,7 @@ def from_array(array: np.ndarray, rate: float | None = None) -> list[Stream]:
     return from_table(length, channels, lambda start, count: table[start : start + count], rate)
 
 
-def to_complex(parts: np.ndarray) -> np.ndarray:
+def to_complex(parts: Array) -> Array:
     """Pair up I and Q along the last axis. Integers are scaled so that full scale is 1."""
     with np.errstate(over="ignore", invalid="ignore"):
         floats = np.array(parts, np.float32, order="C")

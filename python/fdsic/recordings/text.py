@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from .._files import read_text
+from .._types import Array
 from .stream import NotComplexError, Stream, from_table
 
 MOST_BYTES = 1 << 28
@@ -38,7 +39,9 @@ def _numbers(cells: list[str]) -> list[float]:
     except ValueError:
         if not all(re.search(r"\d\s*[ij]\)?$", cell) for cell in cells):
             raise
-    values = [complex(re.sub(r"\s", "", cell).replace("i", "j").replace("+-", "-")) for cell in cells]
+    values = [
+        complex(re.sub(r"\s", "", cell).replace("i", "j").replace("+-", "-")) for cell in cells
+    ]
     return [part for value in values for part in (value.real, value.imag)]
 
 
@@ -57,7 +60,7 @@ def _choose_delimiter(lines: list[str]) -> str:
     return max(_DELIMITERS, key=score)  # the first of equals
 
 
-def _read_table(lines: list[str]) -> tuple[list[str], np.ndarray]:
+def _read_table(lines: list[str]) -> tuple[list[str], Array]:
     """The row before the numbers, and the numbers."""
     header: list[str] = []
     values, width, margin = array.array("d"), 0, 0
@@ -90,7 +93,7 @@ def _read_table(lines: list[str]) -> tuple[list[str], np.ndarray]:
     return header[margin:], np.frombuffer(values).reshape(-1, width)
 
 
-def _pick_columns(header: list[str], table: np.ndarray) -> tuple[list[int], list[int]]:
+def _pick_columns(header: list[str], table: Array) -> tuple[list[int], list[int]]:
     width = table.shape[1]
     if len(header) == width:
         i, q = (
@@ -112,7 +115,7 @@ def open_text(path: Path) -> list[Stream]:
     header, table = _read_table(text.rstrip("\x1a\0").splitlines())
     i, q = _pick_columns(header, table)
 
-    def read(start: int, count: int) -> np.ndarray:
+    def read(start: int, count: int) -> Array:
         rows = table[start : start + count]
         return np.ascontiguousarray(np.stack([rows[:, i], rows[:, q]], axis=-1)).view(complex)
 

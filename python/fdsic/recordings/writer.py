@@ -84,7 +84,9 @@ def open_output(path: Path, count: int, rate: float | None) -> Iterator[Write]:
         before, after = _archive_ends(path.stem, sigmf_metadata(rate), 8 * count)
     free = shutil.disk_usage(data.resolve().parent).free
     if 8 * count > free and (data.is_file() or not data.exists()):
-        raise ValueError(f"no space for {data}: it needs {8 * count:,} bytes, and {free:,} are free")
+        raise ValueError(
+            f"no space for {data}: it needs {8 * count:,} bytes, and {free:,} are free"
+        )
 
     with contextlib.ExitStack() as stack:
         for name in meta:
@@ -113,7 +115,9 @@ def open_live_recording(
 
     def describe(complete: bool) -> None:
         with written_whole(meta) as partial:
-            partial.write_bytes(sigmf_metadata(rate, channels, frequency, complete=complete, **ours))
+            partial.write_bytes(
+                sigmf_metadata(rate, channels, frequency, complete=complete, **ours)
+            )
 
     describe(complete=False)
     with open(data, "wb", buffering=0) as file:
@@ -127,5 +131,9 @@ def open_live_recording(
                 error.filename = str(data)
                 raise
 
-        yield write
+        try:
+            yield write
+        except KeyboardInterrupt:  # the usual way for a recording to end
+            describe(complete=True)
+            raise
     describe(complete=True)

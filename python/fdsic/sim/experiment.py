@@ -44,7 +44,9 @@ def residuals(
     source = ofdm_source(seed=options.get("seed", 0))
     settled = 4 * front_end.LATENCY
     graph.connect(source, blocks.head(gr.sizeof_gr_complex, settled + start + _SCORED), front_end)
-    receivers = [blocks.skiphead(gr.sizeof_gr_complex, settled) for _ in range(len(ref_delays_ns) + 1)]
+    receivers = [
+        blocks.skiphead(gr.sizeof_gr_complex, settled) for _ in range(len(ref_delays_ns) + 1)
+    ]
     for port, receiver in enumerate(receivers):
         graph.connect((front_end, port), receiver)
         graph.connect(receiver, blocks.null_sink(gr.sizeof_gr_complex))

@@ -31,12 +31,19 @@ FULL = Effort(tuple(sorted({*range(0, 151, 5), *PAPER_DELAYS_NS})), 2_000_000)
 QUICK = Effort(tuple(50 * k / 3 for k in range(10)), 400_000)
 
 
-def _run(paths: list[tuple[float, float]], delays: list[float], trials: dict[str, Trial], **options: float) -> Row:
-    return dict(zip(trials, residuals(paths, delays, list(trials.values()), **options), strict=True))
+def _run(
+    paths: list[tuple[float, float]],
+    delays: list[float],
+    trials: dict[str, Trial],
+    **options: float,
+) -> Row:
+    return dict(
+        zip(trials, residuals(paths, delays, list(trials.values()), **options), strict=True)
+    )
 
 
 def one_path(delay_ns: float, effort: Effort) -> Row:
-    row = {}
+    row: Row = {}
     for power in (30, 40):
         trials = {
             f"{method}_n{count}_minus{power}": effort.trial(method, references)

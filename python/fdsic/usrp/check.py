@@ -65,7 +65,9 @@ def _phase_wander(signal: Samples, reference: Samples, lag: int) -> tuple[float,
     return following / (float(np.var(y)) + 1e-300), to_db(left(whole) / following)
 
 
-def check_channels(rows: Samples, rate: float, ref_delays_ns: Sequence[float]) -> list[ChannelCheck]:
+def check_channels(
+    rows: Samples, rate: float, ref_delays_ns: Sequence[float]
+) -> list[ChannelCheck]:
     """rows: the antenna and the references, while a wide-band signal is sent."""
     digital = not ref_delays_ns
     declared = [None, *ref_delays_ns] if ref_delays_ns else [None, None]

@@ -90,7 +90,9 @@ class Radio:
         try:
             self.source.set_time_unknown_pps(uhd.time_spec(0.0))
         except RuntimeError:
-            raise RuntimeError(f"no pulse per second arrives at the {self._time_source} input") from None
+            raise RuntimeError(
+                f"no pulse per second arrives at the {self._time_source} input"
+            ) from None
         if self.separate:  # a pulse has just passed, so both take the next one
             last = self.source.get_time_last_pps().get_real_secs()
             self.sink.set_time_next_pps(uhd.time_spec(round(last) + 1.0))
@@ -125,7 +127,10 @@ class Radio:
 
     def tune(self, frequency: float) -> float:
         """Returns the frequency that the radio has."""
-        ranges = [(r.start(), r.stop()) for r in (self.source.get_freq_range(0), self.sink.get_freq_range(0))]
+        ranges = [
+            (r.start(), r.stop())
+            for r in (self.source.get_freq_range(0), self.sink.get_freq_range(0))
+        ]
         lows, highs = zip(*ranges, *filter(None, [self._rig.frequency_range]), strict=True)
         if not max(lows) <= frequency <= min(highs):
             raise ValueError(
@@ -157,7 +162,9 @@ class Radio:
     def _gain(block: Any, name: str, gain_db: float | None, channel: int) -> float:
         limits = block.get_gain_range(channel)
         if gain_db is not None and not limits.start() <= gain_db <= limits.stop():
-            raise ValueError(f"{name} must be from {limits.start():g} to {limits.stop():g}, not {gain_db}")
+            raise ValueError(
+                f"{name} must be from {limits.start():g} to {limits.stop():g}, not {gain_db}"
+            )
         return float(limits.start() if gain_db is None else gain_db)
 
     def set_tx_gain(self, gain_db: float | None) -> None:
@@ -168,8 +175,13 @@ class Radio:
     def set_rx_gain(self, gain_db: float | Sequence[float] | None) -> None:
         given = list(gain_db) if isinstance(gain_db, Sequence) else [gain_db]
         if len(given) not in (1, self.receivers):
-            raise ValueError(f"rx_gain_db must be one gain, or one for each of {self.receivers} receivers")
-        gains = [self._gain(self.source, "rx_gain_db", given[n % len(given)], n) for n in range(self.receivers)]
+            raise ValueError(
+                f"rx_gain_db must be one gain, or one for each of {self.receivers} receivers"
+            )
+        gains = [
+            self._gain(self.source, "rx_gain_db", given[n % len(given)], n)
+            for n in range(self.receivers)
+        ]
         for n, gain in enumerate(gains):
             self.source.set_gain(gain, n)
 
@@ -178,15 +190,24 @@ class Radio:
             return None
         for block, units in self._devices:
             for unit in range(units):
-                if "ref_locked" in block.get_mboard_sensor_names(unit) and not block.get_mboard_sensor("ref_locked", unit).to_bool():
+                if (
+                    "ref_locked" in block.get_mboard_sensor_names(unit)
+                    and not block.get_mboard_sensor("ref_locked", unit).to_bool()
+                ):
                     return f"unit {unit} is not locked to its {self._clock_source} reference clock"
         return None
 
     def unlocked(self) -> str | None:
         """What is out of lock, if anything is."""
-        sides = (("receive", self.source, self._wiring.rx_channels), ("transmit", self.sink, self._wiring.tx_channels[:1]))
+        sides = (
+            ("receive", self.source, self._wiring.rx_channels),
+            ("transmit", self.sink, self._wiring.tx_channels[:1]),
+        )
         for side, block, channels in sides:
             for n, channel in enumerate(channels):
-                if "lo_locked" in block.get_sensor_names(n) and not block.get_sensor("lo_locked", n).to_bool():
+                if (
+                    "lo_locked" in block.get_sensor_names(n)
+                    and not block.get_sensor("lo_locked", n).to_bool()
+                ):
                     return f"the oscillator of {side} channel {channel} is not locked"
         return self._unlocked_clock()

@@ -111,10 +111,9 @@ def _range(text: str) -> tuple[float, ...]:
     return limits
 
 
+_BY_TYPE: dict[type, Callable[[str], Any]] = {str: str, bool: _flag, int: _whole}
 _READERS: dict[str, Callable[[str], Any]] = {
-    field.name: {str: str, bool: _flag, int: _whole}.get(type(field.default), parse_number)
-    for field in dataclasses.fields(Rig)
-} | {
+    **{f.name: _BY_TYPE.get(type(f.default), parse_number) for f in dataclasses.fields(Rig)},
     "rx_channels": _each(_whole),
     "rx_antennas": _each(str),
     "ref_delays_ns": lambda text: tuple(parse_list(text)),
@@ -128,7 +127,9 @@ _READERS: dict[str, Callable[[str], Any]] = {
 def _read_sheet(lines: list[str]) -> list[tuple[str, Any]]:
     """A field's name, then its value or values, on each row; a title may come first."""
     for delimiter in ";\t,":
-        rows = [[c.strip() for c in row if c.strip()] for row in csv.reader(lines, delimiter=delimiter)]
+        rows = [
+            [c.strip() for c in row if c.strip()] for row in csv.reader(lines, delimiter=delimiter)
+        ]
         rows = [row for row in rows if row and not row[0].startswith("#")]
         keys = [row[0].lower() for row in rows]
         if "version" in keys:
@@ -147,7 +148,9 @@ def _read_yaml(text: str) -> list[tuple[str, Any]]:
     try:
         root = yaml.compose(text.replace("\t", " "), Loader=yaml.BaseLoader)
     except yaml.YAMLError as error:
-        raise ValueError(" ".join(str(error).replace('in "<unicode string>",', "at").split())) from None
+        raise ValueError(
+            " ".join(str(error).replace('in "<unicode string>",', "at").split())
+        ) from None
     if not isinstance(root, yaml.MappingNode):
         raise ValueError("it must hold lines of the form name: value")
     pairs = []
@@ -167,5 +170,7 @@ def _read_fields(path: Path) -> dict[str, str]:
         key = name.strip().lower()
         if key in fields:
             raise ValueError(f"{key} is given twice")
-        fields[key] = "".join(f"{item};" for item in value) if isinstance(value, list) else value.strip()
+        fields[key] = (
+            "".join(f"{item};" for item in value) if isinstance(value, list) else value.strip()
+        )
     return fields

@@ -43,7 +43,9 @@ class Session:
         self._delay = block.status()["delay"]
         graph.connect(ofdm_source(), front_end)
 
-        self._receivers: list[Any] = [(front_end, port) for port in range(max(len(ref_delays_ns), 1) + 1)]
+        self._receivers: list[Any] = [
+            (front_end, port) for port in range(max(len(ref_delays_ns), 1) + 1)
+        ]
         for port, receiver in enumerate(self._receivers):
             if samples:
                 self._receivers[port] = blocks.head(gr.sizeof_gr_complex, samples + self._delay)
@@ -62,10 +64,20 @@ class Session:
     def _add_recorders(self, name: Path, stack: contextlib.ExitStack) -> list[callback_sink]:
         radio, width = self._front_end, len(self._receivers)
         received, cleaned = (
-            stack.enter_context(open_live_recording(path, radio.sample_rate, channels, radio.frequency, **ours))
-            for path, channels, ours in zip(recording_names(name), (width, 1), ({"ref_delays_ns": self._delays}, {}), strict=True)
+            stack.enter_context(
+                open_live_recording(path, radio.sample_rate, channels, radio.frequency, **ours)
+            )
+            for path, channels, ours in zip(
+                recording_names(name),
+                (width, 1),
+                ({"ref_delays_ns": self._delays}, {}),
+                strict=True,
+            )
         )
-        sinks = [callback_sink(received, self._samples, 0, width), callback_sink(cleaned, self._samples, self._delay)]
+        sinks = [
+            callback_sink(received, self._samples, 0, width),
+            callback_sink(cleaned, self._samples, self._delay),
+        ]
         frames = blocks.streams_to_vector(gr.sizeof_gr_complex, width)
         for source in (frames, self._block.core):
             source.set_min_output_buffer(_BUFFER)

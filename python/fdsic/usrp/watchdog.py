@@ -34,7 +34,9 @@ class watchdog(gr.basic_block):
         self.set_msg_handler(pmt.intern("events"), self.on_event)
 
     def on_event(self, message: object) -> None:
-        codes = pmt.write_string(pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL))
+        codes = pmt.write_string(
+            pmt.dict_ref(pmt.cdr(message), pmt.intern("event_code"), pmt.PMT_NIL)
+        )
         self.underflows += "underflow" in codes
         if "time_error" in codes:
             self._late.set()

@@ -42,7 +42,9 @@ class Wiring:
 def _clock_rate(rig: Rig, rate: float) -> float | None:
     if rig.max_clock_rate:
         if rate > rig.max_clock_rate:
-            raise ValueError(f"sample_rate is {rate:.9g}, but this rig reaches {rig.max_clock_rate:.9g}")
+            raise ValueError(
+                f"sample_rate is {rate:.9g}, but this rig reaches {rig.max_clock_rate:.9g}"
+            )
         return rate * 2.0 ** min(math.floor(math.log2(rig.max_clock_rate / rate)), 8)
     if not rig.clock_rates:
         return None
@@ -77,7 +79,9 @@ def _warn(rig: Rig, channels: tuple[int, ...], rate: float, units: int, virtual:
         )
     bits = 32 * rate * min(len(channels), rig.channels_per_unit)
     if rig.link_rate and bits > rig.link_rate:
-        log.warning("a unit sends %.1f Gbit/s, more than its link carries: expect overflows", bits / 1e9)
+        log.warning(
+            "a unit sends %.1f Gbit/s, more than its link carries: expect overflows", bits / 1e9
+        )
 
 
 def wire(rig: Rig, device: str, tx_device: str, rate: float, delays: Sequence[float]) -> Wiring:
