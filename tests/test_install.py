@@ -157,7 +157,8 @@ def test_the_debian_package(tmp_path):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_pip(tmp_path, source):
+def test_pip(tmp_path, monkeypatch, source):
+    monkeypatch.setenv("CXX", os.environ.get("CXX", "c++"))  # as ./run has it, for ccache
     call(SYSTEM_PYTHON, "-m", "venv", "--system-site-packages", "venv")
     if source == "wheel":
         call("venv/bin/pip", "wheel", "--no-deps", ROOT)

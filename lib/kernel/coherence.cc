@@ -58,8 +58,8 @@ void coherence::add(const frame& f, simd::const_row signal, const simd::moments&
     for (int i = 0; i < f.count; i++)
         put(centred, i, get(signal, f.begin + i) - moments.mean);
     fill_zero(centred + f.count, simd::max_lanes);
-    d_loops.correlate(centred, f.references[0] + f.begin, d_offsets, f.count,
-                      d_latest.data());
+    d_loops.correlate(centred, f.references[0] + f.begin, d_offsets.data(),
+                      d_offsets.size(), f.count, d_latest.data());
     const double size = d_latest.norm();
     if (!(size > 0 && std::isfinite(size)))
         return;

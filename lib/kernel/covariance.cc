@@ -46,8 +46,8 @@ void covariance::add_row(int row,
                          int count,
                          double weight)
 {
-    d_loops.correlate_double(values, d_references[0], d_offsets, count,
-                             d_products.data());
+    d_loops.correlate_double(values, d_references[0], d_offsets.data(), d_offsets.size(),
+                             count, d_products.data());
     d_rows.col(row) += weight * d_products;
 }
 

@@ -55,7 +55,7 @@ offset_search::offset_search(const tap_layout& layout,
       d_covariance(d_probe, loops),
       d_columns(probe_length + d_probe.references + 1),
       d_gram(d_columns.size(), d_columns.size()),
-      d_solver(static_cast<int>(d_columns.size()) - 1)
+      d_solver(static_cast<int>(d_columns.size()) - 1, loops)
 {
     // A third of the lags that every reference has on either side of the delay.
     std::vector<int> users(layout.length);

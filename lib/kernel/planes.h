@@ -85,7 +85,8 @@ std::complex<std::remove_const_t<T>> get(simd::planar<T> row, ptrdiff_t at)
     return { row.re[at], row.im[at] };
 }
 
-inline void put(simd::row row, ptrdiff_t at, cf value)
+template <typename T>
+void put(simd::planar<T> row, ptrdiff_t at, std::complex<T> value)
 {
     row.re[at] = value.real();
     row.im[at] = value.imag();

@@ -110,14 +110,15 @@ inline void combine(const std::vector<term>& terms, const_row in, size_t count, 
 template <typename T>
 void correlate(planar<const T> a,
                planar<const T> b,
-               const std::vector<int>& offsets,
+               const int* offsets,
+               size_t results,
                size_t count,
                cd* out)
 {
     using D = hn::CappedTag<T, max_lanes>;
     const D d;
-    for (size_t k = 0; k < offsets.size(); k += abreast) {
-        const size_t used = std::min(abreast, offsets.size() - k);
+    for (size_t k = 0; k < results; k += abreast) {
+        const size_t used = std::min(abreast, results - k);
         cvec<D> sums[abreast];
         ptrdiff_t at[abreast];
         for (size_t v = 0; v < abreast; v++) {

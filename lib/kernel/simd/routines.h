@@ -59,11 +59,16 @@ struct routines {
     void (*compress)(row samples, float saturation_power, size_t count);
 
     //! out[k] = the sum of conj(a) * (b at offsets[k]). Past count, a must be zero.
-    void (*correlate)(
-        const_row a, const_row b, const std::vector<int>& offsets, size_t count, cd* out);
+    void (*correlate)(const_row a,
+                      const_row b,
+                      const int* offsets,
+                      size_t results,
+                      size_t count,
+                      cd* out);
     void (*correlate_double)(planar<const double> a,
                              planar<const double> b,
-                             const std::vector<int>& offsets,
+                             const int* offsets,
+                             size_t results,
                              size_t count,
                              cd* out);
 

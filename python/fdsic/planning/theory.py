@@ -167,7 +167,7 @@ class Model:
         left = self._weights @ self._echo_power - np.sum(cross.conj() * gains, axis=(1, 2)).real
 
         slopes = references * (-2e-9j * np.pi * self._sent[:, None])
-        misfit = spread(slopes, self._echoes) - spread(slopes, references) @ gains
+        misfit: Array = spread(slopes, self._echoes) - spread(slopes, references) @ gains
         return Prediction(
             residual=float(np.maximum(left, 0).sum() + self._noise.sum()),
             reference_noise=float(self._noise @ np.sum(abs(gains) ** 2, axis=(1, 2))),
