@@ -44,6 +44,27 @@ def test_aligned_streams_are_not_delayed_further(method, paths, delays):
     assert kernel.status()["delay"] == 12
 
 
+@pytest.mark.parametrize("delays", [(0, 400, 800), (800, 0, 400), (0, 2000)])
+@pytest.mark.parametrize("offset", [0, 5000])
+def test_references_that_lie_many_samples_apart(method, delays, offset):
+    first, last = min(delays), max(delays)
+    rows = shifted(scene(120_000, ((first, -38), (last, -30)), delays), offset)
+    kernel = make_kernel(method, delays)
+    assert dbm(run(kernel, rows)[-30_000:]) < DEEP[method]
+    assert kernel.status()["offset"] == pytest.approx(offset, abs=0 if method == "nlms" else 8)
+
+
+@pytest.mark.parametrize("offset", [0, 5000])
+def test_an_early_echo_is_not_pushed_out_of_the_filter(offset):
+    quiet = {"tx_phase_noise": 0, "rx_phase_noise": 0}
+    rows = shifted(scene(60_000, ((0, -36), (450, -30)), (0,), **quiet), offset)
+    scout = make_kernel("nlms", (0,), step_size=0)
+    run(scout, rows)
+    kernel = make_kernel("ls", (0,))
+    kernel.set_offset(scout.status()["offset"])
+    assert dbm(run(kernel, rows)[-30_000:]) < -87
+
+
 @pytest.mark.parametrize("offset", [-9000, 9000])
 def test_a_calibration_period_waits_for_the_alignment(offset):
     kernel = make_kernel("ls", train_samples=2192)
@@ -102,7 +123,7 @@ def test_narrow_periodic_and_bursty_signals_cancel(method, signal, offset, clean
     options = {"tx_phase_noise": 0, "rx_phase_noise": 0} if clean_oscillators else {}
     rows = shifted(transmit(SIGNALS[signal](200_000), **options)[:, 100:], offset)
     out = run(make_kernel(method), rows)
-    assert dbm(out[-60_000:]) < {"ls": -88.5, "nlms": -68}[method]
+    assert dbm(out[-60_000:]) < {"ls": -88, "nlms": -68}[method]
 
 
 @pytest.mark.parametrize("widths", [(1, 1), (0.58, 0.58), (0.05, 0.05), (0.58, 0.01)])

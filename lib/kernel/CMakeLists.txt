@@ -27,7 +27,8 @@ add_library(fdsic-kernels OBJECT
     pipeline.cc
     simd/dispatch.cc
     solver.cc
-    supervisor.cc)
+    supervisor.cc
+    trial_fit.cc)
 target_include_directories(fdsic-kernels PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE ..)
 target_include_directories(fdsic-kernels SYSTEM PRIVATE ${FFTW_INCLUDE_DIR})
 target_link_libraries(fdsic-kernels

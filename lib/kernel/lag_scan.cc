@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "lag_scan.h"
+#include <gnuradio/fdsic/kernel/mask.h>
 #include <Eigen/Core>
 #include <fftw3.h>
 
@@ -104,6 +105,22 @@ void lag_scan::slide(const history& past,
             energy += std::norm(cd(x[k + window])) - std::norm(cd(x[k]));
         }
     }
+}
+
+int lag_scan::skew(const history& past, int stream, int other, int64_t end)
+{
+    int best = 0;
+    double top = 0.2;
+    slide(past, stream, end, other, end - max_length, end + max_length,
+          [&](int64_t at, double score) {
+              // Of a periodic signal's equal peaks, the nearest wins.
+              score *= 1 - 1e-4 * static_cast<double>(std::abs(end - at));
+              if (score > top) {
+                  top = score;
+                  best = static_cast<int>(end - at);
+              }
+          });
+    return best;
 }
 
 bool lag_scan::dwarfs(int offset, int first, int last) const

@@ -29,6 +29,9 @@ public:
     //! Whether, in the last scan, \p offset left a tenth of what any in a range did.
     bool dwarfs(int offset, int first, int last) const;
 
+    //! By how many samples one reference lags another, before \p end; 0 if it is no copy.
+    int skew(const history& past, int stream, int other, int64_t end);
+
 private:
     template <typename Score>
     void slide(const history& past,

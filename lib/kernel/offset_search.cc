@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "offset_search.h"
+#include <numeric>
 
 namespace gr::fdsic::kernel {
 namespace {
 
-constexpr int fit_samples = 2048;
+constexpr int fit_samples = trial_fit::samples;
+constexpr size_t most_trial_taps = 600;
 //! The fits give one reference this many lags, with the echo at probe_delay.
 constexpr int probe_length = 40, probe_delay = 16;
 constexpr int probe_references = 4;
@@ -12,6 +14,9 @@ constexpr int probe_references = 4;
 constexpr int most_shifts = 64;
 //! The least share of the antenna's power that counts as explained.
 constexpr double least_share = 0.04;
+
+//! Fits to one stretch that differ by less may do so by chance.
+constexpr double clear_gain = 1.1;
 
 //! Whether leaving the share \p a is clearly better than leaving \p b.
 bool beats(double a, double b) { return a < b / 1.3 || 1 - a > 2 * (1 - b); }
@@ -49,14 +54,13 @@ offset_search::offset_search(const tap_layout& layout,
       d_scan(max_offset + 2 * spread),
       d_candidates(candidates(layout, digital_delay)),
       d_probe(probe_mask(static_cast<int>(d_candidates.size()), spread), false),
-      d_probe_samples(d_probe.make_planes()),
+      d_probe_fit(d_probe, loops, probe_length + d_probe.references),
       d_samples(layout.make_planes()),
-      d_long(2, 0, fit_samples + 2 * frame_size),
-      d_covariance(d_probe, loops),
-      d_columns(probe_length + d_probe.references + 1),
-      d_gram(d_columns.size(), d_columns.size()),
-      d_solver(static_cast<int>(d_columns.size()) - 1, loops)
+      d_long(2, 0, fit_samples + 2 * frame_size)
 {
+    if (layout.taps.size() <= most_trial_taps)
+        d_mask_fit.emplace(layout, loops, static_cast<int>(layout.taps.size()) + 1);
+
     // A third of the lags that every reference has on either side of the delay.
     std::vector<int> users(layout.length);
     for (const auto& tap : layout.taps)
@@ -108,43 +112,17 @@ offset_search::fit_around(const history& past, const query& q, int echo)
         return std::nullopt;
     const int others = d_probe.references - 1,
               count = static_cast<int>(d_candidates.size());
-    past.read(d_loops, 0, start, fit_samples, d_long[0]);
-    d_covariance.clear();
-    for (int done = 0; done < fit_samples; done += frame_size) {
-        for (int n = 0; n <= others; n++) {
-            const int step = n == 0 ? 0 : n * (count - 1) / others;
-            past.read(d_loops, stream_for(q, step),
-                      start + done - echo + probe_delay - probe_length,
-                      probe_length + frame_size, d_probe_samples[n] + -probe_length);
-        }
-        d_covariance.add(d_probe_samples, d_long[0] + done, 0, frame_size, 1, done);
-    }
-    const auto& gram = d_covariance.finish();
-    const int constant = static_cast<int>(d_probe.taps.size());
-    const double variance =
-        gram(constant + 1, constant + 1).real() -
-        std::norm(gram(constant + 1, constant)) / gram(constant, constant).real();
-    if (!(variance > 0))
-        return std::nullopt;
-
+    d_probe_fit.gather(past, start, probe_delay - echo, [&](int n) {
+        return stream_for(q, n == 0 ? 0 : n * (count - 1) / others);
+    });
     fits result{ echo, {} };
-    const int size = static_cast<int>(d_columns.size());
-    for (int k = 0; k <= 2 * spread; k++) {
-        if (k > 0 && others == 0) {
-            result.left[k] = result.left[0];
-            continue;
-        }
-        auto column = d_columns.begin();
-        for (int c = 0; c < constant + 2; c++)
-            if (c < probe_length || c >= constant ||
-                d_probe.taps[c].lag == probe_delay - spread + k)
-                *column++ = c;
-        for (int j = 0; j < size; j++)
-            for (int i = j; i < size; i++)
-                d_gram(i, j) = gram(d_columns[i], d_columns[j]);
-        const double left = d_solver.fit(d_gram, 1e-10).value_or(variance);
-        result.left[k] = left / variance * fit_samples / (fit_samples - size) + 1e-9;
-    }
+    for (int k = 0; k <= 2 * spread; k++)
+        result.left[k] =
+            k > 0 && others == 0
+                ? result.left[0]
+                : d_probe_fit.left([&](const auto& tap) {
+                      return tap.stream == 0 || tap.lag == probe_delay - spread + k;
+                  });
     return result;
 }
 
@@ -197,6 +175,62 @@ int offset_search::choose(const fits& f, int present) const
     return close && as_good ? present : target;
 }
 
+offset_search::proposal
+offset_search::propose(const history& past, const query& q, const fits& f)
+{
+    proposal best{ choose(f, q.offset), f.at(f.best()), f.is_telling() };
+    // The strongest echo may lie near any reference, and then that one marks the offset.
+    std::array<int, max_references> rivals;
+    int count = 0;
+    for (int n = 1; n < static_cast<int>(d_candidates.size()); n++) {
+        const int skew =
+            d_scan.skew(past, stream_for(q, n), stream_for(q, 0),
+                        window_start(past, q, f.echo) - f.echo + fit_samples);
+        if (std::abs(skew) > spread / 2)
+            rivals[count++] = f.echo - skew;
+    }
+    const bool wide = count > 0;
+    if (!d_mask_fit || (!wide && best.offset == q.offset))
+        return best;
+
+    // One stretch serves all, so it must suit the earliest.
+    const int earliest =
+        std::accumulate(rivals.begin(), rivals.begin() + count, best.offset,
+                        [](int a, int b) { return std::min(a, b); });
+    const int64_t start = window_start(past, q, earliest - d_layout.length);
+    const auto left_at = [&](int offset) {
+        if (start < 0 || start - offset < d_layout.length)
+            return 1.0;
+        d_mask_fit->gather(past, start, d_digital_delay - offset,
+                           [](int n) { return 1 + n; });
+        return d_mask_fit->left([](const auto&) { return true; });
+    };
+    double least = left_at(best.offset);
+    const auto consider = [&](int offset, double margin) {
+        const double left = offset == best.offset ? least : left_at(offset);
+        const bool wins =
+            offset != best.offset && left * margin < least && left < 1 - least_share;
+        if (wins) {
+            best = { offset, std::min(best.left, left), true };
+            least = left;
+        }
+        return wins;
+    };
+    for (int n = 0; n < count; n++)
+        consider(rivals[n], clear_gain);
+    // Centred on the strongest echo, the mask may miss another.
+    if (const int centre = best.offset; least > 2 * best.left)
+        for (const int step : { -spread, spread })
+            consider(centre + step, clear_gain);
+    for (const int step : { -1, 1 })
+        for (int steps = 0; wide && steps < spread && consider(best.offset + step, 1.02);)
+            steps++;
+    if (std::abs(q.offset - best.offset) < d_layout.length)
+        consider(q.offset, wide ? 1 / clear_gain : clear_gain);
+    best.left = std::min(best.left, least);
+    return best;
+}
+
 std::optional<offset_search::answer> offset_search::find(const history& past,
                                                          const query& q)
 {
@@ -216,7 +250,7 @@ std::optional<offset_search::answer> offset_search::find(const history& past,
     const auto within_range = [&](int offset, bool taps_fit) {
         return answer{ std::clamp(offset, -d_max_offset, d_max_offset), taps_fit };
     };
-    const int fresh = choose(*found, q.offset);
+    const auto [fresh, fresh_left, grounded] = propose(past, q, *found);
     if (!q.taps)
         return within_range(fresh, false);
 
@@ -225,19 +259,19 @@ std::optional<offset_search::answer> offset_search::find(const history& past,
     const bool astray =
         !q.frozen && d_scan.dwarfs(peaks->best, first, first + d_layout.length);
     const match here = astray ? match{ q.offset, 1 } : match_taps(past, q, q.offset, 0);
-    if (!beats(left(*found), here.left))
+    if (!beats(fresh_left, here.left))
         return answer{ q.offset, true };
-    if (!q.frozen && fresh == q.offset && found->is_telling())
+    if (!q.frozen && fresh == q.offset && grounded)
         return answer{ q.offset, here.left < 0.01 };
     const match moved =
-        match_taps(past, q, found->echo, std::min(d_layout.length, most_shifts));
+        match_taps(past, q, fresh, std::min(d_layout.length, most_shifts));
     const bool better = q.frozen || here.left > 0.5 ? beats(moved.left, here.left)
                                                     : moved.left < here.left / 10;
     const match best = better ? moved : here;
     // Taps that are frozen, or turn up at a new offset, need only be recognisable. Others
     // may have been learnt at the wrong one, and must be about right.
-    const bool recognised = 1 - best.left > 0.8 * (1 - left(*found));
-    if (recognised && (q.frozen || best.left < 10 * left(*found) ||
+    const bool recognised = 1 - best.left > 0.8 * (1 - fresh_left);
+    if (recognised && (q.frozen || best.left < 10 * fresh_left ||
                        (best.offset != q.offset && best.left < 0.01)))
         return within_range(best.offset, true);
     const bool in_reach = std::abs(fresh - q.offset) < d_layout.length;

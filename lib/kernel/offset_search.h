@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "covariance.h"
 #include "lag_scan.h"
-#include "solver.h"
+#include "trial_fit.h"
 
 namespace gr::fdsic::kernel {
 
@@ -11,7 +10,8 @@ namespace gr::fdsic::kernel {
  * Finds the offset at which a mask, or taps that exist already, suit the signals.
  *
  * Correlation finds the strongest echo. But the offset that matters is the one at which
- * the receivers' phase noise lines up, which small fits around that echo reveal.
+ * the receivers' phase noise lines up, which small fits around that echo reveal. Where
+ * echoes or references lie far apart, fits with the mask itself have the last word.
  */
 class offset_search
 {
@@ -33,7 +33,7 @@ public:
     };
 
     //! History that a search needs beyond the offsets themselves.
-    static constexpr int margin = lag_scan::window + 4 * max_length;
+    static constexpr int margin = 2 * lag_scan::window + 4 * max_length;
 
     offset_search(const tap_layout& layout,
                   const simd::routines& loops,
@@ -61,11 +61,19 @@ private:
         double left;
     };
 
+    struct proposal {
+        int offset;
+        double left;
+        //! Whether the fits gave grounds for it, and not just the echo's place.
+        bool grounded;
+    };
+
     int stream_for(const query& q, int step) const;
     int64_t window_start(const history& past, const query& q, int offset) const;
     std::optional<fits> fit_around(const history& past, const query& q, int echo);
     match match_taps(const history& past, const query& q, int offset, int shifts);
     int choose(const fits& f, int present) const;
+    proposal propose(const history& past, const query& q, const fits& f);
 
     const tap_layout& d_layout;
     const simd::routines& d_loops;
@@ -77,11 +85,10 @@ private:
     std::vector<int> d_candidates;
 
     tap_layout d_probe;
-    planes d_probe_samples, d_samples, d_long;
-    covariance d_covariance;
-    std::vector<int> d_columns;
-    Eigen::MatrixXcd d_gram;
-    solver d_solver;
+    trial_fit d_probe_fit;
+    //! With the canceller's own mask, unless that is too large to be quick.
+    std::optional<trial_fit> d_mask_fit;
+    planes d_samples, d_long;
 };
 
 } // namespace gr::fdsic::kernel

@@ -1,0 +1,65 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "covariance.h"
+#include "history.h"
+#include "solver.h"
+
+namespace gr::fdsic::kernel {
+
+//! Least-squares fits to a short stretch of the history, to compare offsets by.
+class trial_fit
+{
+public:
+    static constexpr int samples = 2048;
+
+    //! \param unknowns taps that each fit uses, and one for the constant
+    trial_fit(const tap_layout& layout, const simd::routines& loops, int unknowns);
+
+    /*!
+     * \param start     of the stretch in the antenna's stream
+     * \param lead      by which lag 0 of the references is ahead of the antenna
+     * \param stream_of gives the history's stream for each of the layout's references
+     */
+    template <typename StreamOf>
+    void gather(const history& past, int64_t start, int lead, StreamOf&& stream_of)
+    {
+        const int length = d_layout.length;
+        d_covariance.clear();
+        for (int64_t at = start; at < start + samples; at += frame_size) {
+            past.read(d_loops, 0, at, frame_size, d_antenna[0]);
+            for (int n = 0; n < d_layout.references; n++)
+                past.read(d_loops, stream_of(n), at + lead - length, length + frame_size,
+                          d_references[n] + -length);
+            d_layout.conjugate(d_references, -length, frame_size);
+            d_covariance.add(d_references, d_antenna[0], 0, frame_size, 1, at);
+        }
+        d_whole = &d_covariance.finish();
+    }
+
+    //! The share of the antenna's power that the taps for which \p uses holds leave.
+    template <typename Uses>
+    double left(Uses&& uses)
+    {
+        auto column = d_columns.begin();
+        const int taps = static_cast<int>(d_layout.taps.size());
+        for (int c = 0; c < taps + 2; c++)
+            if (c >= taps || uses(d_layout.taps[c]))
+                *column++ = c;
+        return solve();
+    }
+
+private:
+    double solve();
+
+    const tap_layout& d_layout;
+    const simd::routines& d_loops;
+    planes d_references, d_antenna;
+    covariance d_covariance;
+    const Eigen::MatrixXcd* d_whole = nullptr;
+    std::vector<int> d_columns;
+    Eigen::MatrixXcd d_gram;
+    solver d_solver;
+};
+
+} // namespace gr::fdsic::kernel
