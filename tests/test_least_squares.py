@@ -115,6 +115,13 @@ def test_the_far_stations_evm():
     assert evm(clean(make_kernel("ls"), rows)) < 0.096  # as of white noise at -88 dBm
 
 
+@pytest.mark.parametrize("jump", [400_000, 400_127, 400_250])
+def test_a_large_jump_is_learnt_within_an_ofdm_symbol(jump):
+    rows = scene(1_700_000)[:, :420_000].copy()
+    rows[0, jump:] *= 1j
+    assert dbm(clean(make_kernel("ls"), rows)[jump + 2192 :]) < -88.5
+
+
 def test_a_slow_drift_is_followed():
     count = 1_700_000
     rows = scene(count).copy()

@@ -80,7 +80,14 @@ void least_squares_learner::learn(const frame& f)
     if (noise > 2 * d_noise || noise < d_noise / 2)
         d_noise = noise;
 
-    watch_for_change(f, surged);
+    // The frame in which a change begins is half old and half new, and is passed over.
+    if (surged && d_frames >= d_next_probe) {
+        absorb_batch();
+        d_probing = true;
+        d_next_probe = d_frames + probe_spacing;
+        return;
+    }
+    watch_for_change(f);
     if (!wants_frame())
         return;
     d_batch.add(f.references, f.antenna(), f.begin, f.count, 1 / d_noise, f.position);
@@ -90,13 +97,8 @@ void least_squares_learner::learn(const frame& f)
         absorb_batch();
 }
 
-void least_squares_learner::watch_for_change(const frame& f, bool surged)
+void least_squares_learner::watch_for_change(const frame& f)
 {
-    if (surged && d_frames >= d_next_probe) {
-        absorb_batch();
-        d_probing = true;
-        d_next_probe = d_frames + probe_spacing;
-    }
     if (d_frames % 2 != 0 || d_information == 0)
         return;
     d_coherence.add(f, f.error(), f.error_moments);

@@ -30,7 +30,7 @@ public:
     bool is_hasty() const override { return false; }
 
 private:
-    void watch_for_change(const frame& f, bool surged);
+    void watch_for_change(const frame& f);
     bool wants_frame();
     void absorb_batch();
     void drop_batch();

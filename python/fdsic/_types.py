@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Samples = NDArray[np.complex64]
-Reals = NDArray[np.float64]
+Reals = NDArray[np.floating[Any]]
 Mask = NDArray[np.float32]
 
 

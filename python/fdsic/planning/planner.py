@@ -158,13 +158,14 @@ def plan(
     if ref_power_dbm is not None:
         require_level("ref_power_dbm", ref_power_dbm)
     level = fine_model.interference_dbm + 10 if ref_power_dbm is None else ref_power_dbm
-    layouts, delays = [], np.zeros(0)
+    layouts = []
+    delays: Reals = np.zeros(0)
     for count in range(1, references + 1):
         delays = _place(rough, count, delays, echoes_ns, level)
         needed = _needed_level(rough, delays)
         residual = fine_model.predict(delays, needed if ref_power_dbm is None else level).residual
         cables = delays * _METRES_PER_NS * velocity_factor
         layouts.append(
-            Layout(tuple(delays.tolist()), tuple(cables.tolist()), needed, to_db(residual))
+            Layout(tuple(map(float, delays)), tuple(map(float, cables)), needed, to_db(residual))
         )
     return layouts
