@@ -38,7 +38,7 @@ def assert_matches_oracle(mask, delay, step_size, count, seed):
 
     kernel = fdsic.kernel.nlms(mask, delay, step_size, **PLAIN)
     errors, taps, dc = oracles.nlms(antenna, references, mask, delay, step_size)
-    size = antenna.std()
+    size = float(antenna.std())
     np.testing.assert_allclose(kernel.process(antenna, references), errors, atol=1e-4 * size)
     np.testing.assert_allclose(kernel.taps(), taps, atol=1e-4 * abs(taps).max())
     assert kernel.dc() == pytest.approx(dc, abs=1e-4 * size)

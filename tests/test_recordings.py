@@ -220,7 +220,7 @@ TEXTS = {
     "code page": ("sep=;\nMeßreihe\n" + lines("{i};{q};\n")).encode("cp1252"),
     "quoted commas": lines('"{i}"|"{q}"\n').replace(".", ",").replace("|", ",").encode(),
     "row numbers": lines("{k}, {i}, {q}\n").encode(),
-    "named columns": ("Q (V),note,I (V)\n" + lines("{q},7,{i}\n")).encode(),
+    "named columns": ("Q (V),note,I (V)\n" + lines("{q},fine,{i}\n")).encode(),
     "MATLAB's complex": lines("{i}{q:+}i\n").encode(),
 }
 
@@ -235,6 +235,8 @@ def test_text(form):
     [
         ("1,2\n3,x\n", "line 2"),
         ("1,2\n3\n", "line 2"),
+        ("I,Q\nn/a,2\n3,4\n", "line 2"),
+        ("1,2\n#DIV/0!,4\n", "line 2"),
         ("0.5\n0.25\n", "real"),
         ("a,b\n", "no rows"),
         ("1,234;5\n-7;12,345\n", "decimals or thousands"),

@@ -263,8 +263,10 @@ std::optional<offset_search::answer> offset_search::find(const history& past,
         return answer{ q.offset, true };
     if (!q.frozen && fresh == q.offset && grounded)
         return answer{ q.offset, here.left < 0.01 };
+    // Taps that can learn are not worth an offset far from the one that the mask wants.
+    const int shifts = q.frozen ? std::min(d_layout.length, most_shifts) : spread;
     const match moved =
-        match_taps(past, q, fresh, std::min(d_layout.length, most_shifts));
+        match_taps(past, q, fresh, shifts);
     const bool better = q.frozen || here.left > 0.5 ? beats(moved.left, here.left)
                                                     : moved.left < here.left / 10;
     const match best = better ? moved : here;

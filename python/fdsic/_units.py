@@ -3,13 +3,15 @@
 
 import math
 import re
+import unicodedata
 
 _PREFIXES = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9}
 _NUMBER = r"[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
-def _tidy(text: str) -> str:
-    return text.strip().replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ")
+def plain_text(text: str) -> str:
+    """Without the typographer's minus signs, spaces and digits."""
+    return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-")
 
 
 def _point(text: str) -> str:
@@ -24,7 +26,7 @@ def _point(text: str) -> str:
 def parse_number(text: str) -> float:
     """Read a rate, frequency or count: 30.72M, 30.72e6, 2.45GHz, 20 MS/s."""
     unit = r"(?i:hz|s/s|sa/s|sps|samples)"
-    match = re.fullmatch(rf"({_NUMBER})\s*([kKMmGg]?)({unit})?", _point(_tidy(text)))
+    match = re.fullmatch(rf"({_NUMBER})\s*([kKMmGg]?)({unit})?", _point(plain_text(text).strip()))
     if match and (match[2] != "m" or match[3]):  # mhz is a slip for MHz; m alone is unclear
         value = float(match[1]) * _PREFIXES[match[2].replace("m", "M")]
         if math.isfinite(value):
@@ -35,7 +37,7 @@ def parse_number(text: str) -> float:
 def parse_plain(text: str) -> float:
     """Read a number that may carry its usual unit, such as -90dBm or 33.3 ns."""
     unit = r"(?i:ns|db|dbm|dbc|dbc/hz|dbfs)"
-    match = re.fullmatch(rf"({_NUMBER})\s*{unit}?", _point(_tidy(text)))
+    match = re.fullmatch(rf"({_NUMBER})\s*{unit}?", _point(plain_text(text).strip()))
     if match and math.isfinite(float(match[1])):
         return float(match[1])
     raise ValueError(f"{text!r} is not a number")
@@ -43,7 +45,7 @@ def parse_plain(text: str) -> float:
 
 def split_list(text: str) -> list[str]:
     """Split at semicolons if there are any, so commas can be decimal; else at commas."""
-    text = _tidy(text).strip("[]()")
+    text = plain_text(text).strip().strip("[]()")
     separator = ";" if ";" in text else "," if "," in text else r"\s+(?=[-+.\d])"
     return [item.strip() for item in re.split(separator, text) if item.strip()]
 

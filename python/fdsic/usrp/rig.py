@@ -12,7 +12,7 @@ from typing import Any
 import yaml
 
 from .._files import PathLike, read_text
-from .._units import parse_list, parse_number, parse_plain, split_list
+from .._units import parse_list, parse_number, parse_plain, plain_text, split_list
 
 VERSION = 1
 _PROFILES = Path(__file__).parent / "profiles"
@@ -163,7 +163,7 @@ def _read_yaml(text: str) -> list[tuple[str, Any]]:
 
 
 def _read_fields(path: Path) -> dict[str, str]:
-    text = read_text(path, 1 << 16)
+    text = plain_text(read_text(path, 1 << 16))
     is_sheet = path.suffix.lower() in (".csv", ".tsv")
     fields = {}
     for name, value in _read_sheet(text.splitlines()) if is_sheet else _read_yaml(text):

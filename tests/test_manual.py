@@ -1,0 +1,79 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The manual's examples run, its links lead somewhere, and it leaves nothing out."""
+
+import dataclasses
+import re
+import shlex
+import sys
+
+import pytest
+from commands import ROOT, call, fdsic
+from gnuradio.fdsic import make_mask, nlms_canceller
+from gnuradio.fdsic.cli import COMMANDS
+from gnuradio.fdsic.usrp import Rig
+
+PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+
+
+def examples(language):
+    return [
+        code
+        for text in PAGES.values()
+        for code in re.findall(rf"```{language}\n(.*?)```", text, re.S)
+    ]
+
+
+def test_the_readmes_commands(tmp_path):
+    commands = [
+        shlex.split(line, comments=True) for code in examples("sh") for line in code.splitlines()
+    ]
+    assert commands[:2] == [["./run", "demo"], ["./run", "test"]]
+    outputs = {}
+    for _, name, *arguments in commands:
+        if name != "test":  # Companion needs a person, so its compiler stands in
+            stand_in = "grcc" if name == "companion" else name
+            outputs[name] = call(ROOT / "run", stand_in, *arguments, cwd=tmp_path).stdout
+    assert re.search(r"4 +-8[67]\.\d dBm +-89\.\d dBm +-90\.0 dBm", outputs["demo"])
+    assert all(re.search(r"cancellation +59\.", outputs[name]) for name in ("live", "cancel"))
+    assert {path.name for path in tmp_path.iterdir()} >= {
+        "fdsic-demo.png",
+        "cleaned.cf32",
+        "cleaned.png",
+        "fdsic_simulation.py",
+    }
+
+
+@pytest.mark.parametrize("code", examples("python"), ids=lambda code: code.splitlines()[0])
+def test_python_examples_print_what_they_say(code):
+    promised = re.findall(r"^print.*  # (.*)$", code, re.M)
+    assert call(sys.executable, "-c", code).stdout.splitlines()[-len(promised) :] == promised
+
+
+def test_the_rig_example(tmp_path):
+    (tmp_path / "rig.yaml").write_text(examples("yaml")[0])
+    assert Rig.load(tmp_path / "rig.yaml").rx_channels == (3, 0, 1)
+
+
+def test_links_lead_somewhere():
+    for page, text in PAGES.items():
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+            path = (page.parent / target).resolve() if target else page
+            assert path.exists(), f"{page.name}: {target}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", path.read_text(), re.M)
+                assert anchor in [
+                    re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+                ]
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_flag_is_in_the_manual(command):
+    flags = set(re.findall(r"--[a-z-]+", fdsic(command, "--help").stdout)) - {"--output"}
+    assert flags <= set(re.findall(r"--[a-z-]+", PAGES[ROOT / "docs/commands.md"]))
+
+
+def test_every_rig_field_and_status_key_is_in_the_manual():
+    names = [field.name for field in dataclasses.fields(Rig)] + list(
+        nlms_canceller(make_mask(1, [0])).status()
+    )
+    assert not [name for name in names if f"`{name}`" not in "".join(PAGES.values())]
