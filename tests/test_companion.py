@@ -24,6 +24,11 @@ from PyQt5 import Qt
 application = Qt.QApplication([])
 graph = getattr(importlib.import_module(sys.argv[1]), sys.argv[1])()
 
+def start():
+    graph.start()
+    if hasattr(graph, "flowgraph_started"):  # in later versions, probes wait for this
+        graph.flowgraph_started.set()
+
 def wait_for(condition):
     deadline = time.monotonic() + 60
     while not condition():
@@ -32,8 +37,8 @@ def wait_for(condition):
         time.sleep(0.01)
 
 def settle(condition):
-    start = graph.canceller.status()["sample"]
-    wait_for(lambda: graph.canceller.status()["sample"] > start + 300_000 and condition())
+    first = graph.canceller.status()["sample"]
+    wait_for(lambda: graph.canceller.status()["sample"] > first + 300_000 and condition())
 
 try:
     exec(sys.argv[2])
@@ -60,7 +65,7 @@ def drive(folder, name, script):
 
 
 BUTTONS = """
-graph.start()
+start()
 settle(lambda: graph.depth > 55)
 graph.freeze.click()
 wait_for(lambda: graph.canceller.status()["state"] == "frozen")
@@ -88,7 +93,7 @@ def test_the_link_shows_a_constellation_only_with_the_canceller(compiled):
 sinks = [blocks.vector_sink_c(), blocks.vector_sink_c()]
 graph.connect(graph.carrier_off, sinks[0])
 graph.connect(graph.carrier_on, sinks[1])
-graph.start()
+start()
 settle(lambda: graph.canceller.status()["sample"] > 1_000_000)
 for sink in sinks:
     points = np.array(sink.data()[-20000:])
@@ -152,7 +157,7 @@ def test_every_block_compiles_runs_and_takes_its_callbacks(tmp_path):
         connections.append((name, 0, f"after_{name}", 0))
     fdsic("grcc", flowgraph(tmp_path / "everything.grc", blocks, connections), "-o", tmp_path)
     script = """
-graph.start()
+start()
 graph.set_knob(8)
 cancellers = graph.nlms, graph.ls, graph.canceller, graph.modelled
 settle(lambda: all(block.status()["cancellation_db"] > 50 for block in cancellers))

@@ -24,13 +24,23 @@ public:
     //! Samples taken so far.
     int64_t end() const { return d_end; }
 
+    //! The first sample that is still kept.
+    int64_t oldest() const { return std::max(d_floor, d_end - d_keep); }
+
+    //! Keep so many samples from now on, as far as the capacity allows.
+    void keep(int64_t count)
+    {
+        d_floor = oldest();
+        d_keep = std::min(count, d_capacity);
+    }
+
     void borrow(const cf* const* inputs) { d_inputs = inputs; }
     //! Take the borrowed buffers' next samples.
     void advance(int64_t count) { d_end += count; }
 
     void give_back()
     {
-        const int64_t count = std::min(d_end - d_stored, d_capacity);
+        const int64_t count = d_end - std::max(d_stored, oldest());
         const int64_t at = (d_end - count) % d_capacity,
                       first = std::min(count, d_capacity - at);
         for (int stream = 0; stream < d_streams; stream++) {
@@ -49,7 +59,7 @@ public:
     template <typename Piece>
     void visit(int stream, int64_t begin, int64_t count, Piece&& piece) const
     {
-        const int64_t oldest = std::max<int64_t>(d_end - d_capacity, 0);
+        const int64_t oldest = this->oldest();
         for (int64_t done = 0, n; done < count; done += n) {
             const int64_t index = begin + done;
             const cf* samples = nullptr;
@@ -85,7 +95,7 @@ public:
 
 private:
     int d_streams;
-    int64_t d_capacity;
+    int64_t d_capacity, d_keep = d_capacity, d_floor = 0;
     std::vector<cf> d_samples;
     const cf* const* d_inputs = nullptr;
     int64_t d_stored = 0, d_end = 0;

@@ -32,6 +32,8 @@ void intake::align(
     int offset, int digital_delay, int reserve, const tap_layout& layout, frame& f)
 {
     d_offset = offset;
+    d_has_reserve |= reserve > 0;
+    keep_for_search(true, layout);
     d_delay = std::max({ d_delay, digital_delay + reserve, digital_delay - offset });
     d_reference_delay = offset + d_delay - digital_delay;
 
@@ -41,6 +43,13 @@ void intake::align(
         d_past.read(d_loops, 1 + n, newest - length, length, f.references[n] + -length);
     layout.conjugate(f.references, -length, 0);
     d_spoilt_until = d_past.end() + length - 1;
+}
+
+void intake::keep_for_search(bool wanted, const tap_layout& layout)
+{
+    // A frame is taken whole before it is read.
+    const int delays = std::max(d_delay, d_reference_delay + layout.length) + frame_size;
+    d_past.keep(wanted || d_has_reserve ? INT64_MAX : delays);
 }
 
 void intake::spoil(int from, int64_t until, frame& f)

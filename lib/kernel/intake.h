@@ -25,6 +25,10 @@ public:
     //! Append the next \p count samples that past() has borrowed to the frame.
     void take(int count, const tap_layout& layout, frame& f);
 
+    //! Copying all that a search may need takes a sixth of a core, so between searches
+    //! only the delays' worth is kept. With a reserve, time is no object and all is.
+    void keep_for_search(bool wanted, const tap_layout& layout);
+
     history& past() { return d_past; }
     const history& past() const { return d_past; }
     int offset() const { return d_offset; }
@@ -46,6 +50,7 @@ private:
     const float d_limit;
     history d_past;
     int d_offset = 0, d_delay = 0, d_reference_delay = 0;
+    bool d_has_reserve = false;
     int64_t d_antenna_end = 0;
     //! The input count at the frame's first sample.
     int64_t d_frame_start = 0;

@@ -108,7 +108,7 @@ std::optional<offset_search::fits>
 offset_search::fit_around(const history& past, const query& q, int echo)
 {
     const int64_t start = window_start(past, q, echo);
-    if (start < 0 || start - echo < probe_length)
+    if (std::min(start, start - echo - probe_length) < past.oldest())
         return std::nullopt;
     const int others = d_probe.references - 1,
               count = static_cast<int>(d_candidates.size());
@@ -199,7 +199,7 @@ offset_search::propose(const history& past, const query& q, const fits& f)
                         [](int a, int b) { return std::min(a, b); });
     const int64_t start = window_start(past, q, earliest - d_layout.length);
     const auto left_at = [&](int offset) {
-        if (start < 0 || start - offset < d_layout.length)
+        if (std::min(start, start - offset - d_layout.length) < past.oldest())
             return 1.0;
         d_mask_fit->gather(past, start, d_digital_delay - offset,
                            [](int n) { return 1 + n; });
@@ -265,8 +265,7 @@ std::optional<offset_search::answer> offset_search::find(const history& past,
         return answer{ q.offset, here.left < 0.01 };
     // Taps that can learn are not worth an offset far from the one that the mask wants.
     const int shifts = q.frozen ? std::min(d_layout.length, most_shifts) : spread;
-    const match moved =
-        match_taps(past, q, fresh, shifts);
+    const match moved = match_taps(past, q, fresh, shifts);
     const bool better = q.frozen || here.left > 0.5 ? beats(moved.left, here.left)
                                                     : moved.left < here.left / 10;
     const match best = better ? moved : here;

@@ -135,6 +135,7 @@ void pipeline::close_frame()
         start_training(d_period);
         d_schedule.request(d_intake.antenna_end());
     }
+    d_intake.keep_for_search(p.search && !d_schedule.is_settled(), p.layout);
     report_if_due();
 }
 

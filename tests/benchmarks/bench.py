@@ -86,7 +86,7 @@ def main_cases(folder):
         "NLMS kernel, 1 reference": case(quiet, "nlms", references=1),
         "NLMS kernel, 4 references": case(quiet, "nlms"),
         "NLMS kernel, 4 references, AVX2": case(quiet, "nlms", "avx2"),
-        "fdsic cancel, NLMS, 4 references": functools.partial(cancel, write_rows(rows, folder, 10)),
+        "fdsic cancel, NLMS, 4 references": functools.partial(cancel, write_rows(rows, folder, 16)),
         "frozen kernel, 4 references": case(quiet, "nlms", train=SCENE, warm=SCENE + 65536),
         "least-squares kernel, tracking": case(far, "ls", **tracking),
         "phase-noise kernel": case(quiet, "phase_noise"),

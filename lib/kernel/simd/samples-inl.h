@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Loops that take each sample by itself.
 
+constexpr size_t prefetch_bytes = 256 * sizeof(cf);
+
 inline bool split(const cf* in, size_t count, float limit, row out)
 {
     const wide d;
@@ -8,6 +10,13 @@ inline bool split(const cf* in, size_t count, float limit, row out)
     auto fine = hn::FirstN(d, wide_lanes);
     size_t i = 0;
     for (; i + wide_lanes <= count; i += wide_lanes) {
+        // Another core wrote these. The next frame's can arrive while this one is
+        // filtered.
+        for (size_t line = 0; line < wide_lanes; line += 8)
+            __builtin_prefetch(
+                reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(in + i + line) +
+                                              prefetch_bytes),
+                0, 2);
         cvec<wide> x;
         hn::LoadInterleaved2(d, reinterpret_cast<const float*>(in + i), x.re, x.im);
         fine = hn::And(
