@@ -62,7 +62,7 @@ def test_the_block_turns_all_streams_alike_whatever_the_cut():
 
 def test_a_seed_gives_the_same_phases_on_every_instruction_set(instruction_set):
     ours = phases(fdsic.kernel.oscillator(RATE, seed=5), 2000)
-    fdsic.kernel.set_instruction_set("portable")
+    fdsic.kernel.set_instruction_set(fdsic.kernel.instruction_sets()[-1])
     np.testing.assert_allclose(ours, phases(fdsic.kernel.oscillator(RATE, seed=5), 2000), atol=1e-4)
 
 

@@ -13,5 +13,5 @@ Reals = NDArray[np.floating[Any]]
 Mask = NDArray[np.float32]
 
 
-def complex_ports(fewest: int, most: int | None = None) -> gr.io_signature:
-    return gr.io_signature(fewest, fewest if most is None else most, gr.sizeof_gr_complex)
+def complex_ports(count: int) -> gr.io_signature:
+    return gr.io_signature(count, count, gr.sizeof_gr_complex)

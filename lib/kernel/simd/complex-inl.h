@@ -4,6 +4,9 @@
 
 template <class D>
 struct cvec {
+    // An implicit constructor would lack this instruction set's attributes.
+    HWY_INLINE cvec() {}
+    HWY_INLINE cvec(hn::Vec<D> real, hn::Vec<D> imag) : re(real), im(imag) {}
     hn::Vec<D> re, im;
 };
 

@@ -1,10 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Compiles the loops once for each instruction set, and chooses among them.
 
-// Vectors whose size is unknown when compiling cannot be kept in arrays.
-#define HWY_DISABLED_TARGETS                                                             \
-    (HWY_SSSE3 | HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
+#if defined(__x86_64__) || defined(__i386__)
+#define HWY_DISABLED_TARGETS HWY_SSSE3
 #define HWY_COMPILE_ALL_ATTAINABLE
+#else
+// Every 64-bit ARM has NEON, though Highway 1.0 would ask for its crypto extension too.
+// Vectors whose size is unknown when compiling cannot be kept in arrays.
+#define HWY_DISABLED_TARGETS (HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
+#define HWY_COMPILE_ONLY_STATIC
+#endif
 
 #include "../checks.h"
 #include "routines.h"
@@ -61,19 +66,19 @@ const std::vector<choice>& choices()
 {
     static const std::vector<choice> found = [] {
         std::vector<choice> list;
+#if HWY_ARCH_X86
         const auto offer = [&](const char* name, int64_t target, const routines* table) {
-            if (table && (hwy::SupportedTargets() & target) &&
-                (list.empty() || list.back().name != name))
+            if (table && (hwy::SupportedTargets() & target))
                 list.push_back({ name, table });
         };
         offer("avx512", HWY_AVX3, HWY_CHOOSE_AVX3(table));
         offer("avx2", HWY_AVX2, HWY_CHOOSE_AVX2(table));
         offer("sse4", HWY_SSE4, HWY_CHOOSE_SSE4(table));
-        offer("neon", HWY_NEON, HWY_CHOOSE_NEON(table));
-#ifdef HWY_NEON_WITHOUT_AES
-        offer("neon", HWY_NEON_WITHOUT_AES, HWY_CHOOSE_NEON_WITHOUT_AES(table));
-#endif
         list.push_back({ "portable", HWY_CHOOSE_FALLBACK(table) });
+#else
+        list.push_back(
+            { HWY_ARCH_ARM_A64 ? "neon" : "portable", &HWY_STATIC_DISPATCH(table) });
+#endif
         return list;
     }();
     return found;

@@ -16,7 +16,7 @@ template <size_t count, class D>
 HWY_INLINE void add_taps(D d, const_row h, const_row x, three<D> (&sums)[abreast])
 {
     constexpr size_t lanes = hn::MaxLanes(D());
-    three<D> taps[count];
+    three<D> taps[count] = {};
     for (size_t t = 0; t < count; t++) {
         const auto tap = spread(d, h + t * lanes);
         taps[t] = { tap.re, tap.im, hn::Add(tap.re, tap.im) };
@@ -48,9 +48,8 @@ void subtract_with(const std::vector<run>& runs,
     const D d;
     constexpr ptrdiff_t lanes = hn::MaxLanes(D());
     for (size_t i = 0; i < count; i += abreast * lanes) {
-        three<D> sums[abreast];
-        for (auto& sum : sums)
-            sum = { hn::Zero(d), hn::Zero(d), hn::Zero(d) };
+        const three<D> none = { hn::Zero(d), hn::Zero(d), hn::Zero(d) };
+        three<D> sums[abreast] = { none, none, none, none };
         for (const run& r : runs)
             for (ptrdiff_t first = 0; first < r.length; first += 2 * lanes) {
                 const const_row x = references + i + (r.offset + first),

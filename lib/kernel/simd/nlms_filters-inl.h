@@ -80,7 +80,7 @@ public:
 
     HWY_INLINE cf step(ptrdiff_t n, cvec<wide> gain)
     {
-        estimate e;
+        estimate e{ zero(d), zero(d) };
         if constexpr (gathered) {
             const auto u = gather(n);
             d_gathered_taps =

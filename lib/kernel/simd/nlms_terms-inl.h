@@ -55,7 +55,7 @@ add_window(const nlms_plan::window& w, const_row x, int count, nlms_rows& out)
                       d, fours[r] + i);
         }
     for (int i = 0; i < count; i += lanes) {
-        products<lag> sum;
+        products<lag> sum{};
         for (int r = 0; r < product_rows; r++)
             sum[r] = hn::Load(d, fours[r] + i);
         int k = 4;
@@ -79,7 +79,7 @@ void prepare(const nlms_plan& plan, const nlms_job& job, nlms_rows& out)
     constexpr int product_rows = 1 + 2 * lag;
     const int count = job.count + lag; // the loop takes so many steps
     for (int i = 0; i < count; i += wide_lanes) {
-        products<lag> sum;
+        products<lag> sum{};
         sum.fill(hn::Zero(d));
         for (const term& t : plan.singles) {
             const products<lag> p = products_at<lag>(job.references + (t.offset + i));

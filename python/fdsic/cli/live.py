@@ -5,29 +5,21 @@ Rehearse with --device type=fdsic_virtual. This has never run on a physical radi
 """
 
 import argparse
-import dataclasses
-import logging
-import sys
-import time
 from pathlib import Path
-from typing import Any
 
 from .._files import refuse_overwriting
-from .._units import to_db
 from ..ready_canceller import canceller
 from ..recordings import output_files
 from ..sim.front_end import PAPER_DELAYS_NS
 from ..usrp import Rig, profile_names, usrp_front_end
-from ..usrp.check import ChannelCheck, check_channels, listen
-from ..usrp.session import Session, recording_names
+from ..usrp.check import check_channels, listen
+from ..usrp.experiment import Experiment, recording_names
 from ..usrp.wiring import is_virtual
-from . import report
 from .arguments import Parser, add_canceller_options, numbers, plain, positive, whole
+from .live_report import StatusLine, show_check, show_result
 
 #: The virtual device radiates nothing, so it alone needs no frequency named.
 _VIRTUAL_FREQUENCY = 2.45e9
-
-log = logging.getLogger(__name__)
 
 
 def configure(parser: Parser) -> None:
@@ -92,80 +84,6 @@ def _delays(args: argparse.Namespace, rig: Rig, virtual: bool) -> tuple[float, .
     return tuple(PAPER_DELAYS_NS[-1] * n / max(count - 1, 1) for n in range(count))
 
 
-def _show_check(checks: list[ChannelCheck], as_json: bool) -> int:
-    def cell(value: float | None, unit: str) -> str:
-        return "" if value is None else f"{value:.1f} {unit}"
-
-    shared = {None: "", True: "shared", False: "NOT shared"}
-    rows = [["channel", "level", "headroom", "delay", "declared", "phase noise"]]
-    rows += [
-        [
-            c.name,
-            cell(c.level_dbfs, "dBFS"),
-            cell(c.headroom_db, "dB"),
-            cell(c.delay_ns, "ns"),
-            cell(c.declared_delay_ns, "ns"),
-            shared[c.shares_phase_noise],
-        ]
-        for c in checks
-    ]
-    problems = [f"{check.name} {problem}" for check in checks for problem in check.problems]
-    facts = {"ok": not problems, "channels": list(map(dataclasses.asdict, checks))}
-    report.show(
-        as_json, facts, [*report.table(rows, "<>>>><"), "", *(problems or ["The rig looks ready."])]
-    )
-    return int(bool(problems))
-
-
-class _StatusLine:
-    """Rewritten in place on a terminal; a line now and then in a log."""
-
-    def __init__(self, block: canceller, front_end: usrp_front_end) -> None:
-        self._block, self._front_end = block, front_end
-        self._terminal, self._due = sys.stderr.isatty(), 0.0
-
-    def update(self) -> None:
-        status, events = self._block.status(), self._front_end.events()
-        if time.monotonic() < self._due or status["antenna_power"] == 0:
-            return
-        self._due = time.monotonic() + (0.25 if self._terminal else 2)
-        line = (
-            f"in {to_db(status['antenna_power']):5.1f} "
-            f"out {to_db(status['residual_power']):5.1f} dBFS  "
-            f"{status['cancellation_db']:4.1f} dB  {status['state']}, {status['condition']}  "
-            f"O {events['overflows']} U {events['underflows']}"
-            + " CLIPPING"
-            * bool(events["rx_clipped_samples"] + events["tx_clipped_samples"])
-        )
-        print(
-            f"\r{line}\x1b[K" if self._terminal else line,
-            end="" if self._terminal else "\n",
-            file=sys.stderr,
-            flush=True,
-        )
-
-    def close(self) -> None:
-        if self._terminal:
-            print("\r\x1b[K", end="", file=sys.stderr)
-
-
-def _show_result(facts: dict[str, Any], as_json: bool) -> None:
-    if not facts["aligned"] and facts["cancellation_db"] < 1:
-        log.warning("the references explain nothing of the antenna signal; try --check")
-    for side, advice in (("rx", "lower the gains"), ("tx", "lower the signal")):
-        if count := facts[f"{side}_clipped_samples"]:
-            log.warning("%d %s samples were clipped: %s", count, side.upper(), advice)
-    rows = [
-        ("radio", f"{facts['frequency'] / 1e6:.9g} MHz, {facts['sample_rate'] / 1e6:.9g} MS/s"),
-        *report.power_rows(facts, "dBFS"),
-        *(
-            (key, f"{facts[key]:,}")
-            for key in ("samples", "overflows", "underflows", "retrainings")
-        ),
-    ]
-    report.show(as_json, facts, report.table(rows, "<<"))
-
-
 def run(args: argparse.Namespace) -> int:
     rig = Rig.load(args.rig)
     if not (args.device or rig.device):
@@ -198,7 +116,7 @@ def run(args: argparse.Namespace) -> int:
     )
     if args.check:
         rows = listen(front_end, max(len(delays), 1) + 1)
-        return _show_check(check_channels(rows, front_end.sample_rate, delays), args.json)
+        return show_check(check_channels(rows, front_end.sample_rate, delays), args.json)
 
     block = canceller(
         front_end.sample_rate,
@@ -211,21 +129,21 @@ def run(args: argparse.Namespace) -> int:
         retrain=True,
         full_scale=front_end.FULL_SCALE,
     )
-    session, line = (
-        Session(front_end, block, delays, args.samples, args.train),
-        _StatusLine(block, front_end),
+    experiment, line = (
+        Experiment(front_end, block, delays, args.samples, args.train),
+        StatusLine(block, front_end),
     )
     try:
-        session.run(args.record, line.update)
+        experiment.run(args.record, line.update)
     except KeyboardInterrupt:  # the usual way to end
-        if session.facts() is None:
+        if experiment.facts() is None:
             raise
     finally:
         line.close()
-    facts = session.facts()
+    facts = experiment.facts()
     if facts is None:
         raise RuntimeError("the run ended before there was anything to measure")
     if args.save_calibration:
-        block.calibration(session.references()).save(args.save_calibration)
-    _show_result(facts, args.json)
+        block.calibration(experiment.references()).save(args.save_calibration)
+    show_result(facts, args.json)
     return 0

@@ -28,7 +28,7 @@ def recording_names(name: Path) -> tuple[Path, Path]:
     return name.with_name(f"{stem}.sigmf-meta"), name.with_name(f"{stem}-cleaned.sigmf-meta")
 
 
-class Session:
+class Experiment:
     def __init__(
         self,
         front_end: usrp_front_end,
