@@ -14,7 +14,7 @@ TEN_MS = 307_200
 
 
 def dbm(samples):
-    return 10 * np.log10(np.mean(np.abs(samples.astype(complex)) ** 2))
+    return 10 * np.log10(np.mean(np.abs(samples.astype(complex)) ** 2) + 1e-300)
 
 
 def noise(seed, *shape, level=0):

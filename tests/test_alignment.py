@@ -75,6 +75,7 @@ def test_a_calibration_period_waits_for_the_alignment(offset):
 
 @pytest.mark.parametrize("frozen", [False, True])
 @pytest.mark.parametrize("offset", [-30_000, -3, 1, 777, 60_000])
+@pytest.mark.lengthy
 def test_it_is_found_again_after_a_gap(method, offset, frozen):
     rows = scene(700_000)
     kernel = make_kernel(method)
@@ -119,6 +120,7 @@ SIGNALS = {
 @pytest.mark.parametrize("signal", SIGNALS)
 @pytest.mark.parametrize("offset", [-9000, 0, 333])
 @pytest.mark.parametrize("clean_oscillators", [False, True])
+@pytest.mark.lengthy
 def test_narrow_periodic_and_bursty_signals_cancel(method, signal, offset, clean_oscillators):
     options = {"tx_phase_noise": 0, "rx_phase_noise": 0} if clean_oscillators else {}
     rows = shifted(transmit(SIGNALS[signal](200_000), **options)[:, 100:], offset)

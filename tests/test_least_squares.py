@@ -79,6 +79,7 @@ def excess(rows, far, **options):
     ],
 )
 @pytest.mark.parametrize("jump", [500_000, 1_100_003])
+@pytest.mark.lengthy
 def test_tracking_while_the_far_station_talks(after, jump):
     count = 1_700_000
     rows = np.hstack([scene(count)[:, :jump], scene(count, after)[:, jump:]])
@@ -89,6 +90,7 @@ def test_tracking_while_the_far_station_talks(after, jump):
 
 @pytest.mark.parametrize("level", [-70, -50, -30, -20])
 @pytest.mark.parametrize("width", [0.58, 0.01, 2e-6])
+@pytest.mark.lengthy
 def test_a_far_station_that_comes_and_goes_does_not_ruin_the_taps(level, width):
     count = 1_700_000
     k = np.arange(count)
@@ -97,6 +99,7 @@ def test_a_far_station_that_comes_and_goes_does_not_ruin_the_taps(level, width):
     assert worst_dbm(excess(scene(count), far)[20_000:]) <= -88.5
 
 
+@pytest.mark.lengthy
 def test_the_far_stations_evm():
     symbol, symbols = 2192, 200
     count = symbol * symbols
@@ -116,12 +119,14 @@ def test_the_far_stations_evm():
 
 
 @pytest.mark.parametrize("jump", [400_000, 400_127, 400_250])
+@pytest.mark.lengthy
 def test_a_large_jump_is_learnt_within_an_ofdm_symbol(jump):
     rows = scene(1_700_000)[:, :420_000].copy()
     rows[0, jump:] *= 1j
     assert dbm(clean(make_kernel("ls"), rows)[jump + 2192 :]) < -88.5
 
 
+@pytest.mark.lengthy
 def test_a_slow_drift_is_followed():
     count = 1_700_000
     rows = scene(count).copy()

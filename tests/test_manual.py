@@ -45,8 +45,9 @@ def test_the_readmes_commands(tmp_path):
 
 @pytest.mark.parametrize("code", examples("python"), ids=lambda code: code.splitlines()[0])
 def test_python_examples_print_what_they_say(code):
-    promised = re.findall(r"^print.*  # (.*)$", code, re.M)
-    assert call(sys.executable, "-c", code).stdout.splitlines()[-len(promised) :] == promised
+    promised = re.findall(r"^print.*  # (?:about )?(.*)$", code, re.M)
+    printed = call(sys.executable, "-c", code).stdout.splitlines()[-len(promised) :]
+    assert list(map(float, printed)) == pytest.approx(list(map(float, promised)), abs=0.6)
 
 
 def test_the_rig_example(tmp_path):

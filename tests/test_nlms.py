@@ -74,10 +74,12 @@ def frozen_residual(delay_ns, delays=DELAYS, phase=0):
 
 @pytest.mark.parametrize("delay_ns", [0, 8, 17, 33, 42, 50, 58, 75, 83, 92, 100])
 @pytest.mark.parametrize("phase", [0, 180])
+@pytest.mark.lengthy
 def test_four_references_reach_minus_86_dbm(delay_ns, phase):
     assert frozen_residual(delay_ns, phase=phase) <= -86
 
 
+@pytest.mark.lengthy
 def test_four_references_gain_10_db_near_100_ns():
     assert frozen_residual(100, (0,)) - frozen_residual(100) >= 10
 

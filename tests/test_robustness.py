@@ -49,6 +49,7 @@ def test_scale_does_not_matter(method, antenna, references):
 @pytest.mark.parametrize("quiet_dbm", [None, -90, -55])
 @pytest.mark.parametrize("far_dbm", [-200, -30])
 @pytest.mark.parametrize("scale", [1, 1e-6])
+@pytest.mark.lengthy
 def test_a_pause_leaves_the_taps_alone(method, quiet_dbm, far_dbm, scale):
     k = np.arange(COUNT)
     paused = (k >= 200_000) & (k < 380_000)
@@ -141,6 +142,7 @@ def test_training_ends_at_its_sample(method):
 
 @pytest.mark.parametrize("retrain", [False, True])
 @pytest.mark.parametrize("change", ["antenna", "reference"])
+@pytest.mark.lengthy
 def test_stale_taps_are_noticed(method, retrain, change):
     rows = scene(COUNT).copy()
     rows[0 if change == "antenna" else 1, 150_000:] *= 1j
@@ -154,6 +156,7 @@ def test_stale_taps_are_noticed(method, retrain, change):
 
 
 @pytest.mark.parametrize("far_dbm", [-70, -30])
+@pytest.mark.lengthy
 def test_a_far_station_does_not_make_frozen_taps_look_stale(method, far_dbm):
     rows = scene(COUNT).copy()
     rows[0, 150_000:] += ofdm(250_000, far_dbm)
