@@ -14,7 +14,7 @@ from .watchdog import watchdog
 from .wiring import wire
 
 #: Samples that each receive buffer holds, to ride out the canceller's solves and searches.
-_BUFFER = 1 << 20
+_BUFFER = 1 << 21
 
 
 class usrp_front_end(gr.hier_block2):
