@@ -2,6 +2,7 @@
 """Running the fdsic command as a user does."""
 
 import json
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -13,6 +14,11 @@ ROOT = Path(__file__).parents[1]
 BUILD = PACKAGE.parents[2]
 FDSIC = [sys.executable, str(BUILD / "stage/fdsic")]
 VIRTUAL = "type=fdsic_virtual"
+
+
+def allow_interrupts():
+    """For a child process: one that a background job starts would ignore SIGINT."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def call(*command, check=True, **options):

@@ -39,3 +39,8 @@ def instruction_set(request):
 @pytest.fixture(params=["ls", "nlms"])
 def method(request):
     return request.param
+
+
+@pytest.fixture
+def in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

@@ -8,17 +8,14 @@ import time
 import numpy as np
 import pytest
 from benchmarks.harness import looping_scene, write_rows
-from commands import FDSIC, call, facts, fdsic, refusal
+from commands import FDSIC, allow_interrupts, call, facts, fdsic, refusal
 from matplotlib.image import imread
 from scenes import band_noise, dbm, noise, ofdm, scene, shifted, transmit
 from scipy import io
 
 DELAYS = ("--rate", "30.72M", "--ref-delays-ns", "0,", "33.33,", "66.67,", "100")
 
-
-@pytest.fixture(autouse=True)
-def _in_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_own_folder")
 
 
 def cancel(*arguments):
@@ -237,11 +234,11 @@ def test_a_full_disk_leaves_the_old_output(tmp_path):
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption_leaves_no_output(tmp_path, ending):
-    def restore():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-
     with subprocess.Popen(
-        [*FDSIC, *sparse_files(200_000_000)], stderr=subprocess.PIPE, text=True, preexec_fn=restore
+        [*FDSIC, *sparse_files(200_000_000)],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=allow_interrupts,
     ) as child:
         while child.poll() is None and not any(p.stat().st_size for p in tmp_path.glob(".old*")):
             time.sleep(0.005)

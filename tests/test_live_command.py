@@ -7,13 +7,10 @@ import time
 import numpy as np
 import pytest
 import sigmf
-from commands import FDSIC, VIRTUAL, facts, fdsic, refusal
+from commands import FDSIC, VIRTUAL, allow_interrupts, facts, fdsic, refusal
 from scenes import dbm
 
-
-@pytest.fixture(autouse=True)
-def _in_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_own_folder")
 
 
 def test_it_works_with_no_other_flag():
@@ -63,10 +60,7 @@ def test_the_digital_reference_with_a_compressing_amplifier():
 def test_an_interrupted_recording_stays_readable(tmp_path, ending):
     command = [*FDSIC, "live", "--device", VIRTUAL, "--record", "run", "--json"]
 
-    def restore():
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-    with subprocess.Popen(command, stdout=subprocess.PIPE, preexec_fn=restore) as child:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, preexec_fn=allow_interrupts) as child:
         data = tmp_path / "run.sigmf-data"
         while child.poll() is None and not (data.exists() and data.stat().st_size > 20_000_000):
             time.sleep(0.01)

@@ -22,10 +22,7 @@ ROWS = (CODES @ [1, 1j] / 128).astype(np.complex64)
 X = ROWS[0]
 RATE = 2_000_000
 
-
-@pytest.fixture(autouse=True)
-def _in_own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+pytestmark = pytest.mark.usefixtures("in_own_folder")
 
 
 def read(spec, **options):

@@ -11,7 +11,7 @@ from .._types import Reals
 from .._units import to_db
 from ..calibration import Calibration
 from ..fdsic_python import PAPER_PHASE_NOISE
-from ..sim.front_end import Paths
+from ..sim.front_end import PAPER_RATE, Paths
 from .theory import (
     PAPER_BANDWIDTH,
     Channel,
@@ -134,7 +134,7 @@ def plan(
     if calibration and sample_rate is None:
         sample_rate = calibration.sample_rate
     if bandwidth is None:
-        bandwidth = sample_rate * 18 / 30.72 if sample_rate else PAPER_BANDWIDTH
+        bandwidth = (sample_rate or PAPER_RATE) / PAPER_RATE * PAPER_BANDWIDTH
     radio = Radio(phase_noise, loop_bandwidth, bandwidth, sample_rate, noise_dbm)
 
     if calibration:
