@@ -20,7 +20,7 @@ packed_regressor::packed_regressor(const tap_layout& layout, int lanes) : d_lane
             (whole ? plain : left).push_back(part);
             left_taps += whole ? 0 : part.second;
         }
-        add_windows(taps, run.length);
+        add_spans(taps, run.length);
         taps += run.length;
     }
 
@@ -67,18 +67,16 @@ void packed_regressor::place(const tap_layout::tap& tap, size_t vector, int lane
                              tap.weight, 1 / tap.weight });
 }
 
-void packed_regressor::add_windows(const tap_layout::tap* taps, int count)
+void packed_regressor::add_spans(const tap_layout::tap* taps, int count)
 {
     for (int first = 0, end = 0; first < count; first = end) {
         const float weight = taps[first].weight;
         while (end < count && taps[end].weight == weight)
             end++;
-        if (end - first >= 4)
-            d_plan.windows.push_back(
-                { taps[first].offset, end - first, weight * weight });
-        else
-            for (int k = first; k < end; k++)
-                d_plan.singles.push_back({ taps[k].offset, weight * weight });
+        // From the newest end, where the samples are most often aligned.
+        for (int level = simd::span_levels - 1, left = end; level >= 0; level--)
+            for (; left - first >= 1 << level; left -= 1 << level)
+                d_plan.spans[level].push_back({ taps[left - 1].offset, weight * weight });
     }
 }
 

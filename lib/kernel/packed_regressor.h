@@ -23,7 +23,7 @@ private:
     using stretch = std::pair<const tap_layout::tap*, int>;
     void gather(const std::vector<stretch>& stretches);
     void place(const tap_layout::tap& tap, size_t vector, int lane);
-    void add_windows(const tap_layout::tap* taps, int count);
+    void add_spans(const tap_layout::tap* taps, int count);
 
     struct placement {
         int slot, index;

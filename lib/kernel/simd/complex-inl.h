@@ -59,6 +59,28 @@ HWY_INLINE cvec<To> resized([[maybe_unused]] To to, cvec<D> a)
         return { a.re, a.im };
 }
 
+//! A vector's worth of the lanes of \p low and then \p high, from lane \p first on.
+template <size_t first, class D, class V>
+HWY_INLINE V slide([[maybe_unused]] D d, V low, V high)
+{
+    // Highway 1.0 shifts only within blocks of four lanes.
+#if HWY_MAX_BYTES >= 64
+    return V{ _mm512_castsi512_ps(_mm512_maskz_alignr_epi32(
+        0xffff, _mm512_castps_si512(high.raw), _mm512_castps_si512(low.raw), first)) };
+#elif HWY_MAX_BYTES >= 32
+    static_assert(first >= 4);
+    const V middle = hn::ConcatLowerUpper(d, high, low);
+    if constexpr (first == 4)
+        return middle;
+    else
+        return hn::CombineShiftRightBytes<4 * (first - 4)>(d, high, middle);
+#elif HWY_TARGET != HWY_SCALAR
+    return hn::CombineShiftRightBytes<4 * first>(d, high, low);
+#else
+    return first == 0 ? low : high;
+#endif
+}
+
 template <class D>
 HWY_INLINE cvec<D> plus(cvec<D> a, cvec<D> b)
 {

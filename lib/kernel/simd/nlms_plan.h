@@ -9,6 +9,7 @@ namespace gr::fdsic::kernel::simd {
 
 //! The most samples in one run of the NLMS loop.
 constexpr int nlms_most_samples = 256;
+constexpr int span_levels = 5, longest_span = 1 << (span_levels - 1);
 
 //! The masked regressor u, described the ways that the NLMS loops need it.
 struct nlms_plan {
@@ -26,14 +27,9 @@ struct nlms_plan {
     bool weighted = false;
     size_t vectors() const { return gathered.size() + plain.size(); }
 
-    //! For products of u with itself, each tap is in a window of neighbours with one
-    //! weight, or is single. These weights are squared.
-    struct window {
-        int offset, length;
-        float weight;
-    };
-    std::vector<window> windows;
-    std::vector<term> singles;
+    //! For products of u with itself, the taps are cut into spans of 2^level neighbours
+    //! with one weight. A term has its span's newest tap, and that weight squared.
+    std::array<std::vector<term>, span_levels> spans;
 };
 
 struct nlms_job {
