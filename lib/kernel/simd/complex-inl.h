@@ -154,10 +154,10 @@ HWY_INLINE std::complex<hn::TFromD<D>> total(cvec<D> a)
 
 //! The sum of the even lanes, and that of the odd ones.
 template <class D>
-HWY_INLINE std::complex<hn::TFromD<D>> total_of_pairs(D d, hn::Vec<D> pairs)
+HWY_INLINE auto total_of_pairs(D, hn::Vec<D> pairs)
 {
     if constexpr (hn::MaxLanes(D()) == 2) {
-        return { hn::GetLane(pairs), hn::GetLane(hn::Reverse2(d, pairs)) };
+        return pairs;
     } else {
         const hn::Half<D> half;
         return total_of_pairs(
@@ -165,12 +165,21 @@ HWY_INLINE std::complex<hn::TFromD<D>> total_of_pairs(D d, hn::Vec<D> pairs)
     }
 }
 
+//! The sum of the lanes, as a vector of a real and an imaginary part.
 template <class D>
-HWY_INLINE std::complex<hn::TFromD<D>> total(cvec<D> a)
+HWY_INLINE auto total_as_pair(cvec<D> a)
 {
     const D d;
     return total_of_pairs(d, hn::Add(hn::InterleaveLower(d, a.re, a.im),
                                      hn::InterleaveUpper(d, a.re, a.im)));
+}
+
+template <class D>
+HWY_INLINE std::complex<hn::TFromD<D>> total(cvec<D> a)
+{
+    const auto parts = total_as_pair(a);
+    const hn::CappedTag<hn::TFromD<D>, 2> two;
+    return { hn::GetLane(parts), hn::GetLane(hn::Reverse2(two, parts)) };
 }
 
 #endif

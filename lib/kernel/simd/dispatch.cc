@@ -18,6 +18,7 @@
 #include <algorithm>
 #include <atomic>
 #include <cstdlib>
+#include <cstring>
 #include <utility>
 
 #define HWY_TARGET_INCLUDE "kernel/simd/dispatch.cc"
@@ -33,6 +34,7 @@ namespace HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
 #include "complex-inl.h"
+#include "pair-inl.h"
 
 #include "nlms_filters-inl.h"
 #include "nlms_terms-inl.h"

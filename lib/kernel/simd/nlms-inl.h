@@ -7,39 +7,30 @@
 // instead (Benesty and Duhamel's fast exact LMS). Up to rounding, errors and taps are
 // those of the plain algorithm.
 
-//! c - a * b, fused where that is quick.
-HWY_INLINE float less_product(float c, float a, float b)
-{
-    return HWY_NATIVE_FMA ? __builtin_fmaf(-a, b, c) : c - a * b;
-}
-
 template <typename Filter>
 HWY_NOINLINE void adapt(const nlms_plan& plan, const nlms_job& job, nlms_rows& rows)
 {
-    const wide d;
     constexpr int lag = Filter::lag;
     prepare<lag>(plan, job, rows);
     Filter filter(plan, job);
-    const row errors = rows.errors();
-    float re[lag] = {}, im[lag] = {}; // step times error, newest first
+    pair gains[lag], turned_gains[lag]; // step times error, newest first
+    for (int j = 0; j < lag; j++)
+        gains[j] = turned_gains[j] = zero_pair();
     // The last steps only bring the late updates in.
 #pragma GCC unroll 6
     for (ptrdiff_t n = 0, count = job.count + lag; n < count; n++) {
-        const cf estimate =
-            filter.step(n, { hn::Set(d, re[lag - 1]), hn::Set(d, im[lag - 1]) });
-        float wanted_re = errors.re[n], wanted_im = errors.im[n];
+        const pair estimate = filter.step(n, spread_pair(gains[lag - 1]));
+        pair wanted = load_pair(rows.errors(n));
         for (int j = lag - 1; j >= 0; j--) {
             const row r = rows.lags(j + 1) + n;
-            wanted_re =
-                less_product(less_product(wanted_re, re[j], *r.re), -im[j], *r.im);
-            wanted_im = less_product(less_product(wanted_im, re[j], *r.im), im[j], *r.re);
+            wanted = less_product(less_product(wanted, gains[j], *r.re), turned_gains[j], *r.im);
         }
-        errors.re[n] = wanted_re - estimate.real();
-        errors.im[n] = wanted_im - estimate.imag();
+        store_pair(wanted - estimate, rows.errors(n));
         // All waits for the estimate, so it passes through a single operation.
         const float step = rows.steps()[n];
-        shift_in(re, less_product(wanted_re * step, estimate.real(), step));
-        shift_in(im, less_product(wanted_im * step, estimate.imag(), step));
+        const pair gain = less_product(times(wanted, step), estimate, step);
+        shift_in(gains, gain);
+        shift_in(turned_gains, turned(gain));
     }
     filter.finish(job.taps);
 }
@@ -72,7 +63,8 @@ inline nlms_result nlms(const nlms_plan& plan, const nlms_job& job)
     const wide d;
     auto sum = zero(d);
     for (int i = 0; i < job.count; i += wide_lanes) {
-        const auto errors = load(d, rows.errors() + i);
+        cvec<wide> errors;
+        hn::LoadInterleaved2(d, rows.errors(i), errors.re, errors.im);
         store(errors, job.error + i);
         const auto used = hn::Gt(hn::Load(d, rows.steps() + i), hn::Zero(d));
         sum = plus(sum, only(hn::And(used, hn::FirstN(d, std::min<size_t>(job.count - i,

@@ -40,9 +40,9 @@ struct estimate {
         by_im = add_scaled(by_im, u, taps.im);
         return add_inner(taps, late, gain);
     }
-    HWY_INLINE cf sum() const
+    HWY_INLINE pair sum() const
     {
-        return total(
+        return pair_total(
             cvec<wide>{ hn::Sub(by_re.re, by_im.im), hn::Add(by_re.im, by_im.re) });
     }
 };
@@ -54,8 +54,8 @@ class short_filter
 {
 public:
     //! A second sample of lag hides more latency but needs more products beforehand,
-    //! which pays only when there is nothing to gather.
-    static constexpr int lag = pieces == 0 && plain <= 2 ? 2 : 1;
+    //! and more registers.
+    static constexpr int lag = plain <= 2 && (pieces == 0 || wide_lanes == 16) ? 2 : 1;
 
     HWY_INLINE short_filter(const nlms_plan& plan, const nlms_job& job)
         : d_x(job.references),
@@ -75,16 +75,16 @@ public:
             for (auto& past : d_past[v])
                 past = zero(d);
         }
-        d_gathered_past = zero(narrow());
+        for (auto& past : d_gathered_past) past = zero(narrow());
     }
 
-    HWY_INLINE cf step(ptrdiff_t n, cvec<wide> gain)
+    HWY_INLINE pair step(ptrdiff_t n, cvec<wide> gain)
     {
         estimate e{ zero(d), zero(d) };
         if constexpr (gathered) {
             const auto u = gather(n);
             d_gathered_taps =
-                e.begin(d_gathered_taps, u, std::exchange(d_gathered_past, u), gain);
+                e.begin(d_gathered_taps, u, shift_in(d_gathered_past, u), gain);
         }
 #pragma GCC unroll 4
         for (int v = 0; v < plain; v++) {
@@ -133,7 +133,7 @@ private:
     const hn::Mask<wide> d_last;
     hn::Mask<narrow> d_lanes[pieces + 1];
     ptrdiff_t d_offsets[plain + pieces + 1];
-    cvec<narrow> d_gathered_taps, d_gathered_past;
+    cvec<narrow> d_gathered_taps, d_gathered_past[lag];
     cvec<wide> d_taps[plain], d_past[plain][lag];
 };
 
@@ -148,7 +148,7 @@ public:
     {
     }
 
-    HWY_INLINE cf step(ptrdiff_t n, cvec<wide> gain)
+    HWY_INLINE pair step(ptrdiff_t n, cvec<wide> gain)
     {
         const wide d;
         estimate e{ zero(d), zero(d) };

@@ -5,14 +5,15 @@ constexpr int most_lag = 2;
 
 //! Side by side, the rows need one pointer; the loop has few registers to spare.
 struct nlms_rows {
-    HWY_ALIGN float at[3 + 2 * most_lag][nlms_most_samples + 2 * max_lanes];
+    static constexpr int width = nlms_most_samples + max_lanes;
+    HWY_ALIGN float at[1 + 2 * most_lag][width], pairs[2 * width];
 
     //! The step size over u^H u: zero for no update.
     float* steps() { return at[0]; }
     //! u[n - j]^H u[n], for j from 1.
     row lags(int j) { return { at[2 * j - 1], at[2 * j] }; }
-    //! First the antenna less the DC offset, and then the error.
-    row errors() { return lags(most_lag + 1); }
+    //! First the antenna less the DC offset, and then the error; in pairs, not planar.
+    float* errors(ptrdiff_t n) { return pairs + 2 * n; }
 };
 
 //! u^H u, and u[n - j]^H u[n] for j of 1 and 2. What a loop does not use is never computed.
@@ -94,7 +95,8 @@ HWY_NOINLINE void prepare(const nlms_plan& plan, const nlms_job& job, nlms_rows&
         store(sum.first, out.lags(1) + i);
         if (lag > 1)
             store(sum.second, out.lags(2) + i);
-        store(minus(load(d, job.antenna + i), spread(d, job.dc)), out.errors() + i);
+        const auto wanted = minus(load(d, job.antenna + i), spread(d, job.dc));
+        hn::StoreInterleaved2(wanted.re, wanted.im, d, out.errors(i));
         const auto usable = i < job.count ? hn::LoadU(d, job.usable + i) : hn::Zero(d);
         const auto step = hn::Div(hn::Mul(usable, hn::Set(d, job.step_size)), sum.energy);
         hn::Store(hn::IfThenElseZero(hn::Gt(sum.energy, hn::Set(d, job.threshold)), step), d,
