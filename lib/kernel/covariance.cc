@@ -91,7 +91,7 @@ void covariance::add(const planes& references,
 
     const int runs = static_cast<int>(d_layout.runs.size());
     for (int r = 0, k = 0; r < runs; r++) {
-        const simd::run& run = d_layout.runs[r];
+        const auto& run = d_layout.runs[r];
         cd sum = load_operand(references[0] + (run.offset + begin));
         add_row(r, operand, count, weight);
         for (int at = run.offset; at < run.offset + run.length; at++) {

@@ -37,6 +37,11 @@ tap_layout::tap_layout(const mask_t& mask, bool conjugates)
             taps.push_back({ stream, lag, offset, slots++, weight });
         }
     slots = planes::whole_vectors(slots);
+
+    for (const run& r : runs)
+        for (int left = r.length, most = simd::group_size; left > 0; left -= most)
+            groups[std::min(left, most) - 1].push_back(
+                { r.offset + left - 1, r.slot + left - 1 });
 }
 
 void tap_layout::conjugate(planes& samples, int begin, int end) const

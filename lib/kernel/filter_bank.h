@@ -14,6 +14,10 @@ struct tap_layout {
         int offset, slot;
         float weight;
     };
+    //! Neighbouring taps: tap slot + i multiplies the sample at offset + i.
+    struct run {
+        int offset, length, slot;
+    };
 
     //! \param conjugates whether each reference has its conjugate as a further stream
     tap_layout(const mask_t& mask, bool conjugates);
@@ -27,7 +31,8 @@ struct tap_layout {
     int slots = 0;
     //! Stream by stream, oldest lag first, so that offsets rise by one within a run.
     std::vector<tap> taps;
-    std::vector<simd::run> runs;
+    std::vector<run> runs;
+    simd::tap_groups groups;
 };
 
 //! The taps and the constant that regenerate the interference.
@@ -35,7 +40,7 @@ class filter_bank
 {
 public:
     explicit filter_bank(const tap_layout& layout)
-        : d_layout(layout), d_coefficients(1, 0, layout.slots)
+        : d_layout(layout), d_coefficients(1, 0, layout.slots), d_sums(layout.slots)
     {
     }
 
@@ -56,8 +61,9 @@ public:
                   size_t count,
                   simd::row error) const
     {
-        loops.subtract(d_layout.runs, coefficients(), references, antenna, dc, count,
-                       error);
+        loops.subtract(d_layout.groups,
+                       { coefficients(), d_sums.data(), d_layout.slots, references,
+                         antenna, dc, static_cast<int>(count), error });
     }
 
     cf dc;
@@ -65,6 +71,7 @@ public:
 private:
     const tap_layout& d_layout;
     planes d_coefficients;
+    mutable std::vector<float> d_sums;
 };
 
 } // namespace gr::fdsic::kernel

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frame.h"
+#include <utility>
 
 namespace gr::fdsic::kernel {
 
 bool frame::summarise(const simd::routines& loops)
 {
+    const auto measured = std::exchange(d_measured, {});
     begin = 0;
     count = spoilt ? 0 : size;
     const auto first = usable.begin(), last = first + (size - count);
@@ -19,11 +21,13 @@ bool frame::summarise(const simd::routines& loops)
     if (count < shortest_stretch)
         return false;
 
-    antenna_moments = loops.measure(antenna() + begin, count);
+    if (spoilt || !measured[0])
+        antenna_moments = loops.measure(antenna() + begin, count);
     error_moments = loops.measure(error() + begin, count);
     reference_power = 0;
     for (int n = 0; n < d_count; n++) {
-        reference_moments[n] = loops.measure(references[n] + begin, count);
+        if (spoilt || !measured[1 + n])
+            reference_moments[n] = loops.measure(references[n] + begin, count);
         reference_power += reference_moments[n].variance;
     }
     primary = 0;

@@ -29,6 +29,13 @@ struct frame {
     //! Where, among the samples taken last, the antenna has none: the output is zero.
     std::bitset<frame_size> blank;
 
+    //! Where to put the moments of all of a stream's samples; 0 is the antenna.
+    simd::moments* measured_whole(int stream)
+    {
+        d_measured.set(stream);
+        return stream == 0 ? &antenna_moments : &reference_moments[stream - 1];
+    }
+
     //! Measure the longest usable stretch. Returns false if that is too short to judge.
     bool summarise(const simd::routines& loops);
 
@@ -47,6 +54,7 @@ struct frame {
 private:
     planes d_signals;
     int d_count;
+    std::bitset<max_references + 1> d_measured;
 };
 
 } // namespace gr::fdsic::kernel

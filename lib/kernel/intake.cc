@@ -75,7 +75,8 @@ void intake::read(
             fill_zero(out + first, n);
             return mark(first, n);
         }
-        if (d_loops.split(samples, n, d_limit, out + first))
+        simd::moments* measured = n == frame_size ? f.measured_whole(stream) : nullptr;
+        if (d_loops.split(samples, n, d_limit, out + first, measured))
             return;
         for (int i = 0; i < n; i++) {
             if (is_below(samples[i], d_limit))

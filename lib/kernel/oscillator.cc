@@ -55,7 +55,7 @@ void oscillator::process(const cf* const* inputs,
         }
         n = std::min(frame_size - s.used, count - done);
         for (size_t stream = 0; stream < streams; stream++) {
-            s.loops.split(inputs[stream] + done, n, INFINITY, s.samples[0]);
+            s.loops.split(inputs[stream] + done, n, INFINITY, s.samples[0], nullptr);
             s.loops.multiply(s.samples[0], s.phasors[0] + s.used, n, s.samples[0]);
             s.loops.merge(s.samples[0], n, outputs[stream] + done);
         }

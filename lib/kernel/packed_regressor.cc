@@ -13,7 +13,7 @@ packed_regressor::packed_regressor(const tap_layout& layout, int lanes) : d_lane
     };
     const tap_layout::tap* taps = layout.taps.data();
     int left_taps = 0;
-    for (const simd::run& run : layout.runs) {
+    for (const auto& run : layout.runs) {
         for (int k = 0; k < run.length; k += lanes) {
             const stretch part{ taps + k, std::min(lanes, run.length - k) };
             const bool whole = part.second == lanes && is_plain(part);

@@ -116,7 +116,7 @@ inline bool is_below(cf sample, float limit)
 inline void
 split_finite(const simd::routines& loops, const cf* in, size_t count, simd::row out)
 {
-    if (!loops.split(in, count, largest_sample, out))
+    if (!loops.split(in, count, largest_sample, out, nullptr))
         for (size_t i = 0; i < count; i++)
             if (!is_below(in[i], largest_sample))
                 put(out, i, {});

@@ -44,6 +44,7 @@ namespace hn = hwy::HWY_NAMESPACE;
 #include "filter-inl.h"
 #include "noise-inl.h"
 #include "samples-inl.h"
+#include "subtract-inl.h"
 
 const routines table = { wide_lanes,        split,      merge,    widen,
                          measure,           find_rail,  subtract, combine,

@@ -23,7 +23,8 @@ HWY_NOINLINE void adapt(const nlms_plan& plan, const nlms_job& job, nlms_rows& r
         pair wanted = load_pair(rows.errors(n));
         for (int j = lag - 1; j >= 0; j--) {
             const row r = rows.lags(j + 1) + n;
-            wanted = less_product(less_product(wanted, gains[j], *r.re), turned_gains[j], *r.im);
+            wanted = less_product(less_product(wanted, gains[j], *r.re), turned_gains[j],
+                                  *r.im);
         }
         store_pair(wanted - estimate, rows.errors(n));
         // All waits for the estimate, so it passes through a single operation.

@@ -75,7 +75,8 @@ public:
             for (auto& past : d_past[v])
                 past = zero(d);
         }
-        for (auto& past : d_gathered_past) past = zero(narrow());
+        for (auto& past : d_gathered_past)
+            past = zero(narrow());
     }
 
     HWY_INLINE pair step(ptrdiff_t n, cvec<wide> gain)

@@ -16,7 +16,8 @@ struct nlms_rows {
     float* errors(ptrdiff_t n) { return pairs + 2 * n; }
 };
 
-//! u^H u, and u[n - j]^H u[n] for j of 1 and 2. What a loop does not use is never computed.
+//! u^H u, and u[n - j]^H u[n] for j of 1 and 2. What a loop does not use is never
+//! computed.
 struct products {
     HWY_INLINE products()
         : energy(hn::Zero(wide())), first(zero(wide())), second(zero(wide()))
@@ -30,8 +31,8 @@ struct products {
         for (const term& span : spans) {
             const auto now = load(d, x + span.offset),
                        weighted = scaled(now, hn::Set(d, span.weight));
-            energy = hn::Add(energy,
-                             hn::MulAdd(now.re, weighted.re, hn::Mul(now.im, weighted.im)));
+            energy = hn::Add(
+                energy, hn::MulAdd(now.re, weighted.re, hn::Mul(now.im, weighted.im)));
             first = plus(first, inner(load(d, x + (span.offset - 1)), weighted));
             second = plus(second, inner(load(d, x + (span.offset - 2)), weighted));
         }
@@ -55,11 +56,14 @@ public:
             if constexpr (samples >= wide_lanes)
                 return hn::Add(later, earlier);
             else
-                return hn::Add(later, slide<wide_lanes - samples>(wide(), earlier, later));
+                return hn::Add(later,
+                               slide<wide_lanes - samples>(wide(), earlier, later));
         };
         sum.energy = add(past.energy, now.energy);
-        sum.first = { add(past.first.re, now.first.re), add(past.first.im, now.first.im) };
-        sum.second = { add(past.second.re, now.second.re), add(past.second.im, now.second.im) };
+        sum.first = { add(past.first.re, now.first.re),
+                      add(past.first.im, now.first.im) };
+        sum.second = { add(past.second.re, now.second.re),
+                       add(past.second.im, now.second.im) };
     }
 
 private:
@@ -99,7 +103,7 @@ HWY_NOINLINE void prepare(const nlms_plan& plan, const nlms_job& job, nlms_rows&
         hn::StoreInterleaved2(wanted.re, wanted.im, d, out.errors(i));
         const auto usable = i < job.count ? hn::LoadU(d, job.usable + i) : hn::Zero(d);
         const auto step = hn::Div(hn::Mul(usable, hn::Set(d, job.step_size)), sum.energy);
-        hn::Store(hn::IfThenElseZero(hn::Gt(sum.energy, hn::Set(d, job.threshold)), step), d,
-                  out.steps() + i);
+        hn::Store(hn::IfThenElseZero(hn::Gt(sum.energy, hn::Set(d, job.threshold)), step),
+                  d, out.steps() + i);
     }
 }

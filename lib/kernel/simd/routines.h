@@ -8,9 +8,24 @@
 
 namespace gr::fdsic::kernel::simd {
 
-//! Neighbouring taps: tap slot + i multiplies the sample at offset + i.
-struct run {
-    int offset, length, slot;
+//! Neighbouring taps, named by the newest: tap slot - i multiplies the sample at offset -
+//! i.
+struct tap_group {
+    int offset, slot;
+};
+constexpr size_t group_size = 4;
+//! The groups of one tap, those of two, and so on.
+using tap_groups = std::array<std::vector<tap_group>, group_size>;
+
+struct filter_job {
+    const_row taps;
+    //! Room for a number a slot.
+    float* tap_sums;
+    int slots;
+    const_row references, antenna;
+    cf dc;
+    int count;
+    row error;
 };
 
 struct moments {
@@ -34,7 +49,9 @@ struct routines {
     int lanes;
 
     //! Returns false if any part is NaN, or not smaller than \p limit.
-    bool (*split)(const cf* in, size_t count, float limit, row out);
+    //! \param measured gets exactly what measure() would give; null unless the count is
+    //! of whole vectors
+    bool (*split)(const cf* in, size_t count, float limit, row out, moments* measured);
     //! Writes zero for what is not finite.
     void (*merge)(const_row in, size_t count, cf* out);
     void (*widen)(const float* in, size_t count, double* out);
@@ -42,13 +59,7 @@ struct routines {
     rail (*find_rail)(const_row in, size_t count);
 
     //! error = antenna - dc - taps applied to references
-    void (*subtract)(const std::vector<run>& runs,
-                     const_row taps,
-                     const_row references,
-                     const_row antenna,
-                     cf dc,
-                     size_t count,
-                     row error);
+    void (*subtract)(const tap_groups& groups, const filter_job& job);
     //! out = the sum of the terms of in
     void (*combine)(const std::vector<term>& terms, const_row in, size_t count, row out);
     //! out = a * b

@@ -3,11 +3,50 @@
 
 constexpr size_t prefetch_bytes = 256 * sizeof(cf);
 
-inline bool split(const cf* in, size_t count, float limit, row out)
+//! Summing about the first sample keeps a large offset from drowning the variance.
+class moment_sums
+{
+public:
+    HWY_INLINE explicit moment_sums(cf first)
+        : d_first(first), d_sum(zero(d)), d_squares(zero(d))
+    {
+    }
+
+    HWY_INLINE cvec<wide> centred(cvec<wide> x) const
+    {
+        return minus(x, spread(d, d_first));
+    }
+
+    HWY_INLINE void add(cvec<wide> x)
+    {
+        d_sum = plus(d_sum, x);
+        d_squares = { hn::MulAdd(x.re, x.re, d_squares.re),
+                      hn::MulAdd(x.im, x.im, d_squares.im) };
+    }
+
+    HWY_INLINE moments result(size_t count) const
+    {
+        const float share = 1.0f / static_cast<float>(count);
+        const cf mean = total(d_sum) * share, squares = total(d_squares) * share;
+        return { mean + d_first,
+                 std::max(squares.real() + squares.imag() - std::norm(mean), 0.0f) };
+    }
+
+private:
+    static constexpr wide d{};
+    const cf d_first;
+    cvec<wide> d_sum, d_squares;
+};
+
+inline bool split(const cf* in, size_t count, float limit, row out, moments* measured)
 {
     const wide d;
-    const auto bound = hn::Set(d, limit);
-    auto fine = hn::FirstN(d, wide_lanes);
+    moment_sums sums(count > 0 ? in[0] : cf());
+    // Sizes compare as their bits do, and NaN then comes out largest.
+    const hn::RebindToSigned<wide> bits;
+    const auto size = [&](hn::Vec<wide> x)
+                          HWY_ATTR { return hn::BitCast(bits, hn::Abs(x)); };
+    auto largest = hn::Zero(bits);
     size_t i = 0;
     for (; i + wide_lanes <= count; i += wide_lanes) {
         // Another core wrote these. The next frame's can arrive while this one is
@@ -19,11 +58,13 @@ inline bool split(const cf* in, size_t count, float limit, row out)
                 0, 2);
         cvec<wide> x;
         hn::LoadInterleaved2(d, reinterpret_cast<const float*>(in + i), x.re, x.im);
-        fine = hn::And(
-            fine, hn::And(hn::Lt(hn::Abs(x.re), bound), hn::Lt(hn::Abs(x.im), bound)));
+        largest = hn::Max(largest, hn::Max(size(x.re), size(x.im)));
         store(x, out + i);
+        sums.add(sums.centred(x)); // while the loop waits for memory
     }
-    bool all_fine = hn::AllTrue(d, fine);
+    if (measured)
+        *measured = sums.result(count);
+    bool all_fine = hn::AllTrue(bits, hn::Lt(largest, size(hn::Set(d, limit))));
     for (; i < count; i++) {
         out.re[i] = in[i].real();
         out.im[i] = in[i].imag();
@@ -58,24 +99,13 @@ inline void widen(const float* in, size_t count, double* out)
 inline moments measure(const_row in, size_t count)
 {
     const wide d;
-    // Summing about the first sample keeps a large offset from drowning the variance.
-    const auto pivot = spread(d, in);
-    auto sum = zero(d), squares = zero(d);
-    const auto add = [&](cvec<wide> x) HWY_ATTR {
-        sum = plus(sum, x);
-        squares = { hn::MulAdd(x.re, x.re, squares.re),
-                    hn::MulAdd(x.im, x.im, squares.im) };
-    };
+    moment_sums sums({ *in.re, *in.im });
     size_t i = 0;
     for (; i + wide_lanes <= count; i += wide_lanes)
-        add(minus(load(d, in + i), pivot));
+        sums.add(sums.centred(load(d, in + i)));
     if (i < count)
-        add(only(hn::FirstN(d, count - i), minus(load(d, in + i), pivot)));
-    const float share = 1.0f / static_cast<float>(count);
-    const cf mean = total(sum) * share;
-    const float square =
-        hn::GetLane(hn::SumOfLanes(d, hn::Add(squares.re, squares.im))) * share;
-    return { mean + cf(*in.re, *in.im), std::max(square - std::norm(mean), 0.0f) };
+        sums.add(only(hn::FirstN(d, count - i), sums.centred(load(d, in + i))));
+    return sums.result(count);
 }
 
 inline rail find_rail(const_row in, size_t count)
