@@ -60,6 +60,24 @@ def test_it_stays_exact_on_nearly_collinear_references(instruction_set):
     assert dbm(run(fdsic.kernel.nlms(mask), rows) - errors) < -140
 
 
+@settings(max_examples=40)
+@given(masks(), st.integers(1, 700), st.integers(0, 99))
+def test_frozen_taps_are_a_plain_convolution_however_cut(instruction_set, mask, cut, seed):
+    references, antenna = noise(seed, len(mask), 800), noise(seed + 1, 800)
+    taps = noise(seed + 2, *mask.shape) * (mask != 0)
+    echo = sum(np.convolve(x, h)[:800] for x, h in zip(references, taps, strict=True))
+    outputs = []
+    for parts in ([slice(None)], [slice(cut), slice(cut, None)]):
+        kernel = fdsic.kernel.nlms(mask, 0, **PLAIN)
+        kernel.freeze()
+        kernel.set_taps(taps, 0.5j)
+        outputs.append(
+            np.concatenate([kernel.process(antenna[p], references[:, p]) for p in parts])
+        )
+    np.testing.assert_allclose(outputs[0], antenna - 0.5j - echo, atol=1e-5 * echo.std())
+    np.testing.assert_array_equal(*outputs)
+
+
 def test_a_single_tap_converges(instruction_set):
     x = noise(0, 3000)
     kernel = fdsic.kernel.nlms([[1]], 0)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Names for the arrays and signatures that recur."""
+"""Names for the arrays, signatures and limits that recur."""
 
 from typing import Any
 
@@ -11,6 +11,9 @@ Array = NDArray[Any]
 Samples = NDArray[np.complex64]
 Reals = NDArray[np.floating[Any]]
 Mask = NDArray[np.float32]
+
+#: As kernel::max_references.
+MOST_REFERENCES = 16
 
 
 def complex_ports(count: int) -> gr.io_signature:

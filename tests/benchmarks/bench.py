@@ -73,10 +73,20 @@ def cancel(paths, method="nlms"):
     return {"msps": facts["samples"] / seconds / 1e6, "seconds": seconds, "megabytes": peak}
 
 
+def cancel_start_up_aside(long_paths, short_paths):
+    """The rate of the samples by which one recording is longer than another."""
+    long, short = cancel(long_paths), cancel(short_paths)
+    millions = long["msps"] * long["seconds"] - short["msps"] * short["seconds"]
+    steady = millions / (long["seconds"] - short["seconds"])
+    return long | {"msps": steady, "msps_with_start_up": long["msps"]}
+
+
 def main_cases(folder):
     rows, quiet, far = looping_scene(SCENE), folder / "quiet", folder / "far"
     rows.tofile(quiet)
     looping_scene(SCENE, -70).tofile(far)
+    (short := folder / "short").mkdir()
+    recordings = write_rows(rows, folder, 16), write_rows(rows, short)
     case = functools.partial(functools.partial, time_workload)
     tracking = {"warm": 2 * SCENE, "samples": 4 * SCENE}
     cases = {
@@ -86,7 +96,7 @@ def main_cases(folder):
         "NLMS kernel, 1 reference": case(quiet, "nlms", references=1),
         "NLMS kernel, 4 references": case(quiet, "nlms"),
         "NLMS kernel, 4 references, AVX2": case(quiet, "nlms", "avx2"),
-        "fdsic cancel, NLMS, 4 references": functools.partial(cancel, write_rows(rows, folder, 16)),
+        "fdsic cancel, NLMS, 4 references": functools.partial(cancel_start_up_aside, *recordings),
         "frozen kernel, 4 references": case(quiet, "nlms", train=SCENE, warm=SCENE + 65536),
         "least-squares kernel, tracking": case(far, "ls", **tracking),
         "phase-noise kernel": case(quiet, "phase_noise"),

@@ -8,6 +8,7 @@ import argparse
 import dataclasses
 import re
 
+from .._types import MOST_REFERENCES
 from .._units import parse_list, parse_number, parse_plain, split_list
 from ..fdsic_python import PAPER_PHASE_NOISE, phase_noise_from_dbc
 from ..planning import plan
@@ -56,7 +57,7 @@ def configure(parser: Parser) -> None:
     )
     add(
         "--references",
-        type=whole(1, 16),
+        type=whole(1, MOST_REFERENCES),
         default=4,
         metavar="N",
         help="receivers at hand beside the antenna's (default: 4)",

@@ -13,7 +13,7 @@ from gnuradio import gr
 
 from .._measure import compare_references
 from .._streaming import callback_sink, python_block, run
-from .._types import Reals, Samples
+from .._types import MOST_REFERENCES, Reals, Samples
 from ..calibration import Calibration
 from ..fdsic_python import make_mask
 from ..ready_canceller import canceller
@@ -21,9 +21,11 @@ from ..recordings import Stream
 from .curve import Curve, bin_edges, first_convergence
 from .survey import initial_offset, reference_excerpt
 
-MOST_REFERENCES = 16
-#: Samples in each buffer. Large ones keep the calls into Python few.
-_BUFFER = 1 << 19
+#: Samples in all buffers together. After each call the canceller copies what its search may
+#: need, which for long calls is a small share.
+_BUFFERED = 6 << 20
+#: Samples read at a time: enough to keep the calls into Python few.
+_READ = 1 << 18
 #: Output samples kept for the spectra.
 _KEPT = 1 << 16
 
@@ -71,10 +73,9 @@ class _source(python_block):
         super().__init__("recordings", None, [np.complex64] * len(streams))
         self._streams, self._count, self._antenna = streams, count, antenna
         self._position = 0
-        self.set_min_output_buffer(_BUFFER)
 
     def step(self, inputs: list[Samples], outputs: list[Samples]) -> int:
-        count = min(len(outputs[0]), self._count - self._position)
+        count = min(len(outputs[0]), self._count - self._position, _READ)
         if count == 0:
             return int(gr.WORK_DONE)
         for stream, out in zip(self._streams, outputs, strict=True):
@@ -195,7 +196,8 @@ class Job:
         for port in range(len(streams)):
             graph.connect((source, port), (self._canceller, port))
         graph.connect(self._canceller, sink)
-        core.set_min_output_buffer(_BUFFER)
+        for block in (source, core):
+            block.set_min_output_buffer(_BUFFERED // max(len(streams) + 1, 6))
         run(graph, [source, sink], lambda: progress(sink.passed))
 
         start = train if 0 < train < covered else first_convergence(antenna, output, covered)

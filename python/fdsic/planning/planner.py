@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._files import PathLike
-from .._types import Reals
+from .._types import MOST_REFERENCES, Reals
 from .._units import to_db
 from ..calibration import Calibration
 from ..fdsic_python import PAPER_PHASE_NOISE
@@ -125,7 +125,9 @@ def plan(
     ref_power_dbm: the references' level, if it is not yours to choose.
     velocity_factor: of the cable; 0.66 is solid polyethylene.
     """
-    require(1 <= references <= 16, "references", "from 1 to 16", references)
+    require(
+        1 <= references <= MOST_REFERENCES, "references", f"from 1 to {MOST_REFERENCES}", references
+    )
     require(0 < velocity_factor <= 1, "velocity_factor", "above 0 and at most 1", velocity_factor)
     if sum(given is not None for given in (paths, delay_range_ns, calibration)) != 1:
         raise ValueError("give exactly one of paths, delay_range_ns and calibration")

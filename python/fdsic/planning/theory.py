@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array, Reals
+from .._types import MOST_REFERENCES, Array, Reals
 from .._units import from_db, to_db
 from ..fdsic_python import PAPER_PHASE_NOISE
 from ..sim.front_end import PAPER_RATE, Paths
@@ -191,8 +191,10 @@ def predict_residual(
     The arguments are those of `simulated_front_end` and `plan`.
     """
     delays = np.array(ref_delays_ns, float)
-    fine = delays.ndim == 1 and 1 <= len(delays) <= 16 and bool(np.isfinite(delays).all())
-    require(fine, "ref_delays_ns", "from 1 to 16 finite delays", ref_delays_ns)
+    fine = (
+        delays.ndim == 1 and 1 <= len(delays) <= MOST_REFERENCES and bool(np.isfinite(delays).all())
+    )
+    require(fine, "ref_delays_ns", f"from 1 to {MOST_REFERENCES} finite delays", ref_delays_ns)
     require_level("ref_power_dbm", ref_power_dbm)
     radio = Radio(phase_noise, loop_bandwidth, bandwidth, sample_rate, noise_dbm)
     model = Model(path_channel(path_table(paths)), radio)
