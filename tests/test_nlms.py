@@ -50,6 +50,12 @@ def test_kernel_is_the_plain_algorithm(instruction_set, mask, delay, step_size, 
     assert_matches_oracle(mask, delay, step_size, count, seed)
 
 
+@pytest.mark.parametrize("references", range(1, 17))
+def test_so_is_the_default_mask_for_any_number_of_references(instruction_set, references):
+    mask = fdsic.make_mask(RATE, np.linspace(0, 100, references))
+    assert_matches_oracle(mask, 12, 0.5, 600, references)
+
+
 def test_the_largest_filter_is_too(instruction_set):
     assert_matches_oracle(np.ones((16, 512)), 300, 0.5, 1200, 0)
 

@@ -47,13 +47,15 @@ constexpr std::array<nlms_loop, 4> short_loops{ adapt<short_filter<pieces, 1>>,
 inline nlms_loop choose_loop(const nlms_plan& plan)
 {
     static constexpr std::array loops{ short_loops<0>, short_loops<1>, short_loops<2>,
-                                       short_loops<3> };
+                                       short_loops<3>, short_loops<4> };
+    static_assert(loops.size() == few_pieces + 2);
     const size_t plain = plan.plain.size(),
                  pieces = plan.gathered.empty() ? 0 : plan.gathered[0].size();
-    const bool is_short = !plan.weighted &&
-                          plan.gathered_lanes <= int(hn::MaxLanes(narrow())) &&
-                          pieces < loops.size() && plain >= 1 && plain <= loops[0].size();
-    return is_short ? loops[pieces][plain - 1] : adapt<long_filter>;
+    if (plan.gathered.size() > 1 || plain < 1 || plain > loops[0].size())
+        return adapt<long_filter>;
+    const bool blends = pieces <= few_pieces && !plan.weighted &&
+                        plan.gathered_lanes <= int(hn::MaxLanes(narrow()));
+    return (blends ? loops[pieces] : loops.back())[plain - 1];
 }
 
 inline nlms_result nlms(const nlms_plan& plan, const nlms_job& job)

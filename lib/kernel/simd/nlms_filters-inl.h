@@ -47,22 +47,39 @@ struct estimate {
     }
 };
 
-//! A short filter with no weights: the plan's counts are fixed, and all stays in
-//! registers.
+HWY_INLINE cvec<wide> weighted_sum(const std::vector<nlms_plan::piece>& pieces,
+                                   const_row x)
+{
+    const wide d;
+    auto u = zero(d);
+    for (const auto& piece : pieces)
+        u = add_scaled(u, load(d, x + piece.offset), hn::LoadU(d, piece.weights.data()));
+    return u;
+}
+
+//! Up to so many pieces without weights are blended into a narrow vector.
+constexpr int few_pieces = 3;
+
+//! A filter that stays in registers, with one gathered vector at most. Any \p pieces
+//! above few_pieces stands for any number of them, with any weights.
 template <int pieces, int plain>
 class short_filter
 {
+    static constexpr int blended = pieces > few_pieces ? 0 : pieces;
+    using gathered_tag = std::conditional_t<blended == pieces, narrow, wide>;
+
 public:
     //! A second sample of lag hides more latency but needs more products beforehand,
     //! and more registers.
     static constexpr int lag = plain <= 2 && (pieces == 0 || wide_lanes == 16) ? 2 : 1;
 
     HWY_INLINE short_filter(const nlms_plan& plan, const nlms_job& job)
-        : d_x(job.references),
+        : d_plan(plan),
+          d_x(job.references),
           d_last(hn::FirstN(d, plan.last_lanes)),
-          d_gathered_taps(load(narrow(), packed(job.taps, 0)))
+          d_gathered_taps(load(gathered_tag(), packed(job.taps, 0)))
     {
-        for (int k = 0; k < pieces; k++) {
+        for (int k = 0; k < blended; k++) {
             const auto& piece = plan.gathered[0][k];
             d_offsets[plain + k] = piece.offset;
             d_lanes[k] =
@@ -76,7 +93,7 @@ public:
                 past = zero(d);
         }
         for (auto& past : d_gathered_past)
-            past = zero(narrow());
+            past = zero(gathered_tag());
     }
 
     HWY_INLINE pair step(ptrdiff_t n, cvec<wide> gain)
@@ -117,7 +134,15 @@ private:
         return v + 1 < plain ? u : only(d_last, u);
     }
 
-    HWY_INLINE cvec<narrow> gather(ptrdiff_t n) const
+    HWY_INLINE cvec<gathered_tag> gather(ptrdiff_t n) const
+    {
+        if constexpr (blended == pieces)
+            return blend(n);
+        else
+            return weighted_sum(d_plan.gathered[0], d_x + n);
+    }
+
+    HWY_INLINE cvec<narrow> blend(ptrdiff_t n) const
     {
         auto u = only(d_lanes[0], load(narrow(), d_x + d_offsets[plain] + n));
 #pragma GCC unroll 4
@@ -130,11 +155,12 @@ private:
     }
 
     static constexpr wide d{};
+    const nlms_plan& d_plan;
     const const_row d_x;
     const hn::Mask<wide> d_last;
     hn::Mask<narrow> d_lanes[pieces + 1];
     ptrdiff_t d_offsets[plain + pieces + 1];
-    cvec<narrow> d_gathered_taps, d_gathered_past[lag];
+    cvec<gathered_tag> d_gathered_taps, d_gathered_past[lag];
     cvec<wide> d_taps[plain], d_past[plain][lag];
 };
 
@@ -159,10 +185,7 @@ public:
             store(e.visit(load(d, taps), u, late, gain), taps);
         };
         for (const auto& pieces : d_plan.gathered) {
-            auto u = zero(d);
-            for (const auto& piece : pieces)
-                u = add_scaled(u, load(d, d_x + piece.offset + n),
-                               hn::LoadU(d, piece.weights.data()));
+            const auto u = weighted_sum(pieces, d_x + n);
             const row past = packed(d_past, v);
             visit(u, load(d, past));
             store(u, past);
