@@ -130,7 +130,7 @@ def _read_table(lines: list[str]) -> Array:
     if len(values) != count * sum(_width(first[1][k]) for k in columns):
         raise ValueError("it mixes real and complex cells")
 
-    table = np.frombuffer(values).reshape(count, -1)
+    table: Array = np.frombuffer(values).reshape(count, -1)
     if not named and count > 8 and np.all(np.diff(table[:, 0]) > 0):  # the time, or a row number
         table = table[:, 1:]
     if table.shape[1] % 2 or not table.size:
