@@ -262,4 +262,6 @@ def test_memory_does_not_grow_with_the_input():
             ).stdout.split()[-1]
         )
 
-    assert kilobytes(20) < min(kilobytes(2) + 10_000, 300_000)
+    # GNU Radio maps each of the three 8 MiB buffers twice, and the second mapping counts as
+    # resident wherever a call happened to wrap. The input grows by 800 MB.
+    assert kilobytes(50) < min(kilobytes(2) + 3 * 8192, 300_000)
