@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Measures gr-fdsic beside other filters. Only ratios carry over to another machine."""
+"""Measures gr-fdsic beside other filters. Ratios carry over better than rates."""
 
 import argparse
 import functools
