@@ -65,8 +65,8 @@ constexpr int few_pieces = 3;
 template <int pieces, int plain>
 class short_filter
 {
-    static constexpr int blended = pieces > few_pieces ? 0 : pieces;
-    using gathered_tag = std::conditional_t<blended == pieces, narrow, wide>;
+    static constexpr bool blends = pieces <= few_pieces;
+    using gathered_tag = std::conditional_t<blends, narrow, wide>;
 
 public:
     //! A second sample of lag hides more latency but needs more products beforehand,
@@ -79,7 +79,7 @@ public:
           d_last(hn::FirstN(d, plan.last_lanes)),
           d_gathered_taps(load(gathered_tag(), packed(job.taps, 0)))
     {
-        for (int k = 0; k < blended; k++) {
+        for (int k = 0; blends && k < pieces; k++) {
             const auto& piece = plan.gathered[0][k];
             d_offsets[plain + k] = piece.offset;
             d_lanes[k] =
@@ -136,7 +136,7 @@ private:
 
     HWY_INLINE cvec<gathered_tag> gather(ptrdiff_t n) const
     {
-        if constexpr (blended == pieces)
+        if constexpr (blends)
             return blend(n);
         else
             return weighted_sum(d_plan.gathered[0], d_x + n);
