@@ -155,6 +155,32 @@ def test_stale_taps_are_noticed(method, retrain, change):
     assert dbm(out[-30_000:]) < (-68 if retrain else dbm(rows[0]) + 0.1)
 
 
+@pytest.mark.parametrize("turn", [-1, 1j])
+@pytest.mark.parametrize("after", [0, 100])
+def test_a_change_just_as_training_ends_is_noticed(method, turn, after):
+    rows = scene(120_000).copy()
+    rows[0, 30_000 + after :] *= turn
+    kernel = make_kernel(method, train_samples=30_000, retrain=True)
+    out = run(kernel, rows)
+    assert kernel.status()["retrainings"] == 1
+    assert dbm(out[-30_000:]) < {"ls": -89, "nlms": -62}[method]
+
+
+def test_a_retraining_waits_out_a_silence(method):
+    """As when the transmitter drops out in the middle of a retune."""
+    rows = scene(260_000).copy()
+    rows[0, 50_000:] *= 1j
+    kernel = make_kernel(method, train_samples=30_000, retrain=True)
+    for at in range(0, 100_000, 256):
+        run(kernel, rows[:, at : at + 256])
+        if kernel.status()["retrainings"]:
+            break
+    assert kernel.status()["state"] == "training"
+    run(kernel, noise(1, len(rows), 60_000, level=-90))
+    out = run(kernel, rows[:, 100_000:])
+    assert dbm(out[-30_000:]) < {"ls": -89, "nlms": -62}[method]
+
+
 @pytest.mark.parametrize("far_dbm", [-70, -30])
 @pytest.mark.lengthy
 def test_a_far_station_does_not_make_frozen_taps_look_stale(method, far_dbm):

@@ -116,6 +116,9 @@ void pipeline::close_frame()
     const bool judged = f.summarise(d_loops);
     if (judged)
         judge_frame();
+    // Nobody chose the moment of a retraining, and a retune may silence the transmitter.
+    if (d_is_retraining && p.judge.is_silent())
+        d_period_end += f.size;
     p.method->end_frame();
     f.references.advance(f.size);
     f.size = 0;
@@ -131,6 +134,7 @@ void pipeline::close_frame()
     if (stale && d_settings.retrain) {
         report_if_due();
         d_retrainings++;
+        d_is_retraining = true;
         start_afresh();
         start_training(d_period);
         d_schedule.request(d_intake.antenna_end());
@@ -229,6 +233,7 @@ void pipeline::stop_learning()
     if (!is_learning())
         return;
     d_mode = mode::frozen;
+    d_is_retraining = false;
     if (d_settings.guard || !d_parts->method->is_hasty()) // plain NLMS stops as it stands
         d_parts->method->conclude();
     d_parts->judge.note_freeze();
@@ -243,6 +248,7 @@ void pipeline::train(std::optional<int64_t> samples)
         start_afresh();
     d_parts->method->forget();
     d_parts->judge.note_training();
+    d_is_retraining = false;
     start_training(samples.value_or(d_settings.train_samples));
 }
 
@@ -257,6 +263,7 @@ void pipeline::reset()
 {
     close_frame();
     start_afresh();
+    d_is_retraining = false;
     start_training(d_settings.train_samples);
     d_schedule.request(d_intake.antenna_end());
 }

@@ -90,6 +90,8 @@ private:
     int64_t d_period = 0, d_period_end = 0;
     //! Whether a search may yet show that the calibration period must start again.
     bool d_period_provisional = true;
+    //! Whether stale taps began the present training.
+    bool d_is_retraining = false;
     bool d_searched = false, d_aligned = false, d_was_stale = false;
     uint64_t d_realignments = 0, d_stale_events = 0, d_retrainings = 0;
 

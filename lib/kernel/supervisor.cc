@@ -52,7 +52,8 @@ void supervisor::start_over(double expected_db)
 void supervisor::note_freeze()
 {
     if (!d_disturbed) {
-        d_expected_db = 0;
+        if (d_hasty)
+            d_expected_db = std::min(d_expected_db, misaligned_db);
         d_frames = 0;
     }
     d_disturbed = false;

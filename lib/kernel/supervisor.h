@@ -33,7 +33,8 @@ public:
     //! The taps or the alignment are new, and should reach \p expected_db.
     void start_over(double expected_db = 0);
 
-    //! Frozen taps are held to what they reach frozen, which for NLMS is less.
+    //! Frozen taps are held to what they reached, so that a change at this very moment
+    //! shows. NLMS may reach much less frozen, so little of its depth is carried over.
     void note_freeze();
     void note_training();
     //! Take over from the supervisor of another mask.
@@ -42,6 +43,7 @@ public:
     const levels_t& levels() const { return d_levels; }
     //! Whether learning must pause: the transmitter is off, or a burst is passing.
     bool is_holding() const { return d_quiet || d_disturbed; }
+    bool is_silent() const { return d_quiet; }
     bool may_adapt() const;
     bool is_stale() const { return d_stale; }
     //! Whether subtracting makes the signal worse.
