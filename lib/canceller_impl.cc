@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Ports, tags, messages and locking for both canceller blocks.
 #include "canceller_messages.h"
-#include "kernel/forwarding.h"
+#include "kernel/control/forwarding.h"
 #include "streams.h"
 #include <gnuradio/block_detail.h>
 #include <gnuradio/fdsic/canceller.h>

@@ -8,27 +8,27 @@ find_library(FFTW_LIBRARY fftw3f REQUIRED)
 find_library(FFTW_THREADS_LIBRARY fftw3f_threads REQUIRED)
 
 add_library(fdsic-kernels OBJECT
-    canceller.cc
-    coherence.cc
-    covariance.cc
-    expander.cc
-    filter_bank.cc
-    frame.cc
-    front_end.cc
-    intake.cc
-    lag_scan.cc
-    least_squares_learner.cc
-    mask.cc
-    nlms_learner.cc
-    noise.cc
-    offset_search.cc
-    oscillator.cc
-    packed_regressor.cc
-    pipeline.cc
+    align/lag_scan.cc
+    align/offset_search.cc
+    align/trial_fit.cc
+    control/canceller.cc
+    control/pipeline.cc
+    estimate/covariance.cc
+    estimate/least_squares_learner.cc
+    estimate/nlms_learner.cc
+    estimate/packed_regressor.cc
+    estimate/solver.cc
+    filter/filter_bank.cc
+    filter/mask.cc
+    monitor/coherence.cc
+    monitor/supervisor.cc
+    sim/front_end.cc
+    sim/noise.cc
+    sim/oscillator.cc
     simd/dispatch.cc
-    solver.cc
-    supervisor.cc
-    trial_fit.cc)
+    stages/expander.cc
+    stream/frame.cc
+    stream/intake.cc)
 target_include_directories(fdsic-kernels PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE ..)
 target_include_directories(fdsic-kernels SYSTEM PRIVATE ${FFTW_INCLUDE_DIR})
 target_link_libraries(fdsic-kernels

@@ -11,7 +11,7 @@
 #define HWY_COMPILE_ONLY_STATIC
 #endif
 
-#include "../checks.h"
+#include "kernel/checks.h"
 #include "routines.h"
 #include <gnuradio/fdsic/kernel/instruction_set.h>
 #include <gnuradio/fdsic/kernel/mask.h>

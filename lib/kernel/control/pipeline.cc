@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "pipeline.h"
-#include "checks.h"
-#include "denormals.h"
+#include "kernel/checks.h"
+#include "kernel/denormals.h"
 
 namespace gr::fdsic::kernel {
 namespace {

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The oversampled signals are kept as four rows, one for each phase of the sample clock,
 // so that every filter is a sum of whole rows.
-#include "checks.h"
-#include "denormals.h"
-#include "filter_design.h"
+#include "kernel/checks.h"
+#include "kernel/denormals.h"
+#include "kernel/filter/filter_design.h"
 #include "noise.h"
 #include <gnuradio/fdsic/kernel/front_end.h>
 #include <gnuradio/fdsic/kernel/mask.h>

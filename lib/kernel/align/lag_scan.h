@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "history.h"
+#include "kernel/stream/history.h"
 #include <optional>
 
 namespace gr::fdsic::kernel {

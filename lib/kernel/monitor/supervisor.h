@@ -2,7 +2,7 @@
 #pragma once
 
 #include "coherence.h"
-#include "learner.h"
+#include "kernel/estimate/learner.h"
 
 namespace gr::fdsic::kernel {
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "filter_bank.h"
+#include "kernel/filter/filter_bank.h"
 #include <array>
 #include <bitset>
 

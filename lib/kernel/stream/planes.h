@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "simd/routines.h"
+#include "kernel/simd/routines.h"
 #include <algorithm>
 #include <cstring>
 #include <memory>

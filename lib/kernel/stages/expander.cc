@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "checks.h"
-#include "denormals.h"
-#include "filter_design.h"
-#include "planes.h"
+#include "kernel/checks.h"
+#include "kernel/denormals.h"
+#include "kernel/filter/filter_design.h"
+#include "kernel/stream/planes.h"
 #include <gnuradio/fdsic/kernel/expander.h>
 #include <array>
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "filter_bank.h"
-#include "checks.h"
+#include "kernel/checks.h"
 
 namespace gr::fdsic::kernel {
 

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "intake.h"
-#include "offset_search.h"
-#include "power_meter.h"
-#include "search_schedule.h"
-#include "supervisor.h"
+#include "kernel/align/offset_search.h"
+#include "kernel/align/search_schedule.h"
+#include "kernel/monitor/power_meter.h"
+#include "kernel/monitor/supervisor.h"
+#include "kernel/stream/intake.h"
 
 namespace gr::fdsic::kernel {
 

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The two methods: a pipeline with one learner or the other.
-#include "checks.h"
 #include "forwarding.h"
-#include "least_squares_learner.h"
-#include "nlms_learner.h"
+#include "kernel/checks.h"
+#include "kernel/estimate/least_squares_learner.h"
+#include "kernel/estimate/nlms_learner.h"
 #include "pipeline.h"
 
 namespace gr::fdsic::kernel {

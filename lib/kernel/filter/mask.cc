@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "checks.h"
+#include "kernel/checks.h"
 #include <gnuradio/fdsic/kernel/mask.h>
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "noise.h"
-#include "checks.h"
+#include "kernel/checks.h"
 #include <random>
 
 namespace gr::fdsic::kernel {

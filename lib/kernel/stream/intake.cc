@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "intake.h"
-#include "offset_search.h"
+#include "kernel/align/offset_search.h"
 #include <utility>
 
 namespace gr::fdsic::kernel {

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "checks.h"
-#include "denormals.h"
+#include "kernel/checks.h"
+#include "kernel/denormals.h"
 #include "noise.h"
 #include <gnuradio/fdsic/kernel/oscillator.h>
 

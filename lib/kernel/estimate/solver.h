@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "planes.h"
+#include "kernel/stream/planes.h"
 #include <Eigen/Core>
 #include <optional>
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "coherence.h"
 #include "covariance.h"
+#include "kernel/monitor/coherence.h"
 #include "learner.h"
 #include "solver.h"
 

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "covariance.h"
-#include "history.h"
-#include "solver.h"
+#include "kernel/estimate/covariance.h"
+#include "kernel/estimate/solver.h"
+#include "kernel/stream/history.h"
 
 namespace gr::fdsic::kernel {
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "frame.h"
+#include "kernel/stream/frame.h"
 
 namespace gr::fdsic::kernel {
 

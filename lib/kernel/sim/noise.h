@@ -2,7 +2,7 @@
 // Seeded noise, drawn a frame at a time so that it does not depend on the stream's cuts.
 #pragma once
 
-#include "planes.h"
+#include "kernel/stream/planes.h"
 #include <array>
 
 namespace gr::fdsic::kernel {
