@@ -13,6 +13,11 @@ parameters:
   label: Paths (ns, dBm)
   dtype: raw
   default: '[(0, -30), (50, -40)]'
+- id: drift_hz
+  label: Drift (Hz)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if drift_hz else 'part' }
 - id: ref_delays_ns
   label: Ref. Delays (ns)
   dtype: real_vector
@@ -35,6 +40,11 @@ parameters:
   label: RX Phase Noise (rad^2/s)
   dtype: real
   default: '2614.1184'
+- id: loop_bandwidth
+  label: Loop Bandwidth (Hz)
+  dtype: real
+  default: '0'
+  hide: part
 - id: shared_oscillator
   label: Shared Oscillator
   dtype: bool
@@ -111,9 +121,9 @@ outputs:
 
 asserts:
 - ${ sample_rate > 0 }
-- ${ all(len(path) in (2, 3) and path[0] >= 0 for path in paths) }
+- ${ all(len(path) in (2, 3, 4) and path[0] >= 0 for path in paths) }
 - ${ len(ref_delays_ns) <= 16 }
-- ${ tx_phase_noise >= 0 and rx_phase_noise >= 0 }
+- ${ tx_phase_noise >= 0 and rx_phase_noise >= 0 and loop_bandwidth >= 0 }
 - ${ 0 <= adc_bits <= 24 }
 - ${ seed >= 0 }
 
@@ -126,9 +136,11 @@ templates:
         shared_oscillator=${shared_oscillator}, amplifier_backoff_db=${amplifier_backoff_db},
         dc_offset_dbm=${dc_offset_dbm}, image_dbc=${image_dbc}, adc_bits=${adc_bits},
         adc_full_scale_dbm=${adc_full_scale_dbm}, far_station=${far_station},
-        far_power_dbm=${far_power_dbm}, seed=${seed})
+        far_power_dbm=${far_power_dbm}, seed=${seed}, drift_hz=${drift_hz},
+        loop_bandwidth=${loop_bandwidth})
   callbacks:
   - set_paths(${paths})
+  - set_drift_hz(${drift_hz})
   - set_ref_delays_ns(${ref_delays_ns})
   - set_phase_noise(${tx_phase_noise}, ${rx_phase_noise})
   - set_noise_dbm(${noise_dbm})
@@ -137,7 +149,9 @@ templates:
 documentation: |-
   A transmitter, its echoes, and receivers behind delay lines. Inputs have unit power; outputs are in the square root of milliwatts.
 
-  Paths: (delay, power) or (delay, power, phase in degrees) for each echo.
+  Paths: (delay, power) for each echo, and then its phase in degrees and its Doppler in Hz if you like. Walking at 1 m/s gives 16 Hz at 2.4 GHz.
+  Drift: turns a second of all echoes together, as when an amplifier warms.
+  Loop Bandwidth: of the synthesisers. 0 lets the oscillators run free.
   Ref. Delays: one a reference. With [], ref is the digital transmit signal.
   Shared Oscillator: No gives each receiver its own, to show what that costs.
   Far Station: adds an input for the wanted signal.

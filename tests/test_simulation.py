@@ -85,11 +85,33 @@ def test_delays_are_fractional_and_powers_in_dbm(instruction_set, delay_ns):
 def test_the_output_does_not_depend_on_the_cut():
     inputs = [ofdm(3000), ofdm(3000, seed=1)]
     options = {"far_station": True, "amplifier_backoff_db": 6, "image_dbc": -40, "adc_bits": 14}
+    options |= {"paths": [(0, -30), (50, -40, 0, 500)], "drift_hz": 40}
     whole, cut = (
         [data(s) for s in run_block(fdsic.simulated_front_end(**options), inputs, most, outputs=5)]
         for most in (None, 13)
     )
     np.testing.assert_array_equal(whole, cut)
+
+
+@pytest.mark.kernels
+def test_echoes_turn_by_their_doppler_and_the_drift_and_references_do_not():
+    signal, seconds = ofdm(20_000), np.arange(20_000) / RATE
+    first, second = (transmit(signal, [path], **QUIET) for path in ((0, -30, 20), (70, -40)))
+    rows = transmit(signal, [(0, -30, 20), (70, -40, 0, -900)], drift_hz=300, **QUIET)
+    turn = 2j * np.pi * (seconds - 16.375 / RATE)  # the receive filter comes after the air
+    expected = first[0] * np.exp(300 * turn) + second[0] * np.exp(-600 * turn)
+    assert dbm(rows[0] - expected) < -110
+    np.testing.assert_array_equal(rows[1:], first[1:])
+
+
+def test_a_new_doppler_makes_no_jump():
+    front_end, ones = fdsic.simulated_front_end(paths=[(0, -30, 0, 900)], **QUIET), np.ones(9000)
+    before = data(run_block(front_end, [ones], outputs=5)[0])
+    front_end.set_paths([(0, -30, 0, -900)])
+    after = data(run_block(front_end, [ones], outputs=5)[0])
+    steps = np.diff(np.unwrap(np.angle(np.hstack([before, after])))) * RATE / (2 * np.pi)
+    assert (steps[1000], steps[-1]) == pytest.approx((900, -900), rel=0.02)
+    assert abs(steps[1000:]).max() < 1200  # the receive filter overshoots a little
 
 
 def test_each_receiver_has_its_own_noise_and_offset():
@@ -142,6 +164,8 @@ def test_with_no_references_the_digital_signal_is_one():
         ("sample_rate", 0),
         ("paths", [0, -30]),
         ("paths", [(-1, -30)]),
+        ("paths", [(0, -30, 0, 1e7)]),
+        ("drift_hz", float("nan")),
         ("ref_delays_ns", [1e9]),
         ("noise_dbm", float("nan")),
         ("rx_phase_noise", -1),

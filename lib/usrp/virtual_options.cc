@@ -71,10 +71,14 @@ kernel::front_end_settings virtual_options::scene(size_t references) const
     kernel::front_end_settings s;
     for (const auto& path : words("paths", "0:-30;50:-40")) {
         const auto parts = split(path, ':');
-        require(parts.size() == 2, "each of paths must be DELAY_NS:POWER_DBM, not '",
-                path, "'");
-        s.paths.push_back(
-            { to_number("paths", parts[0]), to_number("paths", parts[1]), 0 });
+        require(
+            parts.size() >= 2 && parts.size() <= 4,
+            "each of paths must be DELAY_NS:POWER_DBM[:PHASE_DEG[:DOPPLER_HZ]], not '",
+            path, "'");
+        const auto part = [&](size_t k) {
+            return k < parts.size() ? to_number("paths", parts[k]) : 0;
+        };
+        s.paths.push_back({ part(0), part(1), part(2), part(3) });
     }
     s.ref_delays_ns = numbers("ref_delays_ns");
     if (s.ref_delays_ns.empty())
@@ -90,6 +94,8 @@ kernel::front_end_settings virtual_options::scene(size_t references) const
     // The digital signal cannot stand in for a reference while oscillators run free.
     s.tx_phase_noise = s.rx_phase_noise =
         number("phase_noise").value_or(references ? kernel::paper_phase_noise : 0);
+    s.loop_bandwidth = number("loop_bandwidth").value_or(0);
+    s.drift_hz = number("drift_hz").value_or(0);
     s.amplifier_backoff_db = number("amplifier_backoff_db");
     s.dc_offset_dbm = number("dc_offset_dbm");
     s.image_dbc = number("image_dbc");

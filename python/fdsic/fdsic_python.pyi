@@ -108,7 +108,9 @@ class mask_generator(gr.basic_block):
     def mask(self) -> NDArray[np.float32]: ...
 
 class echo:
-    def __init__(self, delay_ns: float, power_dbm: float, phase_deg: float = 0.0) -> None: ...
+    def __init__(
+        self, delay_ns: float, power_dbm: float, phase_deg: float = 0.0, doppler_hz: float = 0.0
+    ) -> None: ...
 
 class front_end_settings:
     sample_rate: float
@@ -126,6 +128,8 @@ class front_end_settings:
     adc_bits: int
     adc_full_scale_dbm: float
     seed: int
+    drift_hz: float
+    loop_bandwidth: float
 
 class front_end_model(gr.sync_block):
     LATENCY: ClassVar[int]

@@ -5,6 +5,7 @@
 #include "kernel/denormals.h"
 #include "kernel/filter/filter_design.h"
 #include "noise.h"
+#include "rotation.h"
 #include <gnuradio/fdsic/kernel/front_end.h>
 #include <gnuradio/fdsic/kernel/mask.h>
 
@@ -19,6 +20,8 @@ static_assert(front_end::latency == 2 * pulse_half + delay_half / oversampling);
 //! In samples.
 constexpr int longest_delay = 4096;
 constexpr size_t most_paths = 256;
+//! In cycles a sample. An echo's phase moves once a sample, not once a step.
+constexpr double fastest_doppler = 0.01;
 
 using filter = std::vector<simd::term>;
 using polyphase_filter = std::array<filter, oversampling>;
@@ -60,6 +63,7 @@ void check(const front_end_settings& s)
     require_within("the count of ref_delays_ns", s.ref_delays_ns.size(), 0,
                    max_references);
     const double longest_ns = longest_delay / s.sample_rate * 1e9;
+    const double fastest_hz = fastest_doppler * s.sample_rate;
     const auto require_level = [](const char* name, std::optional<double> db) {
         require(!db || *db <= 100, name, " must be at most 100, not ", db.value_or(0));
     };
@@ -67,7 +71,10 @@ void check(const front_end_settings& s)
         require_within("each delay in paths", path.delay_ns, 0, longest_ns);
         require_level("each power in paths", path.power_dbm);
         require(std::isfinite(path.phase_deg), "each phase in paths must be finite");
+        require_within("each Doppler in paths", path.doppler_hz, -fastest_hz, fastest_hz);
     }
+    require_within("drift_hz", s.drift_hz, -fastest_hz, fastest_hz);
+    require_not_negative("loop_bandwidth", s.loop_bandwidth);
     for (const double delay : s.ref_delays_ns)
         require_within("each of ref_delays_ns", delay, 0, longest_ns);
     require_level("ref_power_dbm", s.ref_power_dbm);
@@ -116,9 +123,9 @@ public:
                 "ref_delays_ns must keep its count of ", d_receivers.size() - 1);
         settings = s;
         const double rate = s.sample_rate * oversampling;
-        d_transmit_oscillator->walk.configure(rate, s.tx_phase_noise, 0);
+        d_transmit_oscillator->walk.configure(rate, s.tx_phase_noise, s.loop_bandwidth);
         for (auto& oscillator : d_oscillators)
-            oscillator.walk.configure(rate, s.rx_phase_noise, 0);
+            oscillator.walk.configure(rate, s.rx_phase_noise, s.loop_bandwidth);
 
         std::vector<std::vector<echo>> paths{ s.paths };
         for (const double delay : s.ref_delays_ns)
@@ -132,11 +139,15 @@ public:
         for (size_t n = 0; n < d_receivers.size(); n++) {
             receiver& r = d_receivers[n];
             r.oscillator = s.oscillators.empty() ? 0 : s.oscillators[n];
-            r.paths.clear();
-            for (const echo& path : paths[n])
-                r.paths.push_back({ delay_line(path.delay_ns * 1e-9 * rate),
-                                    std::polar(amplitude(path.power_dbm),
-                                               float(path.phase_deg * M_PI / 180)) });
+            r.paths.resize(paths[n].size());
+            for (size_t k = 0; k < r.paths.size(); k++) {
+                const echo& path = paths[n][k];
+                r.paths[k].line = delay_line(path.delay_ns * 1e-9 * rate);
+                r.paths[k].gain = std::polar(amplitude(path.power_dbm),
+                                             float(path.phase_deg * M_PI / 180));
+                r.paths[k].motion.set_rate(
+                    (path.doppler_hz + (n == 0 ? s.drift_hz : 0)) / s.sample_rate, d_now);
+            }
         }
     }
 
@@ -155,6 +166,7 @@ public:
             }
             for (planes* rows : { &d_transmit, &d_far, &d_air })
                 rows->advance(n);
+            d_now += n;
         }
     }
 
@@ -170,6 +182,12 @@ private:
         planes phasors{ oversampling };
     };
 
+    struct route {
+        polyphase_filter line;
+        cf gain;
+        rotation motion;
+    };
+
     struct receiver {
         receiver(const simd::routines& loops, uint64_t seed, uint32_t number)
             : source(loops, seed, 2 * number + 1)
@@ -178,7 +196,7 @@ private:
             dc_phase = std::polar(1.0f, std::arg(get(noise[0], 0)));
             image_phase = std::polar(1.0f, std::arg(get(noise[0], 1)));
         }
-        std::vector<std::pair<polyphase_filter, cf>> paths;
+        std::vector<route> paths;
         size_t oscillator = 0;
         gaussian_source source;
         planes mixed{ oversampling, 2 * pulse_half }, noise{ 1 };
@@ -241,13 +259,19 @@ private:
     void pick_up(receiver& r, bool with_far, size_t count)
     {
         const simd::row part = d_scratch[0];
+        for (int phase = 0; phase < oversampling; phase++)
+            fill_zero(r.mixed[phase], count + simd::max_lanes);
+        for (const route& path : r.paths) {
+            const bool turned = path.motion.write(d_loops, d_now, count, d_scratch[1]);
+            for (int phase = 0; phase < oversampling; phase++) {
+                d_loops.combine(path.line[phase], d_air[0], count, part);
+                if (turned)
+                    d_loops.multiply(part, d_scratch[1], count, part);
+                d_loops.accumulate(part, path.gain, count, r.mixed[phase]);
+            }
+        }
         for (int phase = 0; phase < oversampling; phase++) {
             const simd::row sum = r.mixed[phase];
-            fill_zero(sum, count + simd::max_lanes);
-            for (const auto& [line, gain] : r.paths) {
-                d_loops.combine(line[phase], d_air[0], count, part);
-                d_loops.accumulate(part, gain, count, sum);
-            }
             if (with_far) {
                 d_loops.combine(d_shaping[phase], d_far[0] + -far_delay, count, part);
                 d_loops.accumulate(part, amplitude(settings.far_power_dbm), count, sum);
@@ -293,7 +317,8 @@ private:
     std::vector<noisy_oscillator> d_oscillators;
     std::vector<receiver> d_receivers;
     planes d_transmit{ 1, 2 * pulse_half }, d_far{ 1, 2 * pulse_half + far_delay };
-    planes d_air{ oversampling }, d_scratch{ 1 };
+    planes d_air{ oversampling }, d_scratch{ 2 };
+    uint64_t d_now = 0;
     //! Samples of the drawn noise that are spent.
     size_t d_used = frame_size;
 };

@@ -53,8 +53,8 @@ void bind_phase_noise(py::module_& blocks, py::module_& kernels)
 void bind_front_end(py::module_& blocks)
 {
     py::class_<kernel::echo>(blocks, "echo")
-        .def(py::init<double, double, double>(), "delay_ns"_a, "power_dbm"_a,
-             "phase_deg"_a = 0.0);
+        .def(py::init<double, double, double, double>(), "delay_ns"_a, "power_dbm"_a,
+             "phase_deg"_a = 0.0, "doppler_hz"_a = 0.0);
 
     using settings = kernel::front_end_settings;
     py::class_<settings>(blocks, "front_end_settings")
@@ -73,7 +73,9 @@ void bind_front_end(py::module_& blocks)
         .def_readwrite("image_dbc", &settings::image_dbc)
         .def_readwrite("adc_bits", &settings::adc_bits)
         .def_readwrite("adc_full_scale_dbm", &settings::adc_full_scale_dbm)
-        .def_readwrite("seed", &settings::seed);
+        .def_readwrite("seed", &settings::seed)
+        .def_readwrite("drift_hz", &settings::drift_hz)
+        .def_readwrite("loop_bandwidth", &settings::loop_bandwidth);
 
     py::class_<front_end_model, gr::sync_block, gr::block, gr::basic_block,
                front_end_model::sptr>

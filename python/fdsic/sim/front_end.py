@@ -12,6 +12,10 @@ Paths = Sequence[Sequence[float]]
 
 PAPER_RATE = 30.72e6
 PAPER_DELAYS_NS = (0.0, 100 / 3, 200 / 3, 100.0)
+STILL_ROOM = ((0, -30), (50, -40))
+#: Three people walk about, and the antenna's path turns by 10 degrees a second.
+WALKERS = (*STILL_ROOM, (25, -50, 0, 16), (70, -54, 0, -40), (95, -58, 0, 27))
+WALKERS_DRIFT_HZ = 10 / 360
 
 
 def _echoes(paths: Paths) -> list[echo]:
@@ -19,7 +23,7 @@ def _echoes(paths: Paths) -> list[echo]:
         return [echo(*path) for path in paths]
     except TypeError:
         raise ValueError(
-            "paths must be a list of (delay_ns, power_dbm) or (delay_ns, power_dbm, phase_deg)"
+            "paths must be a list of (delay_ns, power_dbm[, phase_deg[, doppler_hz]])"
         ) from None
 
 
@@ -31,8 +35,10 @@ class simulated_front_end(gr.hier_block2):
     references, in the square root of milliwatts. With no `ref_delays_ns`, output 1 is the
     digital transmit signal. The receivers' outputs lag the inputs by LATENCY samples.
 
-    paths: (delay_ns, power_dbm) or (delay_ns, power_dbm, phase_deg) for each echo.
+    paths: (delay_ns, power_dbm[, phase_deg[, doppler_hz]]) for each echo.
+    drift_hz: turns a second of all echoes together, as when an amplifier warms.
     tx_phase_noise, rx_phase_noise: in rad^2/s.
+    loop_bandwidth: of the synthesisers, in Hz; 0 lets the oscillators run free.
     shared_oscillator: False gives each receiver its own, to show what that costs.
     amplifier_backoff_db: saturation above the mean power; None for a linear amplifier.
     dc_offset_dbm, image_dbc: each receiver gets these at a phase of its own.
@@ -44,7 +50,7 @@ class simulated_front_end(gr.hier_block2):
     def __init__(
         self,
         sample_rate: float = PAPER_RATE,
-        paths: Paths = ((0, -30), (50, -40)),
+        paths: Paths = STILL_ROOM,
         ref_delays_ns: Sequence[float] = PAPER_DELAYS_NS,
         *,
         ref_power_dbm: float = -20.0,
@@ -60,6 +66,8 @@ class simulated_front_end(gr.hier_block2):
         far_station: bool = False,
         far_power_dbm: float = -70.0,
         seed: int = 0,
+        drift_hz: float = 0.0,
+        loop_bandwidth: float = 0.0,
     ) -> None:
         if seed < 0:
             raise ValueError(f"seed must be 0 or more, not {seed}")
@@ -80,6 +88,8 @@ class simulated_front_end(gr.hier_block2):
         settings.adc_bits = adc_bits
         settings.adc_full_scale_dbm = adc_full_scale_dbm
         settings.seed = seed
+        settings.drift_hz = drift_hz
+        settings.loop_bandwidth = loop_bandwidth
         model = front_end_model(settings)
 
         inputs = 2 if far_station else 1
@@ -101,7 +111,11 @@ class simulated_front_end(gr.hier_block2):
         self._model.configure(settings)
 
     def set_paths(self, paths: Paths) -> None:
+        """Each echo goes on from where its Doppler has turned it."""
         self._change(paths=_echoes(paths))
+
+    def set_drift_hz(self, drift_hz: float) -> None:
+        self._change(drift_hz=drift_hz)
 
     def set_ref_delays_ns(self, ref_delays_ns: Sequence[float]) -> None:
         """The count of references must stay the same."""

@@ -16,6 +16,8 @@ struct echo {
     double delay_ns = 0.0;
     double power_dbm = -30.0;
     double phase_deg = 0.0;
+    //! Turns of its phase a second. Walking at 1 m/s gives 16 Hz at 2.4 GHz.
+    double doppler_hz = 0.0;
 };
 
 //! Powers are those at the receivers for a transmit signal of unit power.
@@ -40,6 +42,10 @@ struct front_end_settings {
     int adc_bits = 0;
     double adc_full_scale_dbm = 0.0;
     uint64_t seed = 0;
+    //! Turns a second of all echoes together, as when an amplifier or a cable warms.
+    double drift_hz = 0.0;
+    //! In Hz, of the synthesisers; 0 lets the oscillators run free.
+    double loop_bandwidth = 0.0;
 };
 
 //! A full-duplex radio from its transmit samples to its receive samples, in sqrt(mW).
@@ -52,7 +58,8 @@ public:
     explicit front_end(const front_end_settings& settings);
     ~front_end();
 
-    //! Change the scene in mid-stream. The seed and the count of receivers stay.
+    //! Change the scene in mid-stream. The seed and the count of receivers stay, and
+    //! each echo goes on from where its Doppler has turned it.
     void configure(const front_end_settings& settings);
     const front_end_settings& settings() const;
 
