@@ -24,6 +24,11 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if train_samples else 'part' }
+- id: max_delay_ns
+  label: Max. Echo Delay (ns)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if max_delay_ns else 'part' }
 - id: iq_imbalance
   label: IQ Imbalance
   dtype: bool
@@ -90,6 +95,7 @@ asserts:
 - ${ len(ref_delays_ns) <= 16 }
 - ${ not nonlinear or len(ref_delays_ns) <= 1 }
 - ${ train_samples >= 0 }
+- ${ max_delay_ns >= 0 }
 - ${ 0 <= max_offset <= 1048576 }
 
 templates:
@@ -98,14 +104,15 @@ templates:
     fdsic.canceller(${sample_rate}, ${ref_delays_ns}, '${method}',
         train_samples=${train_samples}, iq_imbalance=${iq_imbalance}, nonlinear=${nonlinear},
         calibration=${calibration}, retrain=${retrain}, max_offset=${max_offset},
-        full_scale=${full_scale})
+        full_scale=${full_scale}, max_delay_ns=${max_delay_ns})
 
 documentation: |-
   The canceller to start with: give it the sample rate and the references' delays.
 
   Ref. Delays: one RF delay a reference. [] stands for one reference, the digital transmit signal.
-  Method: least squares tracks while the far station talks; NLMS is the paper's.
+  Method: least squares tracks a moving channel, through double-talk; NLMS is the paper's.
   Train Samples: learn from so many samples, then freeze. 0 goes on learning.
+  Max. Echo Delay: the latest echo to cancel, up to 1,000 samples. 0 reaches about 15 samples.
   IQ Imbalance: cancel the receivers' images too.
   Max. Offset: the largest offset between antenna and references to search for. 0 for no search.
   Full Scale: the size of I or Q at which a receiver clips. 0 if unknown.
@@ -116,6 +123,6 @@ documentation: |-
   cleaned: the antenna, delayed, less the interference. Only the antenna's tags come out.
   interference: what was subtracted.
   command: train, freeze, reset, set_taps, set_mask or status.
-  status: state, condition, powers, cancellation_db, offset and counts.
+  status: state, condition, powers, cancellation_db, doppler, offset and counts.
 
 file_format: 1

@@ -109,12 +109,12 @@ cpp_templates:
     'False': 'false'
 
 documentation: |-
-  Reaches the noise floor within one OFDM symbol, and tracks while the far station talks. At most 2,048 taps.
+  Reaches the noise floor within one OFDM symbol, and tracks a moving channel through double-talk. At most 2,048 taps.
 
   Memory: samples' worth of evidence that is kept while the channel stands still.
   Mask: one row a reference and one weight a lag, such as a Mask variable.
   Digital Delay: samples by which the antenna is delayed; the same as the mask's.
-  Train Samples: learn from so many samples, then freeze. 0 goes on learning.
+  Train Samples: learn from so many usable samples, then freeze. 0 goes on learning.
   IQ Imbalance: cancel the receivers' images too.
   Max. Offset: the largest offset between antenna and references to search for. 0 for no search.
   Full Scale: the size of I or Q at which a receiver clips. 0 if unknown.
@@ -124,6 +124,6 @@ documentation: |-
   cleaned: the antenna, delayed, less the interference. Only the antenna's tags come out.
   interference: what was subtracted.
   command: train, freeze, reset, set_taps, set_mask or status.
-  status: state, condition, powers, cancellation_db, offset and counts.
+  status: state, condition, powers, cancellation_db, doppler, offset and counts.
 
 file_format: 1

@@ -116,7 +116,7 @@ documentation: |-
   Step Size: at least 0 and below 2. It can change while running.
   Mask: one row a reference and one weight a lag, such as a Mask variable.
   Digital Delay: samples by which the antenna is delayed; the same as the mask's.
-  Train Samples: learn from so many samples, then freeze. 0 goes on learning.
+  Train Samples: learn from so many usable samples, then freeze. 0 goes on learning.
   IQ Imbalance: cancel the receivers' images too.
   Max. Offset: the largest offset between antenna and references to search for. 0 for no search.
   Full Scale: the size of I or Q at which a receiver clips. 0 if unknown.

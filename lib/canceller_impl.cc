@@ -2,12 +2,13 @@
 // Ports, tags, messages and locking for both canceller blocks.
 #include "canceller_messages.h"
 #include "kernel/control/forwarding.h"
+#include "shared_kernel.h"
+#include "stream_end.h"
 #include "streams.h"
 #include <gnuradio/block_detail.h>
 #include <gnuradio/fdsic/canceller.h>
 #include <array>
 #include <map>
-#include <mutex>
 
 namespace gr::fdsic {
 namespace {
@@ -17,23 +18,42 @@ constexpr size_t most_waiting = 4096;
 
 template <typename Interface, typename Kernel>
 class canceller_impl
-    : public kernel::forwarding<Interface, canceller_impl<Interface, Kernel>>
+    : public kernel::forwarding<Interface, canceller_impl<Interface, Kernel>>,
+      public stream_end
 {
 public:
-    //! The kernel, for as long as this holds the lock.
-    struct locked {
-        std::unique_lock<std::mutex> lock;
-        Kernel* kernel;
-        Kernel* operator->() const { return kernel; }
-    };
-    locked target() const { return { std::unique_lock(d_mutex), d_kernel.get() }; }
+    using access = typename shared_kernel<Kernel>::access;
+    using snapshot = typename shared_kernel<Kernel>::snapshot;
+    access target() const { return access(d_shared); }
+
+    void set_mask(const kernel::mask_t& mask, int digital_delay) override
+    {
+        const access core = target();
+        core->set_mask(mask, digital_delay);
+        d_shared.renew_mask();
+    }
+    kernel::taps_t taps() const override { return d_shared.read(&snapshot::taps); }
+    gr_complex dc() const override { return d_shared.read(&snapshot::dc); }
+    kernel::mask_t mask() const override { return d_shared.read(&snapshot::mask); }
+    int digital_delay() const override { return d_shared.read(&snapshot::digital_delay); }
+    kernel::canceller_status status() const override
+    {
+        return d_shared.read(&snapshot::status);
+    }
+
+    bool stop() override
+    {
+        if (this->detail() && this->detail()->done())
+            announce_end();
+        return true;
+    }
 
     int work(int count,
              gr_vector_const_void_star& input_items,
              gr_vector_void_star& output_items) override
     {
-        const std::lock_guard lock(d_mutex);
-        const auto before = d_kernel->status();
+        const access core = target();
+        const auto before = core->status();
         // The scheduler counts from zero again after a restart; the kernel does not.
         d_origin = before.sample - this->nitems_read(0);
         follow_delay(before);
@@ -47,40 +67,39 @@ public:
         for (uint64_t done = 0, n; done < uint64_t(count); done += n) {
             const uint64_t now = before.sample + done;
             while (!d_waiting.empty() && d_waiting.begin()->first <= now) {
-                carry_out(d_waiting.extract(d_waiting.begin()).mapped());
-                follow_delay(d_kernel->status());
+                carry_out(*core, d_waiting.extract(d_waiting.begin()).mapped());
+                follow_delay(core->status());
             }
             n = count - done;
             if (!d_waiting.empty())
                 n = std::min(n, d_waiting.begin()->first - now);
             for (size_t k = 0; k < input_items.size(); k++)
                 inputs[k] = samples(input_items)[k] + done;
-            d_working = true;
-            d_kernel->process(
+            core->process(
                 inputs.data(), samples(output_items)[0] + done,
                 output_items.size() > 1 ? samples(output_items)[1] + done : nullptr, n);
-            d_working = false;
         }
         release_tags(before.sample + count);
         return count;
     }
 
 protected:
-    explicit canceller_impl(std::unique_ptr<Kernel> core) : d_kernel(std::move(core))
+    explicit canceller_impl(std::unique_ptr<Kernel> core) : d_shared(std::move(core))
     {
-        const int inputs = static_cast<int>(d_kernel->mask().size()) + 1;
+        const int inputs = static_cast<int>(mask().size()) + 1;
         this->set_input_signature(complex_streams(inputs, inputs));
         this->set_tag_propagation_policy(gr::block::TPP_DONT);
         this->message_port_register_out(d_status_port);
         this->message_port_register_in(pmt::intern("command"));
         this->set_msg_handler(pmt::intern("command"),
                               [this](const pmt::pmt_t& message) { receive(message); });
-        d_kernel->on_status([this](const auto& status) {
-            if (d_working)
-                follow_delay(status);
+        target()->on_status([this](const auto& status) {
+            follow_delay(status);
             publish(status);
         });
     }
+
+    mutable shared_kernel<Kernel> d_shared;
 
 private:
     //! Send on the tags of the antenna samples that leave before output \p end.
@@ -111,10 +130,15 @@ private:
         const std::string_view condition = status.condition;
         if (condition == "stale" && d_condition != condition)
             this->d_logger->warn("the frozen taps no longer fit the channel");
-        if (condition == "unexplained" && !std::exchange(d_warned, true))
+        if (condition == "unexplained" && !std::exchange(d_told_unexplained, true))
             this->d_logger->info(
                 "so far the references explain nothing of the antenna signal");
+        if (status.echo_beyond_span && !std::exchange(d_told_of_echo, true))
+            this->d_logger->warn("an echo at a delay of {:d} samples lies beyond the "
+                                 "filter: raise max_delay_ns, or lengthen the mask",
+                                 status.echo_beyond_span);
         d_condition = condition;
+        d_shared.renew();
         if (!pmt::is_null(this->message_subscribers(d_status_port)))
             this->message_port_pub(d_status_port, status_message(status));
     }
@@ -129,11 +153,13 @@ private:
         }
     }
 
-    void carry_out(const command& c)
+    void carry_out(Kernel& core, const command& c)
     {
         or_log([&] {
-            c.act(*d_kernel);
-            publish(d_kernel->status());
+            c.act(core);
+            if (c.changes_mask)
+                d_shared.renew_mask();
+            publish(core.status());
         });
     }
 
@@ -141,9 +167,9 @@ private:
     {
         or_log([&] {
             command c = read_command(message);
-            const std::lock_guard lock(d_mutex);
-            if (c.at <= d_kernel->status().sample)
-                carry_out(c);
+            const access core = target();
+            if (c.at <= core->status().sample)
+                carry_out(*core, c);
             else if (d_waiting.size() < most_waiting)
                 d_waiting.emplace(c.at, std::move(c));
             else
@@ -151,15 +177,13 @@ private:
         });
     }
 
-    mutable std::mutex d_mutex;
-    const std::unique_ptr<Kernel> d_kernel;
     const pmt::pmt_t d_status_port = pmt::intern("status");
     std::multimap<uint64_t, command> d_waiting;
     //! Tags whose samples are still inside, with offsets as the kernel counts.
     std::vector<gr::tag_t> d_tags, d_arrived;
     uint64_t d_origin = 0, d_delay = 0;
     std::string_view d_condition;
-    bool d_working = false, d_warned = false;
+    bool d_told_unexplained = false, d_told_of_echo = false;
 };
 
 class nlms_impl final : public canceller_impl<nlms_canceller, kernel::nlms>
@@ -171,7 +195,7 @@ public:
     {
     }
     void set_step_size(double step_size) override { target()->set_step_size(step_size); }
-    double step_size() const override { return target()->step_size(); }
+    double step_size() const override { return d_shared.read(&snapshot::step_size); }
 };
 
 class ls_impl final : public canceller_impl<ls_canceller, kernel::least_squares>

@@ -48,7 +48,7 @@ action read_mask(fields& f)
     const auto mask = take(f, "mask"), delay = take(f, "digital_delay");
     require(bool(mask), "set_mask needs a mask");
     const int lag =
-        delay ? int(read_count("digital_delay", delay, kernel::max_length)) : -1;
+        delay ? int(read_count("digital_delay", delay, kernel::max_long_length)) : -1;
     const size_t rows = pmt::is_vector(mask) ? pmt::length(mask) : 0;
     return [weights = read_reals("mask", mask), rows, lag](kernel::canceller& c) {
         c.set_mask(in_rows<float>("mask", weights, rows ? rows : c.mask().size()),
@@ -75,7 +75,15 @@ std::string read_name(fields& f)
         std::replace(name.begin(), name.end(), '-', '_');
         return name;
     }
-    for (const char* name : { "train", "freeze", "reset", "status" })
+    if (const auto value = take(f, "train")) {
+        // A button sends 0 or 1, or anything that is no number.
+        const bool is_number =
+            pmt::is_integer(value) || pmt::is_uint64(value) || pmt::is_real(value);
+        if (is_number && read_count("train", value) > 1)
+            f.emplace("samples", value);
+        return "train";
+    }
+    for (const char* name : { "freeze", "reset", "status" })
         if (take(f, name))
             return name;
     for (const std::string key : { "taps", "mask", "step_size" })
@@ -84,9 +92,8 @@ std::string read_name(fields& f)
     return f.empty() ? "" : f.begin()->first;
 }
 
-action read_action(fields& f)
+action read_action(const std::string& name, fields& f)
 {
-    const std::string name = read_name(f);
     if (name == "train") {
         std::optional<int64_t> count;
         if (const auto samples = take(f, "samples"))
@@ -119,7 +126,9 @@ command read_command(const pmt::pmt_t& message)
 {
     fields f = read_fields(message);
     const auto at = take(f, "at");
-    command result{ at ? uint64_t(read_count("at", at)) : 0, read_action(f) };
+    const std::string name = read_name(f);
+    command result{ at ? uint64_t(read_count("at", at)) : 0, read_action(name, f),
+                    name == "set_mask" };
     require(f.empty(), "the command has no field '", f.empty() ? "" : f.begin()->first,
             "'");
     return result;

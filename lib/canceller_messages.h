@@ -11,6 +11,7 @@ struct command {
     //! The input sample before which to act; at once if that has passed.
     uint64_t at = 0;
     std::function<void(kernel::canceller&)> act;
+    bool changes_mask;
 };
 
 //! Throws std::invalid_argument for a malformed message; so may the command's action.

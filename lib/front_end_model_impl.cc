@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "fair_mutex.h"
 #include "streams.h"
 #include <gnuradio/fdsic/front_end_model.h>
-#include <mutex>
 
 namespace gr::fdsic {
 namespace {
@@ -42,7 +42,7 @@ public:
     }
 
 private:
-    mutable std::mutex d_mutex;
+    mutable fair_mutex d_mutex;
     kernel::front_end d_model;
 };
 

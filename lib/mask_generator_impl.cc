@@ -1,9 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "kernel/checks.h"
 #include "messages.h"
+#include "stream_end.h"
 #include "streams.h"
 #include <gnuradio/fdsic/mask_generator.h>
+#include <atomic>
 #include <mutex>
+
+// This one compiles only after gnuradio/block.h.
+#include <gnuradio/block_registry.h>
 
 namespace gr::fdsic {
 namespace {
@@ -53,6 +58,7 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         send(d_recipe);
+        end_with_the_cancellers();
         return true;
     }
 
@@ -73,6 +79,24 @@ public:
     }
 
 private:
+    void end_with_the_cancellers()
+    {
+        const auto running = std::make_shared<std::atomic<int>>(0);
+        const auto count_down = [running, self = weak_from_this()] {
+            if (const auto block = self.lock(); --*running == 0 && block)
+                block->post(pmt::intern("system"),
+                            pmt::cons(pmt::intern("done"), pmt::from_long(1)));
+        };
+        for (auto rest = message_subscribers(d_port); pmt::is_pair(rest);
+             rest = pmt::cdr(rest)) {
+            const auto block = global_block_registry.block_lookup(pmt::caar(rest));
+            if (auto* canceller = dynamic_cast<stream_end*>(block.get())) {
+                ++*running;
+                canceller->call_at_end(unique_id(), count_down);
+            }
+        }
+    }
+
     void receive(const pmt::pmt_t& message)
     {
         const std::lock_guard lock(d_mutex);

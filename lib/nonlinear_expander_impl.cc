@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "fair_mutex.h"
 #include "streams.h"
 #include <gnuradio/fdsic/nonlinear_expander.h>
 #include <array>
-#include <mutex>
 
 namespace gr::fdsic {
 namespace {
@@ -38,7 +38,7 @@ public:
     }
 
 private:
-    mutable std::mutex d_mutex;
+    mutable fair_mutex d_mutex;
     kernel::expander d_expander;
     std::array<gr_complex, 4096> d_unwanted;
 };

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "fair_mutex.h"
 #include "streams.h"
 #include <gnuradio/fdsic/phase_noise.h>
-#include <mutex>
 
 namespace gr::fdsic {
 namespace {
@@ -37,7 +37,7 @@ public:
     }
 
 private:
-    std::mutex d_mutex;
+    fair_mutex d_mutex;
     kernel::oscillator d_oscillator;
 };
 

@@ -24,6 +24,8 @@ void for_each_field(const kernel::canceller_status& s, Visitor&& visit)
     visit("retrainings", s.retrainings);
     visit("nonfinite_samples", s.nonfinite_samples);
     visit("clipped_samples", s.clipped_samples);
+    visit("doppler", s.doppler);
+    visit("echo_beyond_span", s.echo_beyond_span);
 }
 
 } // namespace gr::fdsic

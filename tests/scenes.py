@@ -11,6 +11,17 @@ from gnuradio.fdsic._streaming import capture
 RATE = 30.72e6
 DELAYS = (0, 100 / 3, 200 / 3, 100)
 TEN_MS = 307_200
+LONG = 1 << 20
+STILL = ((0, -30), (50, -40))
+ROOMS = {
+    "still": {"paths": STILL},
+    "warming": {"paths": STILL, "drift_hz": 0.1},
+    "walkers": {
+        "paths": (*STILL, (25, -50, 0, 16), (70, -54, 0, -40), (95, -58, 0, 27)),
+        "drift_hz": 10 / 360,
+    },
+    "traffic": {"paths": (*STILL, (80, -55, 0, 200))},
+}
 
 
 def dbm(samples):
@@ -57,6 +68,27 @@ def scene(count, paths=((0, -30), (83, -40)), delays=DELAYS, seed=0, **options):
     front_end = fdsic.simulated_front_end(RATE, paths, delays, seed=seed, **options)
     streams = max(len(delays), 1) + 1
     return collect(front_end, streams, count, fdsic.ofdm_source(seed=seed), skip=500)
+
+
+def room(name):
+    return scene(LONG, **ROOMS[name])
+
+
+def synthesiser(dbc_per_hz, loop_bandwidth=200e3):
+    """The front end's options for two oscillators that are flat up to their bandwidth."""
+    level = fdsic.phase_noise_from_dbc(dbc_per_hz, 1, loop_bandwidth)
+    return {"tx_phase_noise": level, "rx_phase_noise": level, "loop_bandwidth": loop_bandwidth}
+
+
+def with_far_station(rows, far):
+    return np.vstack([rows[:1] + far, rows[1:]])
+
+
+def excess(rows, far, **options):
+    """What least squares leaves: the output less the signal of interest."""
+    kernel = make_kernel("ls", DELAYS[: len(rows) - 1], **options)
+    out = clean(kernel, with_far_station(rows, far))
+    return out - far[: len(out)]
 
 
 def mask_for(method, delays=DELAYS):

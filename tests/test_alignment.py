@@ -147,3 +147,15 @@ def test_a_dead_first_reference_does_not_stop_the_search():
     kernel = make_kernel("ls")
     assert dbm(run(kernel, rows)[-20_000:]) < -70
     assert kernel.status()["offset"] == pytest.approx(3000, abs=1)
+
+
+@pytest.mark.parametrize("lost_at", [3000, 9000, 20_001, 47_000, 150_100])
+@pytest.mark.parametrize("lost", [-75, 75])
+@pytest.mark.parametrize("frozen", [False, True])
+def test_recovery_from_lost_samples_does_not_depend_on_where_they_fall(lost_at, lost, frozen):
+    rows = scene(330_000)[:, : lost_at + 30_000]
+    rows = np.hstack([rows[:, :lost_at], shifted(rows[:, lost_at:], lost)])
+    bursts = np.arange(lost_at) % 5000 // 500 == 8  # false alarms must not delay the search
+    rows[0, :lost_at] += noise(0, lost_at, level=-35) * bursts
+    out = run(make_kernel("ls", train_samples=2192 * frozen), rows)
+    assert dbm(out[lost_at + 5000 :]) < -88.5

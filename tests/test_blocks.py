@@ -1,7 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The canceller blocks in flowgraphs: ports, tags, messages and threads."""
 
+import gc
 import threading
+import time
 
 import numpy as np
 import pmt
@@ -22,6 +24,8 @@ from scenes import (
     shifted,
     wait_for,
 )
+
+pytestmark = pytest.mark.blocks
 
 
 def post(block, message, port="command"):
@@ -224,6 +228,85 @@ def test_setters_are_safe_while_running_and_across_stop_start_lock_and_unlock(me
         radio.graph.lock()
         radio.graph.unlock()
         radio.wait_until_cancelling()
+
+
+def test_a_finite_flowgraph_with_a_mask_generator_ends():
+    generator, graph = fdsic.mask_generator(RATE, DELAYS, 40), gr.top_block()
+    cancellers = [make_block("nlms"), fdsic.canceller(RATE, DELAYS)]
+    for block, count in zip(cancellers, (3000, 30_000), strict=True):
+        for port, row in enumerate(scene(30_000)[:, :count]):
+            graph.connect(blocks.vector_source_c(row), (block, port))
+        graph.connect(block, blocks.null_sink(gr.sizeof_gr_complex))
+        graph.msg_connect(generator, "command", block, "command")
+    graph.start()
+    waiter = threading.Thread(target=graph.wait)
+    waiter.start()
+    waiter.join(30)
+    ended = not waiter.is_alive()
+    graph.stop()
+    waiter.join()
+    assert ended
+    assert [block.status()["sample"] for block in cancellers] == [3000, 30_000]
+
+
+@pytest.mark.lengthy
+def test_getters_and_other_threads_do_not_wait_for_work():
+    """One call of work() is given all samples, and a setter waits for its end."""
+    count, block, graph = (
+        1_000_000,
+        make_block("ls", train_samples=10**9, memory=10**9),
+        gr.top_block(),
+    )
+    for port, row in enumerate(scene(count)):
+        source = blocks.vector_source_c(row)
+        source.set_min_output_buffer(2 * count + 8192)
+        graph.connect(source, (block, port))
+    block.set_output_multiple(count)
+    graph.connect(block, blocks.null_sink(gr.sizeof_gr_complex))
+    graph.start()
+    wait_for(lambda: block.status()["sample"] > 0)
+    setter, seen = threading.Thread(target=block.freeze), set()
+    setter.start()
+    while setter.is_alive():
+        assert block.taps().shape == block.mask().shape
+        seen.add(block.status()["sample"])
+        time.sleep(0.0005)
+    graph.wait()
+    assert len(seen - {count}) > 1
+    assert block.status()["state"] == "frozen"
+
+
+def test_the_ready_canceller_is_freed_and_its_ports_outlive_its_python_object():
+    def is_alive(name):
+        gc.collect()
+        try:
+            blocks.null_sink(1).set_block_alias(name)
+        except RuntimeError:
+            return True
+        return False
+
+    block = fdsic.canceller(RATE, DELAYS)
+    block.core.set_block_alias("the core")
+    radio, strobe = Running(block), blocks.message_strobe(pmt.intern("freeze"), 5)
+    radio.graph.msg_connect(strobe, "strobe", block, "command")
+    del block, radio.block
+    with radio:
+        wait_for(lambda: any(report["state"] == "frozen" for report in radio.reports()))  # noqa: F821
+    assert is_alive("the core")
+    del radio
+    assert not is_alive("the core")
+
+
+@pytest.mark.parametrize(
+    ("value", "frozen_at"), [(5000, 5012), (5e3, 5012), (1, 9012), (True, 9012)]
+)
+def test_a_pair_gives_the_length_of_a_training_unless_it_is_a_buttons(value, frozen_at):
+    block = make_block("ls", train_samples=9000)
+    post(block, pmt.cons(pmt.intern("train"), pmt.to_pmt(value)))
+    run_block(block, scene(10_000)[:, : frozen_at - 1])
+    assert block.status()["state"] == "training"
+    run_block(block, scene(10_000)[:, frozen_at - 1 : frozen_at])
+    assert block.status()["state"] == "frozen"
 
 
 def test_tags_keep_their_place_after_a_restart(method):

@@ -10,7 +10,20 @@ import pytest
 from benchmarks.harness import looping_scene, write_rows
 from commands import FDSIC, allow_interrupts, call, facts, fdsic, refusal
 from matplotlib.image import imread
-from scenes import band_noise, dbm, noise, ofdm, scene, shifted, transmit
+from scenes import (
+    LONG,
+    STILL,
+    band_noise,
+    dbm,
+    noise,
+    ofdm,
+    room,
+    scene,
+    shifted,
+    synthesiser,
+    transmit,
+    with_far_station,
+)
 from scipy import io
 
 DELAYS = ("--rate", "30.72M", "--ref-delays-ns", "0,", "33.33,", "66.67,", "100")
@@ -265,3 +278,20 @@ def test_memory_does_not_grow_with_the_input():
     # GNU Radio maps each of the three 8 MiB buffers twice, and the second mapping counts as
     # resident wherever a call happened to wrap. The input grows by 800 MB.
     assert kilobytes(50) < min(kilobytes(2) + 3 * 8192, 300_000)
+
+
+@pytest.mark.parametrize(
+    ("name", "alone", "talked_over"), [("walkers", -88.5, -86), ("traffic", -88, -83)]
+)
+def test_a_room_that_moves(name, alone, talked_over):
+    for far, target in ((np.zeros(LONG, np.complex64), alone), (ofdm(LONG, -70), talked_over)):
+        out, result = cancel_rows(with_far_station(room(name), far))
+        assert dbm((out - far)[LONG // 2 : -64]) < target
+        assert result["span_samples"] == 19
+
+
+def test_the_span_is_found():
+    paths = (*STILL, (900, -60), (2500, -63), (5200, -66), (8000, -70))
+    out, result = cancel_rows(scene(LONG, paths, (0,), **synthesiser(-105)))
+    assert dbm(out[LONG // 2 : -64]) < -87.5
+    assert 246 < result["span_samples"] < 270

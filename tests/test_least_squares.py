@@ -8,6 +8,7 @@ from scenes import (
     band_noise,
     clean,
     dbm,
+    excess,
     make_kernel,
     mask_for,
     noise,
@@ -15,6 +16,7 @@ from scenes import (
     run,
     scene,
     transmit,
+    with_far_station,
     worst_dbm,
 )
 
@@ -56,16 +58,6 @@ def test_identical_dead_and_noiseless_references_do_no_harm():
     x = band_noise(0, 30000, 0.3)
     rows = np.array([0.1 * np.roll(x, 2), 0 * x, x, x, 1e4 * x])
     assert dbm(clean(make_kernel("ls"), rows)[10000:]) < -100
-
-
-def with_far_station(rows, far):
-    return np.vstack([rows[:1] + far, rows[1:]])
-
-
-def excess(rows, far, **options):
-    """Output minus wanted signal."""
-    out = clean(make_kernel("ls", **options), with_far_station(rows, far))
-    return out - far[: len(out)]
 
 
 @pytest.mark.parametrize(

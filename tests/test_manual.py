@@ -34,6 +34,7 @@ def test_the_readmes_commands(tmp_path):
             stand_in = "grcc" if name == "companion" else name
             outputs[name] = call(ROOT / "run", stand_in, *arguments, cwd=tmp_path).stdout
     assert re.search(r"4 +-8[67]\.\d dBm +-89\.\d dBm +-90\.0 dBm", outputs["demo"])
+    assert re.search(r"at -70 dBm +-[67]\d\.\d dBm +-8[6-9]\.\d dBm", outputs["demo"])
     assert all(re.search(r"cancellation +59\.", outputs[name]) for name in ("live", "cancel"))
     assert {path.name for path in tmp_path.iterdir()} >= {
         "fdsic-demo.png",

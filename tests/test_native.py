@@ -12,6 +12,10 @@ def test_the_kernels_pass_their_stand_alone_check():
     assert all(f"{name}\n" in output for name in fdsic.kernel.instruction_sets())
 
 
+def test_each_part_of_the_control_passes_its_own_check():
+    assert call(BUILD / "tests/kernels/fdsic-control-check").stdout == "passed\n"
+
+
 @pytest.fixture(scope="module")
 def scene_file(tmp_path_factory):
     path = tmp_path_factory.mktemp("scene") / "scene"

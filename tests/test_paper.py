@@ -52,8 +52,10 @@ def test_the_quick_figures(tmp_path):
         assert imread(path.with_suffix(".png")).std() > 0.05
         tables.append(list(csv.DictReader(path.read_text().splitlines())))
         assert {row["quick"] for row in tables[-1]} == {"1"}
-    assert len(tables) == 5
+    assert len(tables) == 6
     assert [(t[0]["delay_ns"], t[-1]["delay_ns"]) for t in tables[:4]] == [("0", "150")] * 4
     assert max(float(row["ls_n4_dbm"]) for row in tables[3][:7]) < -89
     symbol = next(row for row in tables[4] if row["training_samples"] == "2192")
     assert float(symbol["ls_dbm"]) < -88.5 < -70 < float(symbol["nlms_dbm"])
+    walking = next(row for row in tables[5] if row["doppler_hz"] == "20")
+    assert float(walking["ls_wanted_dbm"]) < -85 < -80 < float(walking["nlms_wanted_dbm"])

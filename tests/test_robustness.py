@@ -152,7 +152,9 @@ def test_stale_taps_are_noticed(method, retrain, change):
     assert status["state"] == "frozen"
     assert status["retrainings"] == retrain
     assert status["condition"] == ("cancelling" if retrain else "stale")
-    assert dbm(out[-30_000:]) < (-68 if retrain else dbm(rows[0]) + 0.1)
+    assert dbm(out[-30_000:]) < (
+        {"ls": -89, "nlms": -68}[method] if retrain else dbm(rows[0]) + 0.1
+    )
 
 
 @pytest.mark.parametrize("turn", [-1, 1j])

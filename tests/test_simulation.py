@@ -22,7 +22,7 @@ ONE_PATH = {50: (-69.9, -74.1, -89.4), 100: (-66.2, -89.6, -89.6), 150: (-64.3, 
 
 @pytest.mark.parametrize("delay_ns", TWO_PATHS)
 def test_two_paths_match_the_independent_model(delay_ns):
-    """That model's phase between the paths is not known, and it moves NLMS by up to 2 dB."""
+    """That model's phase between the paths is not known, but one phase must suit all columns."""
     trials = [
         Trial(m, used, k)
         for m, k in (("nlms", 2_000_000), ("ls", 65536))
@@ -32,7 +32,7 @@ def test_two_paths_match_the_independent_model(delay_ns):
     misses = abs(
         np.array([residuals(each, DELAYS, trials) for each in paths]) - TWO_PATHS[delay_ns]
     )
-    assert misses[:, :3].min(axis=0).max() < 1
+    assert misses[:, :3].max(axis=1).min() < 1
     assert misses[:, 3:].max() < 1
 
 

@@ -8,27 +8,37 @@ find_library(FFTW_LIBRARY fftw3f REQUIRED)
 find_library(FFTW_THREADS_LIBRARY fftw3f_threads REQUIRED)
 
 add_library(fdsic-kernels OBJECT
+    align/aligner.cc
     align/lag_scan.cc
     align/offset_search.cc
     align/trial_fit.cc
     control/canceller.cc
     control/pipeline.cc
+    control/pipeline_control.cc
+    estimate/acquisition.cc
+    estimate/channel_tracker.cc
     estimate/covariance.cc
-    estimate/least_squares_learner.cc
-    estimate/nlms_learner.cc
+    estimate/least_squares_estimator.cc
+    estimate/model_bank.cc
+    estimate/nlms_estimator.cc
     estimate/packed_regressor.cc
+    estimate/reference_basis.cc
+    estimate/residual_whitener.cc
     estimate/solver.cc
     filter/filter_bank.cc
+    filter/fourier.cc
     filter/mask.cc
     monitor/coherence.cc
-    monitor/supervisor.cc
+    monitor/echo_detector.cc
+    monitor/frame_judge.cc
+    monitor/level_detector.cc
     sim/front_end.cc
     sim/noise.cc
     sim/oscillator.cc
     simd/dispatch.cc
     stages/expander.cc
     stream/frame.cc
-    stream/intake.cc)
+    stream/frame_assembler.cc)
 target_include_directories(fdsic-kernels PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE ..)
 target_include_directories(fdsic-kernels SYSTEM PRIVATE ${FFTW_INCLUDE_DIR})
 target_link_libraries(fdsic-kernels

@@ -18,6 +18,7 @@ def make_mask(
 def phase_noise_from_dbc(
     dbc_per_hz: float, offset_hz: float, loop_bandwidth: float = 0.0
 ) -> float: ...
+def forward_messages(outer: gr.basic_block, inner: gr.basic_block, into: str, out: str) -> None: ...
 
 class _Control:
     def train(self, samples: int | None = None) -> None: ...
@@ -45,6 +46,7 @@ class _Nlms:
         guard: bool = True,
         retrain: bool = False,
         full_scale: float = 0.0,
+        longest_mask: int = 512,
     ) -> None: ...
     def set_step_size(self, step_size: float) -> None: ...
     def step_size(self) -> float: ...
@@ -62,6 +64,7 @@ class _LeastSquares:
         guard: bool = True,
         retrain: bool = False,
         full_scale: float = 0.0,
+        longest_mask: int = 512,
     ) -> None: ...
 
 class _Oscillator:

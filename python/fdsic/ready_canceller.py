@@ -9,35 +9,22 @@ import numpy as np
 from gnuradio import gr
 
 from ._files import PathLike
+from ._masks import DIGITAL_DELAY, LONGEST, reaching, usual_mask
 from ._measure import compare_references
-from ._types import Mask, Samples, complex_ports
+from ._types import Samples, complex_ports
 from .calibration import Calibration
 from .fdsic_python import (
     canceller_block,
+    forward_messages,
     ls_canceller,
-    make_mask,
     nlms_canceller,
     nonlinear_expander,
 )
 
 METHODS = {"ls": ls_canceller, "nlms": nlms_canceller}
 
-_LENGTH, _DIGITAL_DELAY = 32, 12
 #: Frozen NLMS taps do this much worse than the figure they were saved with may suggest.
 _CALIBRATION_MARGIN_DB = 6
-
-
-def _choose_mask(
-    method: str, references: int, rate: float | None, delays: tuple[float, ...] | None
-) -> Mask:
-    placed = method == "nlms" and rate is not None and delays is not None
-    return make_mask(
-        1.0 if rate is None else rate,
-        delays or [0] * references,
-        _LENGTH,
-        _DIGITAL_DELAY,
-        "nearest" if placed else "full",
-    )
 
 
 class canceller(gr.hier_block2):
@@ -50,7 +37,7 @@ class canceller(gr.hier_block2):
     sample_rate: in Hz, or None if unknown.
     ref_delays_ns: one RF delay a reference, in any order; None in place of unknown ones.
         An empty list stands for one reference, the digital transmit signal.
-    method: "ls" tracks while the far station talks; "nlms" is the paper's.
+    method: "ls" tracks a moving channel, through double-talk; "nlms" is the paper's.
     train_samples: learn from so many samples and then freeze; 0 goes on learning.
     iq_imbalance: cancel the receivers' images too.
     nonlinear: the one reference is the digital transmit signal; model the amplifier.
@@ -61,6 +48,7 @@ class canceller(gr.hier_block2):
         calibration, and not otherwise.
     max_offset: largest bulk offset to search for; 0 for no search.
     full_scale: size of I or Q at which a receiver clips; 0 if unknown.
+    max_delay_ns: the latest echo to cancel, up to 1,000 samples. 0 reaches about 15.
     """
 
     def __init__(
@@ -77,6 +65,7 @@ class canceller(gr.hier_block2):
         retrain: bool | None = None,
         max_offset: int = 65536,
         full_scale: float = 0.0,
+        max_delay_ns: float = 0.0,
     ) -> None:
         if method not in METHODS:
             raise ValueError(f"method must be ls or nlms, not {method!r}")
@@ -86,7 +75,7 @@ class canceller(gr.hier_block2):
         if isinstance(calibration, str | os.PathLike):
             calibration = Calibration.load(calibration) if calibration else None
 
-        mask, digital_delay = _choose_mask(method, references, sample_rate, delays), _DIGITAL_DELAY
+        mask, digital_delay = usual_mask(method, references, sample_rate, delays), DIGITAL_DELAY
         if nonlinear:
             if references != 1:
                 raise ValueError(
@@ -95,6 +84,12 @@ class canceller(gr.hier_block2):
             mask, digital_delay = nonlinear_expander.mask(), nonlinear_expander.DIGITAL_DELAY
         if calibration:
             calibration.require_fit(references, sample_rate, delays)
+            sample_rate = sample_rate or calibration.sample_rate
+            delays = delays or calibration.ref_delays_ns
+        mask = reaching(mask, digital_delay, max_delay_ns, sample_rate, delays)
+        if calibration:
+            if max_delay_ns and mask.shape[1] > calibration.mask.shape[1]:
+                raise ValueError("the calibration was made for a shorter max_delay_ns")
             if nonlinear and calibration.nonlinear_level is None:
                 raise ValueError("the calibration was made without nonlinear terms")
             if iq_imbalance and not (calibration.iq_imbalance or calibration.nonlinear_level):
@@ -103,8 +98,6 @@ class canceller(gr.hier_block2):
             iq_imbalance = calibration.iq_imbalance
             nonlinear = calibration.nonlinear_level is not None
             nonlinear_level = calibration.nonlinear_level or 0.0
-            sample_rate = sample_rate or calibration.sample_rate
-            delays = delays or calibration.ref_delays_ns
         iq_imbalance &= not nonlinear  # the expansion holds the conjugate already
 
         core = METHODS[method](
@@ -115,6 +108,7 @@ class canceller(gr.hier_block2):
             max_offset=max_offset,
             retrain=bool(calibration) if retrain is None else retrain,
             full_scale=full_scale,
+            longest_mask=LONGEST,
         )
         if calibration:
             core.freeze()
@@ -139,10 +133,7 @@ class canceller(gr.hier_block2):
                 self.connect((self, port), (self.core, port))
         for port in (0, 1):
             self.connect((self.core, port), (self, port))
-        self.message_port_register_hier_in("command")
-        self.message_port_register_hier_out("status")
-        self.msg_connect(self, "command", self.core, "command")
-        self.msg_connect(self.core, "status", self, "status")
+        forward_messages(self.to_basic_block(), self.core.to_basic_block(), "command", "status")
 
     def train(self, samples: int | None = None) -> None:
         """Learn afresh for so many samples (0: for ever; default: train_samples)."""

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "../lone_block.h"
 #include "workload.h"
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer.h>
-#include <gnuradio/buffer_reader.h>
 #include <gnuradio/fdsic/canceller.h>
 #include <gnuradio/fdsic/kernel/expander.h>
 #include <gnuradio/fdsic/kernel/front_end.h>
@@ -42,17 +40,10 @@ workload as_kernel(kernel::canceller_settings s)
     };
 }
 
-//! The block's own work(), with the bookkeeping that a scheduler would give it.
 workload as_block(std::shared_ptr<canceller> block)
 {
     const size_t inputs = block->mask().size() + 1;
-    const auto buffer = [&] {
-        return gr::make_buffer(8192, sizeof(sample), 1, 1, block, block);
-    };
-    block->set_detail(gr::make_block_detail(inputs, 1));
-    for (size_t port = 0; port < inputs; port++)
-        block->detail()->set_input(port, gr::buffer_add_reader(buffer(), 0, block));
-    block->detail()->set_output(0, buffer());
+    stand_alone(block, inputs);
     return [block, ins = gr_vector_const_void_star(inputs),
             outs = gr_vector_void_star(1)](auto in, auto out, int count) mutable {
         std::copy_n(in, ins.size(), ins.begin());

@@ -1,41 +1,17 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "lag_scan.h"
+#include "kernel/tuning.h"
 #include <gnuradio/fdsic/kernel/mask.h>
 #include <Eigen/Core>
-#include <fftw3.h>
 
 namespace gr::fdsic::kernel {
 namespace {
 
+using namespace tuning::search;
+
 constexpr int size = 4 * lag_scan::window;
 //! Scores closer than this differ by rounding.
 constexpr double resolution = 1e-5;
-
-fftwf_complex* raw(cf* data) { return reinterpret_cast<fftwf_complex*>(data); }
-
-cf* allocate()
-{
-    auto* data = reinterpret_cast<cf*>(fftwf_alloc_complex(size));
-    if (!data)
-        throw std::bad_alloc();
-    return data;
-}
-
-//! The first call makes the plans, which all scans share.
-void transform(int direction, cf* in, cf* out)
-{
-    static const auto plans = [&] {
-        // Planning before this call would make FFTW reject GNU Radio's stored wisdom.
-        fftwf_init_threads();
-        fftwf_make_planner_thread_safe();
-        const auto plan = [&](int sign) {
-            return fftwf_plan_dft_1d(size, raw(in), raw(out), sign, FFTW_ESTIMATE);
-        };
-        return std::pair(plan(FFTW_FORWARD), plan(FFTW_BACKWARD));
-    }();
-    fftwf_execute_dft(direction == FFTW_FORWARD ? plans.first : plans.second, raw(in),
-                      raw(out));
-}
 
 void gather(const history& past, int stream, int64_t begin, int count, cf* out)
 {
@@ -49,18 +25,15 @@ void gather(const history& past, int stream, int64_t begin, int count, cf* out)
 
 } // namespace
 
-void lag_scan::release::operator()(cf* data) const { fftwf_free(data); }
-
 lag_scan::lag_scan(int reach)
     : d_reach(reach),
       d_scores(2 * reach + 1),
-      d_samples(allocate()),
-      d_pattern(allocate()),
-      d_spectrum(allocate()),
-      d_products(allocate())
+      d_fourier(size),
+      d_samples(d_fourier.make_buffer()),
+      d_pattern(d_fourier.make_buffer()),
+      d_spectrum(d_fourier.make_buffer()),
+      d_products(d_fourier.make_buffer())
 {
-    std::fill_n(d_samples.get(), size, cf());
-    transform(FFTW_FORWARD, d_samples.get(), d_spectrum.get());
 }
 
 // Overlap-save correlation of one window with those ending from first_end to last_end.
@@ -81,17 +54,17 @@ void lag_scan::slide(const history& past,
     if (!(pattern_energy > 0))
         return;
     pattern *= static_cast<float>(1 / (std::sqrt(pattern_energy) * size));
-    transform(FFTW_FORWARD, x, d_pattern.get());
+    d_fourier.forward(d_samples, d_pattern);
 
     for (int64_t end = std::max<int64_t>(first_end, window / 4); end <= last_end;
          end += size - window) {
         const int lags =
             static_cast<int>(std::min<int64_t>(size - window, last_end - end + 1));
         gather(past, moving, end - window, window + lags, x);
-        transform(FFTW_FORWARD, x, d_spectrum.get());
+        d_fourier.forward(d_samples, d_spectrum);
         Eigen::Map<Eigen::ArrayXcf>(d_spectrum.get(), size) *=
             Eigen::Map<Eigen::ArrayXcf>(d_pattern.get(), size).conjugate();
-        transform(FFTW_BACKWARD, d_spectrum.get(), d_products.get());
+        d_fourier.backward(d_spectrum, d_products);
 
         // Below this, a window holds less than the transform's rounding.
         const double faint = 1e-9 * Eigen::Map<Eigen::ArrayXcf>(x, size).abs2().sum();
@@ -110,11 +83,11 @@ void lag_scan::slide(const history& past,
 int lag_scan::skew(const history& past, int stream, int other, int64_t end)
 {
     int best = 0;
-    double top = 0.2;
+    double top = copy_share;
     slide(past, stream, end, other, end - max_length, end + max_length,
           [&](int64_t at, double score) {
               // Of a periodic signal's equal peaks, the nearest wins.
-              score *= 1 - 1e-4 * static_cast<double>(std::abs(end - at));
+              score *= 1 - 10 * resolution * static_cast<double>(std::abs(end - at));
               if (score > top) {
                   top = score;
                   best = static_cast<int>(end - at);
@@ -129,7 +102,7 @@ bool lag_scan::dwarfs(int offset, int first, int last) const
         return &d_scores[std::clamp(k, -d_reach, d_reach) + d_reach];
     };
     return 1 - *std::max_element(at(first), at(last) + 1) >
-           10 * (1 - *at(offset) + resolution);
+           wrong_ratio * (1 - *at(offset) + resolution);
 }
 
 std::optional<lag_scan::peaks>
@@ -157,11 +130,11 @@ lag_scan::find(const history& past, int stream, int64_t antenna_end, int present
         slide(past, stream, now, 0, now - d_reach, antenna_end - 1,
               [&](int64_t end, double score) { note(end - now, score); });
 
-    // Chance reaches about 12 times the mean. A narrow band raises the mean itself.
     const double top = scores[best];
-    if (tried == 0 || (top < 25 * sum / tried && top < 0.4))
+    if (tried == 0 || (top < peak_ratio * sum / tried && top < evident_share))
         return std::nullopt;
-    const double enough = std::max(0.8 * top, 1 - 1.15 * (1 - top) - resolution);
+    const double enough =
+        std::max(rival_share * top, 1 - rival_residual_ratio * (1 - top) - resolution);
     for (int distance = 0;; distance++)
         for (const int offset : { present + distance, present - distance })
             if (std::abs(offset) <= d_reach && scores[offset] >= enough)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/filter/fourier.h"
 #include "kernel/stream/history.h"
 #include <optional>
 
@@ -26,7 +27,7 @@ public:
     std::optional<peaks>
     find(const history& past, int stream, int64_t antenna_end, int present);
 
-    //! Whether, in the last scan, \p offset left a tenth of what any in a range did.
+    //! Whether, in the last scan, \p offset left far less than any in a range did.
     bool dwarfs(int offset, int first, int last) const;
 
     //! By how many samples one reference lags another, before \p end; 0 if it is no copy.
@@ -42,15 +43,11 @@ private:
                int64_t last_end,
                Score&& score);
 
-    struct release {
-        void operator()(cf* data) const;
-    };
-    using buffer = std::unique_ptr<cf[], release>;
-
     int d_reach;
     //! The share of the antenna's power that each offset explains; -1 where unknown.
     std::vector<float> d_scores;
-    buffer d_samples, d_pattern, d_spectrum, d_products;
+    fourier d_fourier;
+    fourier::buffer d_samples, d_pattern, d_spectrum, d_products;
 };
 
 } // namespace gr::fdsic::kernel

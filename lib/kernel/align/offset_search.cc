@@ -1,25 +1,27 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "offset_search.h"
+#include "kernel/tuning.h"
 #include <numeric>
 
 namespace gr::fdsic::kernel {
 namespace {
 
+using namespace tuning::search;
+
 constexpr int fit_samples = trial_fit::samples;
+//! A fit with more would hold the stream up.
 constexpr size_t most_trial_taps = 600;
 //! The fits give one reference this many lags, with the echo at probe_delay.
 constexpr int probe_length = 40, probe_delay = 16;
 constexpr int probe_references = 4;
 //! How far from the echo existing taps are tried.
 constexpr int most_shifts = 64;
-//! The least share of the antenna's power that counts as explained.
-constexpr double least_share = 0.04;
-
-//! Fits to one stretch that differ by less may do so by chance.
-constexpr double clear_gain = 1.1;
 
 //! Whether leaving the share \p a is clearly better than leaving \p b.
-bool beats(double a, double b) { return a < b / 1.3 || 1 - a > 2 * (1 - b); }
+bool beats(double a, double b)
+{
+    return a < b / clear_gain || 1 - a > explained_ratio * (1 - b);
+}
 
 std::vector<int> candidates(const tap_layout& layout, int digital_delay)
 {
@@ -78,13 +80,14 @@ offset_search::offset_search(const tap_layout& layout,
 
 int offset_search::fits::best() const
 {
-    const auto least = std::min_element(left.begin(), left.end());
-    return echo - spread + static_cast<int>(least - left.begin());
+    const auto least = std::min_element(residual.begin(), residual.end());
+    return echo - spread + static_cast<int>(least - residual.begin());
 }
 
 bool offset_search::fits::is_telling() const
 {
-    return at(best()) < 0.95 * *std::max_element(left.begin(), left.end());
+    return at(best()) <
+           marked_share * *std::max_element(residual.begin(), residual.end());
 }
 
 int offset_search::stream_for(const query& q, int step) const
@@ -117,10 +120,10 @@ offset_search::fit_around(const history& past, const query& q, int echo)
     });
     fits result{ echo, {} };
     for (int k = 0; k <= 2 * spread; k++)
-        result.left[k] =
+        result.residual[k] =
             k > 0 && others == 0
-                ? result.left[0]
-                : d_probe_fit.left([&](const auto& tap) {
+                ? result.residual[0]
+                : d_probe_fit.residual([&](const auto& tap) {
                       return tap.stream == 0 || tap.lag == probe_delay - spread + k;
                   });
     return result;
@@ -155,10 +158,10 @@ offset_search::match_taps(const history& past, const query& q, int offset, int s
         const simd::row at = estimate + (shifts - shift);
         const auto re = centred(at.re), im = centred(at.im);
         const cd product((re * y_re + im * y_im).sum(), (re * y_im - im * y_re).sum());
-        const double left =
+        const double residual =
             1 - std::norm(product) / (antenna_energy * (re.square() + im.square()).sum());
-        if (left < best.left)
-            best = { offset + shift, left };
+        if (residual < best.residual)
+            best = { offset + shift, residual };
     }
     return best;
 }
@@ -167,11 +170,12 @@ int offset_search::choose(const fits& f, int present) const
 {
     const int best = f.best();
     const bool telling = f.is_telling();
-    const int target = telling && f.at(best) < 0.97 * f.at(f.echo) ? best : f.echo;
+    const int target =
+        telling && f.at(best) < off_echo_share * f.at(f.echo) ? best : f.echo;
     const bool close =
         target - present >= -d_slack_before && target - present <= d_slack_after;
     const bool as_good = !telling || (std::abs(present - f.echo) <= spread &&
-                                      f.at(present) < 1.25 * f.at(best));
+                                      f.at(present) < keep_ratio * f.at(best));
     return close && as_good ? present : target;
 }
 
@@ -198,36 +202,37 @@ offset_search::propose(const history& past, const query& q, const fits& f)
         std::accumulate(rivals.begin(), rivals.begin() + count, best.offset,
                         [](int a, int b) { return std::min(a, b); });
     const int64_t start = window_start(past, q, earliest - d_layout.length);
-    const auto left_at = [&](int offset) {
+    const auto residual_at = [&](int offset) {
         if (std::min(start, start - offset - d_layout.length) < past.oldest())
             return 1.0;
         d_mask_fit->gather(past, start, d_digital_delay - offset,
                            [](int n) { return 1 + n; });
-        return d_mask_fit->left([](const auto&) { return true; });
+        return d_mask_fit->residual([](const auto&) { return true; });
     };
-    double least = left_at(best.offset);
+    double least = residual_at(best.offset);
     const auto consider = [&](int offset, double margin) {
-        const double left = offset == best.offset ? least : left_at(offset);
-        const bool wins =
-            offset != best.offset && left * margin < least && left < 1 - least_share;
+        const double residual = offset == best.offset ? least : residual_at(offset);
+        const bool wins = offset != best.offset && residual * margin < least &&
+                          residual < 1 - least_share;
         if (wins) {
-            best = { offset, std::min(best.left, left), true };
-            least = left;
+            best = { offset, std::min(best.residual, residual), true };
+            least = residual;
         }
         return wins;
     };
     for (int n = 0; n < count; n++)
-        consider(rivals[n], clear_gain);
+        consider(rivals[n], chance_gain);
     // Centred on the strongest echo, the mask may miss another.
-    if (const int centre = best.offset; least > 2 * best.left)
+    if (const int centre = best.offset; least > missed_echo_ratio * best.residual)
         for (const int step : { -spread, spread })
-            consider(centre + step, clear_gain);
+            consider(centre + step, chance_gain);
     for (const int step : { -1, 1 })
-        for (int steps = 0; wide && steps < spread && consider(best.offset + step, 1.02);)
+        for (int steps = 0;
+             wide && steps < spread && consider(best.offset + step, step_gain);)
             steps++;
     if (std::abs(q.offset - best.offset) < d_layout.length)
-        consider(q.offset, wide ? 1 / clear_gain : clear_gain);
-    best.left = std::min(best.left, least);
+        consider(q.offset, wide ? 1 / chance_gain : chance_gain);
+    best.residual = std::min(best.residual, least);
     return best;
 }
 
@@ -237,43 +242,45 @@ std::optional<offset_search::answer> offset_search::find(const history& past,
     const auto peaks = d_scan.find(past, stream_for(q, 0), q.antenna_end, q.offset);
     if (!peaks)
         return std::nullopt;
-    const auto left = [](const fits& f) { return f.at(f.best()); };
+    const auto residual = [](const fits& f) { return f.at(f.best()); };
     auto found = fit_around(past, q, peaks->best);
     if (std::abs(peaks->nearest - peaks->best) > 1) {
         const auto nearer = fit_around(past, q, peaks->nearest);
-        if (nearer && !(found && beats(left(*found), left(*nearer))))
+        if (nearer && !(found && beats(residual(*found), residual(*nearer))))
             found = nearer;
     }
-    if (!found || left(*found) > 1 - least_share)
+    if (!found || residual(*found) > 1 - least_share)
         return std::nullopt;
 
     const auto within_range = [&](int offset, bool taps_fit) {
         return answer{ std::clamp(offset, -d_max_offset, d_max_offset), taps_fit };
     };
-    const auto [fresh, fresh_left, grounded] = propose(past, q, *found);
+    const auto [fresh, fresh_residual, grounded] = propose(past, q, *found);
     if (!q.taps)
         return within_range(fresh, false);
 
     // Taps that follow a narrow-band signal fit for the moment even far from the truth.
     const int first = q.offset - d_digital_delay;
-    const bool astray =
+    const bool misplaced =
         !q.frozen && d_scan.dwarfs(peaks->best, first, first + d_layout.length);
-    const match here = astray ? match{ q.offset, 1 } : match_taps(past, q, q.offset, 0);
-    if (!beats(fresh_left, here.left))
+    const match here =
+        misplaced ? match{ q.offset, 1 } : match_taps(past, q, q.offset, 0);
+    if (!beats(fresh_residual, here.residual))
         return answer{ q.offset, true };
     if (!q.frozen && fresh == q.offset && grounded)
-        return answer{ q.offset, here.left < 0.01 };
-    // Taps that can learn are not worth an offset far from the one that the mask wants.
+        return answer{ q.offset, here.residual < fitting_share };
+    // Taps that can learn do not justify an offset far from the one that the mask wants.
     const int shifts = q.frozen ? std::min(d_layout.length, most_shifts) : spread;
     const match moved = match_taps(past, q, fresh, shifts);
-    const bool better = q.frozen || here.left > 0.5 ? beats(moved.left, here.left)
-                                                    : moved.left < here.left / 10;
+    const bool better = q.frozen || here.residual > useless_share
+                            ? beats(moved.residual, here.residual)
+                            : moved.residual < here.residual / wrong_ratio;
     const match best = better ? moved : here;
     // Taps that are frozen, or turn up at a new offset, need only be recognisable. Others
     // may have been learnt at the wrong one, and must be about right.
-    const bool recognised = 1 - best.left > 0.8 * (1 - fresh_left);
-    if (recognised && (q.frozen || best.left < 10 * fresh_left ||
-                       (best.offset != q.offset && best.left < 0.01)))
+    const bool recognised = 1 - best.residual > recognised_share * (1 - fresh_residual);
+    if (recognised && (q.frozen || best.residual < wrong_ratio * fresh_residual ||
+                       (best.offset != q.offset && best.residual < fitting_share)))
         return within_range(best.offset, true);
     const bool in_reach = std::abs(fresh - q.offset) < d_layout.length;
     return within_range(q.frozen && in_reach ? q.offset : fresh, false);

@@ -33,7 +33,10 @@ public:
     };
 
     //! History that a search needs beyond the offsets themselves.
-    static constexpr int margin = 2 * lag_scan::window + 4 * max_length;
+    static constexpr int margin(int longest_mask)
+    {
+        return 2 * lag_scan::window + 4 * longest_mask;
+    }
 
     offset_search(const tap_layout& layout,
                   const simd::routines& loops,
@@ -50,20 +53,20 @@ private:
     //! Shares of the antenna's power that fits leave, by offset from echo - spread on.
     struct fits {
         int echo;
-        std::array<double, 2 * spread + 1> left;
-        double at(int offset) const { return left[offset - echo + spread]; }
+        std::array<double, 2 * spread + 1> residual;
+        double at(int offset) const { return residual[offset - echo + spread]; }
         int best() const;
         //! Whether the offsets differ at all, as they do not without phase noise.
         bool is_telling() const;
     };
     struct match {
         int offset;
-        double left;
+        double residual;
     };
 
     struct proposal {
         int offset;
-        double left;
+        double residual;
         //! Whether the fits gave grounds for it, and not just the echo's place.
         bool grounded;
     };

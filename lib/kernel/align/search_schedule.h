@@ -1,11 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/tuning.h"
 #include "lag_scan.h"
 
 namespace gr::fdsic::kernel {
 
-//! Decides when an offset search, which takes milliseconds, is worth its cost.
+//! Decides when an offset search, which takes milliseconds, is due.
 //! Times are counts of antenna samples.
 class search_schedule
 {
@@ -25,12 +26,28 @@ public:
             if (due >= d_due)
                 return;
             d_rest = std::min(2 * d_rest, longest_rest); // it keeps failing: rest longer
+        } else {
+            d_doubted = now;
         }
         d_phase = phase::searching;
         d_due = due;
         d_began = now;
         d_failures = 0;
     }
+
+    //! Taps that cancelled have failed, which double-talk does not cause: there is no
+    //! rest.
+    void hurry(int64_t now)
+    {
+        request(now);
+        if (d_failures == 0 && d_hurried <= d_last) { // once for each search
+            d_hurried = now;
+            d_due = now + 3 * lag_scan::window / 4;
+        }
+    }
+
+    //! No window before \p start shows the present offset.
+    void wait_for(int64_t start) { d_due = std::max(d_due, start + lag_scan::window); }
 
     //! Call for every frame, with the powers in it.
     bool is_due(int64_t now, double antenna_power, double reference_power)
@@ -41,7 +58,7 @@ public:
             return false;
         // Bursts shorter than the offset are on one side at a time: wait for each in
         // turn.
-        return (is_searching() && d_failures == 0) ||
+        return (d_phase == phase::searching && d_failures == 0) ||
                (d_failures % 4 < 2 ? antenna_on : reference_on) ||
                now - d_due > 2 * int64_t(d_max_offset);
     }
@@ -52,8 +69,8 @@ public:
         d_last = now;
         d_rest = moved ? shortest_rest : std::min(2 * d_rest, longest_rest);
         // A periodic signal matches at a wrong offset before the right one can be seen.
-        d_unsettled = (d_unsettled || moved) && now < all_visible();
-        d_phase = d_unsettled ? phase::confirming : phase::settled;
+        d_needs_confirming = (d_needs_confirming || moved) && now < all_visible();
+        d_phase = d_needs_confirming ? phase::confirming : phase::settled;
         d_due = std::min(now + 3 * (now - d_began), all_visible());
     }
 
@@ -68,22 +85,30 @@ public:
         d_failures++;
     }
 
-    //! Whether the present offset is in doubt.
-    bool is_searching() const { return d_phase == phase::searching; }
+    //! Whether a search may yet explain a fault. One that has seen all offsets has not.
+    bool is_in_doubt() const
+    {
+        return d_phase == phase::searching &&
+               d_last < d_doubted + d_max_offset + 2 * lag_scan::window;
+    }
     bool is_settled() const { return d_phase == phase::settled; }
+    //! When the offset was first doubted, since it was last found.
+    int64_t doubted_at() const { return d_doubted; }
     int64_t failures() const { return d_failures; }
 
 private:
-    static constexpr int64_t shortest_rest = lag_scan::window, longest_rest = 1 << 20;
+    static constexpr int64_t shortest_rest = lag_scan::window,
+                             longest_rest = tuning::search::longest_rest;
 
     int64_t all_visible() const { return d_began + d_max_offset + 2 * lag_scan::window; }
 
+    //! Whether a stream is within 3 dB of its loudest.
     struct activity {
         double power = 0, peak = 0;
         bool is_on(double latest)
         {
-            power += (latest - power) / 8;
-            peak = std::max(power, peak * 0.999);
+            power += (latest - power) / tuning::depth::memory_frames;
+            peak = std::max(power, peak * tuning::levels::peak_decay);
             return power >= peak / 2 && latest >= power / 2;
         }
     };
@@ -91,8 +116,9 @@ private:
     int d_max_offset;
     enum class phase { searching, confirming, settled } d_phase = phase::searching;
     //! Whether an offset that is found now must be confirmed later.
-    bool d_unsettled = true;
-    int64_t d_due = lag_scan::window, d_began = 0, d_last = 0, d_rest = shortest_rest;
+    bool d_needs_confirming = true;
+    int64_t d_due = lag_scan::window, d_doubted = 0, d_hurried = 0, d_began = 0,
+            d_last = 0, d_rest = shortest_rest;
     int64_t d_failures = 0;
     activity d_antenna, d_reference;
 };

@@ -26,8 +26,8 @@ double trial_fit::solve()
     if (!(variance > 0))
         return 1;
     // Each unknown explains one sample's worth by chance. Rounding sets the floor.
-    const double left = d_solver.fit(d_gram, 1e-10).value_or(variance);
-    return left / variance * samples / (samples - antenna) + 1e-9;
+    const double residual = d_solver.fit(d_gram, 1e-10).value_or(variance);
+    return residual / variance * samples / (samples - antenna) + 1e-9;
 }
 
 } // namespace gr::fdsic::kernel

@@ -39,7 +39,7 @@ public:
 
     //! The share of the antenna's power that the taps for which \p uses holds leave.
     template <typename Uses>
-    double left(Uses&& uses)
+    double residual(Uses&& uses)
     {
         auto column = d_columns.begin();
         const int taps = static_cast<int>(d_layout.taps.size());

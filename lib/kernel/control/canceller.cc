@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The two methods: a pipeline with one learner or the other.
+// The two methods: a pipeline with one estimator or the other.
 #include "forwarding.h"
 #include "kernel/checks.h"
-#include "kernel/estimate/least_squares_learner.h"
-#include "kernel/estimate/nlms_learner.h"
+#include "kernel/estimate/least_squares_estimator.h"
+#include "kernel/estimate/nlms_estimator.h"
 #include "pipeline.h"
 
 namespace gr::fdsic::kernel {
@@ -24,15 +24,18 @@ public:
     }
     pipeline* target() const { return d_pipeline.get(); }
 
+    void copy_taps(taps_t& rows) const override { d_pipeline->copy_taps(rows); }
+
 protected:
-    //! Each mask gets a Learner of its own, which may keep a reference to \p parameter.
-    template <typename Learner>
+    //! Each mask gets an Estimator of its own, which may keep a reference to \p
+    //! parameter.
+    template <typename Estimator>
     void build(const canceller_settings& settings, const double& parameter)
     {
         d_pipeline = std::make_unique<pipeline>(
-            settings,
-            [&parameter](const tap_layout& layout, const simd::routines& loops) {
-                return std::make_unique<Learner>(layout, loops, parameter);
+            settings, [&parameter](const tap_layout& layout, const simd::routines& loops,
+                                   const canceller_settings& present) {
+                return std::make_unique<Estimator>(layout, loops, present, parameter);
             });
     }
 
@@ -53,7 +56,7 @@ public:
     nlms_impl(const canceller_settings& settings, double step_size)
         : d_step_size(checked_step(step_size))
     {
-        build<nlms_learner>(settings, d_step_size);
+        build<nlms_estimator>(settings, d_step_size);
     }
     void set_step_size(double step_size) override
     {
@@ -74,7 +77,7 @@ public:
         : d_memory(static_cast<double>(memory))
     {
         require_within("memory", d_memory, 4096, 1e12);
-        build<least_squares_learner>(settings, d_memory);
+        build<least_squares_estimator>(settings, d_memory);
     }
 
 private:

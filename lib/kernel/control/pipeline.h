@@ -1,16 +1,20 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/align/offset_search.h"
-#include "kernel/align/search_schedule.h"
+#include "kernel/align/aligner.h"
+#include "kernel/estimate/estimator.h"
+#include "kernel/monitor/change_detector.h"
+#include "kernel/monitor/depth_monitor.h"
+#include "kernel/monitor/echo_detector.h"
+#include "kernel/monitor/frame_judge.h"
 #include "kernel/monitor/power_meter.h"
-#include "kernel/monitor/supervisor.h"
-#include "kernel/stream/intake.h"
+#include "output_guard.h"
+#include "training.h"
 
 namespace gr::fdsic::kernel {
 
 /*!
- * All of a canceller but its learner.
+ * All of a canceller but its estimator.
  *
  * Samples go out as soon as they come in. Decisions are made only at the end of a frame,
  * and frames are counted from the start of the stream or from the last command. So the
@@ -19,10 +23,10 @@ namespace gr::fdsic::kernel {
 class pipeline final : public canceller
 {
 public:
-    using learner_factory =
-        std::function<std::unique_ptr<learner>(const tap_layout&, const simd::routines&)>;
+    using estimator_factory = std::function<std::unique_ptr<estimator>(
+        const tap_layout&, const simd::routines&, const canceller_settings&)>;
 
-    pipeline(const canceller_settings& settings, learner_factory make_learner);
+    pipeline(const canceller_settings& settings, estimator_factory make_estimator);
 
     void process(const cf* const* inputs,
                  cf* cleaned,
@@ -40,8 +44,9 @@ public:
     void set_mask(const mask_t& mask, int digital_delay) override;
     void set_offset(int offset, int reserve) override;
 
-    taps_t taps() const override { return d_parts->method->bank().taps(); }
-    cf dc() const override { return d_parts->method->bank().dc; }
+    taps_t taps() const override { return bank().taps(); }
+    void copy_taps(taps_t& rows) const override { bank().copy_taps(rows); }
+    cf dc() const override { return bank().dc; }
     mask_t mask() const override { return d_settings.mask; }
     int digital_delay() const override { return d_settings.digital_delay; }
     canceller_status status() const override;
@@ -50,50 +55,54 @@ public:
     void close_frame();
 
 private:
-    enum class mode { training, tracking, frozen };
-
     //! What depends on the mask.
     struct parts {
         parts(const canceller_settings& settings,
               const simd::routines& loops,
-              const learner_factory& make_learner);
+              const estimator_factory& make_estimator);
         tap_layout layout;
-        std::unique_ptr<learner> method;
+        std::unique_ptr<estimator> method;
         frame samples;
-        supervisor judge;
+        frame_judge judge;
+        change_detector staleness;
+        echo_detector echoes;
         std::optional<offset_search> search;
     };
+    enum class taps_in_force { keep, discard };
 
-    bool is_learning() const { return d_mode != mode::frozen; }
-    bool is_searching() const { return d_parts->search && d_schedule.is_searching(); }
-    bool is_bypassing() const;
-    const char* condition() const;
-    void emit(int begin, cf* cleaned, cf* interference);
-    void judge_frame();
-    void search();
+    filter_bank& bank() const { return d_parts->method->bank(); }
+    int64_t now() const { return d_input.antenna_end(); }
+
+    void filter(int count, cf* cleaned, cf* interference);
+    void assess(const frame& f);
+    void learn(const frame& f);
+    void watch_frozen_taps(const frame& f);
+    void align(const frame& f);
     void realign(int offset, int reserve = 0);
-    void start_training(int64_t samples);
-    void start_afresh();
-    void stop_learning();
+
+    void begin_training(int64_t period, taps_in_force taps);
+    taps_in_force taps_to_start_from() const;
+    void end_period();
+    void hold_taps();
+    void retrain_if_stale();
+    void assess_anew(double known_db);
+
+    bool distrusts_taps() const;
+    const char* condition() const;
     void report_if_due();
 
     canceller_settings d_settings;
     const simd::routines& d_loops;
-    learner_factory d_make_learner;
+    estimator_factory d_make_estimator;
     std::unique_ptr<parts> d_parts;
-    intake d_intake;
-    search_schedule d_schedule;
+    frame_assembler d_input;
+    aligner d_aligner;
+    training d_training;
+    depth_monitor d_depth;
+    output_guard d_output;
     power_meter d_meter;
-
-    mode d_mode = mode::tracking;
-    //! The length of the latest calibration period, and the antenna sample that ends it.
-    int64_t d_period = 0, d_period_end = 0;
-    //! Whether a search may yet show that the calibration period must start again.
-    bool d_period_provisional = true;
-    //! Whether stale taps began the present training.
-    bool d_is_retraining = false;
-    bool d_searched = false, d_aligned = false, d_was_stale = false;
-    uint64_t d_realignments = 0, d_stale_events = 0, d_retrainings = 0;
+    verdict d_verdict = verdict::incomplete;
+    uint64_t d_retrainings = 0;
 
     std::function<void(const canceller_status&)> d_listener;
     canceller_status d_reported;

@@ -56,7 +56,8 @@ void covariance::add(const planes& references,
                      int begin,
                      int count,
                      double weight,
-                     int64_t position)
+                     int64_t position,
+                     cd constant)
 {
     const auto widen = [&](simd::const_row from, int n, simd::planar<double> to) {
         d_loops.widen(from.re, n, to.re);
@@ -97,13 +98,13 @@ void covariance::add(const planes& references,
         for (int at = run.offset; at < run.offset + run.length; at++) {
             if (at > run.offset)
                 sum += get(x, at + count - 1) - get(x, at - 1);
-            d_rows(k++, runs) += weight * sum;
+            d_rows(k++, runs) += weight * std::conj(constant) * sum;
         }
     }
     const cd antenna_sum = load_operand(antenna + begin);
     add_row(runs + 1, operand, count, weight);
-    d_gram(d_taps, d_taps) += weight * count;
-    d_gram(d_taps + 1, d_taps) += weight * std::conj(antenna_sum);
+    d_gram(d_taps, d_taps) += weight * count * std::norm(constant);
+    d_gram(d_taps + 1, d_taps) += weight * std::conj(antenna_sum) * constant;
     d_gram(d_taps + 1, d_taps + 1) += weight * (re.square() + im.square()).sum();
 }
 

@@ -20,12 +20,14 @@ public:
     covariance(const tap_layout& layout, const simd::routines& loops);
 
     //! \param position of sample \p begin in the stream, to join adjoining stretches
+    //! \param constant the value of the constant regressor
     void add(const planes& references,
              simd::const_row antenna,
              int begin,
              int count,
              double weight,
-             int64_t position);
+             int64_t position,
+             cd constant = 1);
 
     int samples() const { return d_samples; }
 

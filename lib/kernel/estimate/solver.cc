@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "solver.h"
+#include <numeric>
 
 namespace gr::fdsic::kernel {
 
@@ -8,61 +9,122 @@ solver::solver(int unknowns, const simd::routines& loops)
       d_loops(loops),
       d_factor(unknowns + 1, 0, unknowns),
       d_diagonal(unknowns),
+      d_order(unknowns + 1),
+      d_offsets(unknowns + 1),
       d_products(unknowns + 1),
-      d_solution(unknowns)
+      d_solution(unknowns),
+      d_energies(unknowns),
+      d_correlations(unknowns)
 {
-    for (int row = 0; row <= unknowns; row++)
-        d_offsets.push_back(d_factor.offset(row));
 }
 
-// Column by column. A row is zero from its diagonal on, as correlate_double() needs.
-bool solver::factorise(const Eigen::MatrixXcd& gram, double ridge)
+void solver::begin()
 {
-    for (int j = 0; j < d_unknowns; j++) {
-        const int rows = d_unknowns + 1 - j;
-        d_loops.correlate_double(d_factor[j], d_factor[0], &d_offsets[j], rows, j,
-                                 d_products.data());
-        const double energy = gram(j, j).real();
-        const double pivot =
-            energy == 0 ? 1 : energy * (1 + ridge) - d_products[0].real();
-        if (!(pivot > 0 && std::isfinite(pivot))) {
-            d_factor.clear();
+    for (int place = 0; place <= d_unknowns; place++)
+        d_offsets[place] = d_factor.offset(d_order[place]);
+}
+
+// One column of the factor.
+bool solver::eliminate(const Eigen::MatrixXcd& gram, double ridge, int place)
+{
+    const int j = d_order[place], rows = d_unknowns + 1 - place;
+    const auto [re, im] = d_factor[j] + place;
+    std::fill_n(re, simd::max_lanes, 0.0);
+    std::fill_n(im, simd::max_lanes, 0.0);
+    d_loops.correlate_double(d_factor[j], d_factor[0], &d_offsets[place], rows, place,
+                             d_products.data());
+    const double energy = gram(j, j).real();
+    const double pivot = energy == 0 ? 1 : energy * (1 + ridge) - d_products[0].real();
+    if (!(pivot > 0 && std::isfinite(pivot))) {
+        d_factor.clear();
+        return false;
+    }
+    d_diagonal[place] = std::sqrt(pivot);
+    const double scale = 1 / d_diagonal[place];
+    for (int k = 1; k < rows; k++) {
+        const int i = d_order[place + k];
+        put(d_factor[i], place,
+            ((i > j ? gram(i, j) : std::conj(gram(j, i))) - d_products[k]) * scale);
+    }
+    return true;
+}
+
+bool solver::factorise(const Eigen::MatrixXcd& gram,
+                       double ridge,
+                       const std::vector<int>& order)
+{
+    d_order = order;
+    begin();
+    for (int place = 0; place < d_unknowns; place++)
+        if (!eliminate(gram, ridge, place))
             return false;
+    return true;
+}
+
+bool solver::factorise_greedily(const Eigen::MatrixXcd& gram,
+                                double ridge,
+                                double least_gain)
+{
+    std::iota(d_order.begin(), d_order.end(), 0);
+    std::swap(d_order[0], d_order[d_unknowns - 1]);
+    begin();
+    d_energies = gram.diagonal().head(d_unknowns).real() * (1 + ridge);
+    d_correlations = gram.row(d_unknowns).head(d_unknowns).transpose();
+    for (int place = 0; place < d_unknowns; place++) {
+        if (!eliminate(gram, ridge, place))
+            return false;
+        const cd explained = get(d_factor[d_unknowns], place);
+        int best = place + 1;
+        double best_merit = -1;
+        for (int later = place + 1; later < d_unknowns; later++) {
+            const int i = d_order[later];
+            const cd part = get(d_factor[i], place);
+            d_energies[i] -= std::norm(part);
+            d_correlations[i] -= explained * std::conj(part);
+            if (!(d_energies[i] > 0))
+                continue;
+            const double gain = std::norm(d_correlations[i]) / d_energies[i];
+            const double merit =
+                gain > least_gain ? 2 + gain : d_energies[i] / gram(i, i).real();
+            if (merit > best_merit) {
+                best = later;
+                best_merit = merit;
+            }
         }
-        d_diagonal[j] = std::sqrt(pivot);
-        const double scale = 1 / d_diagonal[j];
-        for (int i = 1; i < rows; i++)
-            put(d_factor[j + i], j, (gram(j + i, j) - d_products[i]) * scale);
+        std::swap(d_order[place + 1], d_order[best]);
+        std::swap(d_offsets[place + 1], d_offsets[best]);
     }
     return true;
 }
 
 double solver::substitute()
 {
+    Eigen::VectorXcd& rest = d_correlations;
     for (int k = 0; k < d_unknowns; k++)
-        d_solution[k] = std::conj(get(d_factor[d_unknowns], k));
-    const double explained = d_solution.squaredNorm();
-    for (int i = d_unknowns - 1; i >= 0; i--) {
-        const cd x = d_solution[i] /= d_diagonal[i];
-        const auto [re, im] = d_factor[i];
-        for (int k = 0; k < i; k++)
-            d_solution[k] -= cd(re[k] * x.real() + im[k] * x.imag(),
-                                re[k] * x.imag() - im[k] * x.real());
+        rest[k] = std::conj(get(d_factor[d_unknowns], k));
+    const double explained = rest.squaredNorm();
+    for (int place = d_unknowns - 1; place >= 0; place--) {
+        const cd x = d_solution[d_order[place]] = rest[place] / d_diagonal[place];
+        const auto [re, im] = factor_row(place);
+        for (int k = 0; k < place; k++)
+            rest[k] -= cd(re[k] * x.real() + im[k] * x.imag(),
+                          re[k] * x.imag() - im[k] * x.real());
     }
     return explained;
 }
 
 std::optional<double> solver::fit(const Eigen::MatrixXcd& gram, double ridge)
 {
+    std::iota(d_order.begin(), d_order.end(), 0);
     const double whole = gram(d_unknowns, d_unknowns).real();
     for (int attempt = 0; attempt < 3; attempt++, ridge *= 100) {
-        if (!factorise(gram, ridge))
+        if (!factorise(gram, ridge, d_order))
             continue;
-        double left = whole - substitute();
+        double residual = whole - substitute();
         for (int k = 0; k < d_unknowns; k++)
-            left -= ridge * gram(k, k).real() * std::norm(d_solution[k]);
-        if (std::isfinite(left))
-            return std::max(left, least_ridge * whole);
+            residual -= ridge * gram(k, k).real() * std::norm(d_solution[k]);
+        if (std::isfinite(residual))
+            return std::max(residual, least_ridge * whole);
         d_factor.clear();
     }
     return std::nullopt;

@@ -10,7 +10,7 @@ tap_layout::tap_layout(const mask_t& mask, bool conjugates)
       length(mask.empty() ? 0 : static_cast<int>(mask[0].size()))
 {
     require_within("the count of rows in mask", references, 1, max_references);
-    require_within("the length of mask", length, 1, max_length);
+    require_within("the length of mask", length, 1, max_long_length);
     float heaviest = 0;
     for (const auto& row : mask) {
         require(row.size() == mask[0].size(), "the rows of mask must be equally long");
@@ -68,9 +68,14 @@ void filter_bank::clear()
 taps_t filter_bank::taps() const
 {
     taps_t result(d_layout.streams, std::vector<cf>(d_layout.length));
-    for (const auto& tap : d_layout.taps)
-        result[tap.stream][tap.lag] = get(coefficients(), tap.slot);
+    copy_taps(result);
     return result;
+}
+
+void filter_bank::copy_taps(taps_t& rows) const
+{
+    for (const auto& tap : d_layout.taps)
+        rows[tap.stream][tap.lag] = get(coefficients(), tap.slot);
 }
 
 void filter_bank::set_taps(const taps_t& taps, int shift)

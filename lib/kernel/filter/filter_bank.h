@@ -51,6 +51,8 @@ public:
     void clear();
 
     taps_t taps() const;
+    //! Into rows that taps() once returned.
+    void copy_taps(taps_t& rows) const;
     //! Lag l takes taps[l + shift], or zero where there is none.
     void set_taps(const taps_t& taps, int shift = 0);
 

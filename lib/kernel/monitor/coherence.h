@@ -8,7 +8,7 @@ namespace gr::fdsic::kernel {
 
 /*!
  * Tells whether a signal holds some of the references, as a residual does when the taps
- * are wrong and does not when the far station talks.
+ * are wrong and does not during double-talk.
  *
  * Each frame gives a vector of correlations, one a lag. Unrelated signals give vectors
  * that point anywhere, whatever their power or spectrum; a shared part makes them line
@@ -28,9 +28,13 @@ public:
     bool is_significant() const;
     //! The share of the signal's power that the best single lag explains.
     double share() const;
+    //! Whether that lag shows in all parts of the signal alike, as a change of channel
+    //! does, and a preamble that both stations send does not.
+    bool is_uniform() const;
 
 private:
     void choose_lags(int primary);
+    void count_parts(const frame& f);
 
     const tap_layout& d_layout;
     const simd::routines& d_loops;
@@ -41,6 +45,8 @@ private:
     Eigen::VectorXcd d_latest, d_previous, d_directions, d_sum;
     double d_signal_energy = 0, d_reference_energy = 0;
     double d_frames = 0, d_squares = 0, d_likeness = 0;
+    //! Reference energy in the parts tested, and in those that showed the best lag.
+    double d_tested = 0, d_showing = 0;
 };
 
 } // namespace gr::fdsic::kernel

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/tuning.h"
 #include <gnuradio/fdsic/kernel/canceller.h>
 #include <cmath>
 
@@ -16,15 +17,17 @@ public:
         d_open.antenna += count * antenna;
         d_open.residual += count * residual;
         d_open.reference += count * reference;
-        if (d_open.samples >= window) {
+        if (d_open.samples >= tuning::status::window) {
             d_closed = d_open;
             d_open = {};
         }
     }
 
+    bool shows_cancellation() const { return latest().residual < latest().antenna; }
+
     void report(canceller_status& status) const
     {
-        const sums& s = d_closed.samples > 0 ? d_closed : d_open;
+        const sums& s = latest();
         if (s.samples == 0)
             return;
         status.antenna_power = s.antenna / s.samples;
@@ -36,10 +39,11 @@ public:
     }
 
 private:
-    static constexpr double window = 4096;
     struct sums {
         double samples = 0, antenna = 0, residual = 0, reference = 0;
     };
+    const sums& latest() const { return d_closed.samples > 0 ? d_closed : d_open; }
+
     sums d_open, d_closed;
 };
 

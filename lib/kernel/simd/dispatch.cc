@@ -45,11 +45,13 @@ namespace hn = hwy::HWY_NAMESPACE;
 #include "noise-inl.h"
 #include "samples-inl.h"
 #include "subtract-inl.h"
+#include "tracking-inl.h"
 
-const routines table = { wide_lanes,        split,      merge,    widen,
-                         measure,           find_rail,  subtract, combine,
-                         multiply,          accumulate, compress, correlate<float>,
-                         correlate<double>, nlms,       gaussian, phasors };
+const routines table = { wide_lanes,        split,      merge,        widen,
+                         measure,           find_rail,  subtract,     combine,
+                         multiply,          accumulate, compress,     correlate<float>,
+                         correlate<double>, nlms,       transform<1>, transform<2>,
+                         update_bank,       gaussian,   phasors };
 
 } // namespace HWY_NAMESPACE
 } // namespace gr::fdsic::kernel::simd

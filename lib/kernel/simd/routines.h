@@ -3,6 +3,7 @@
 #pragma once
 
 #include "nlms_plan.h"
+#include "tracking_jobs.h"
 #include <cstdint>
 #include <vector>
 
@@ -84,6 +85,12 @@ struct routines {
                              cd* out);
 
     nlms_result (*nlms)(const nlms_plan& plan, const nlms_job& job);
+
+    //! Multiply one vector by a matrix, and two.
+    void (*transform_one)(const triangle& matrix, const const_row* in, const row* out);
+    void (*transform_two)(const triangle& matrix, const const_row* in, const row* out);
+    //! Returns the power of the innovations that the models' uncertainty did not foresee.
+    float (*update_bank)(const bank_job& job);
 
     //! Unit variance in each part; count is a multiple of max_lanes.
     void (*gaussian)(random_state& state, size_t count, row out);

@@ -1,39 +1,61 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "frame.h"
-#include <utility>
+#include "kernel/tuning.h"
 
 namespace gr::fdsic::kernel {
 
-bool frame::summarise(const simd::routines& loops)
+void frame::find_stretch()
 {
-    const auto measured = std::exchange(d_measured, {});
     begin = 0;
     count = spoilt ? 0 : size;
     const auto first = usable.begin(), last = first + (size - count);
-    for (auto start = std::find(first, last, 1.0f); start != last;) {
-        const auto stop = std::find(start, last, 0.0f);
-        if (stop - start > count) {
-            begin = static_cast<int>(start - first);
-            count = static_cast<int>(stop - start);
+    for (auto from = std::find(first, last, 1.0f); from != last;) {
+        const auto stop = std::find(from, last, 0.0f);
+        if (stop - from > count) {
+            begin = static_cast<int>(from - first);
+            count = static_cast<int>(stop - from);
         }
-        start = std::find(stop, last, 1.0f);
+        from = std::find(stop, last, 1.0f);
     }
-    if (count < shortest_stretch)
-        return false;
+    if (count < tuning::frames::shortest_stretch)
+        count = 0;
+}
 
-    if (spoilt || !measured[0])
-        antenna_moments = loops.measure(antenna() + begin, count);
-    error_moments = loops.measure(error() + begin, count);
+void frame::measure(const simd::routines& loops, int first, int samples)
+{
+    if (spoilt || !d_measured[0])
+        antenna_moments = loops.measure(antenna() + first, samples);
+    error_moments = loops.measure(error() + first, samples);
     reference_power = 0;
     for (int n = 0; n < d_count; n++) {
-        if (spoilt || !measured[1 + n])
-            reference_moments[n] = loops.measure(references[n] + begin, count);
+        if (spoilt || !d_measured[1 + n])
+            reference_moments[n] = loops.measure(references[n] + first, samples);
         reference_power += reference_moments[n].variance;
     }
+}
+
+void frame::summarise(const simd::routines& loops)
+{
+    measure(loops, 0, size);
+    whole = { antenna_moments.power(), error_moments.power(), reference_power / d_count };
+    find_stretch();
+    if (count == 0)
+        return;
+    if (count < size)
+        measure(loops, begin, count);
     primary = 0;
-    while (reference_moments[primary].variance < 1e-3 * reference_power)
+    while (reference_moments[primary].variance <
+           tuning::frames::dead_reference_share * reference_power)
         primary++;
-    return std::isfinite(error_moments.variance);
+    depth_db = decibels(antenna_moments.variance, error_moments.variance);
+}
+
+void frame::advance()
+{
+    references.advance(size);
+    size = antenna_samples = clipped = nonfinite = 0;
+    blank.reset();
+    d_measured.reset();
 }
 
 } // namespace gr::fdsic::kernel

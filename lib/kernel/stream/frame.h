@@ -7,6 +7,22 @@
 
 namespace gr::fdsic::kernel {
 
+//! What a frame is fit for. Only good frames are learnt from and count as training.
+enum class verdict {
+    good,
+    //! Too few of its samples have the whole filter behind them.
+    incomplete,
+    //! The transmitter is off.
+    silent,
+    //! A reference has dropped out, or is far too loud.
+    burst,
+    clipped,
+    //! NaN or infinite.
+    invalid,
+    //! The antenna has no signal at all, not even noise.
+    dropout,
+};
+
 //! The aligned samples being worked on, and what is known of them once complete.
 struct frame {
     explicit frame(const tap_layout& layout)
@@ -15,18 +31,23 @@ struct frame {
     }
 
     planes references;
+    int reference_count() const { return d_count; }
     simd::row antenna() { return d_signals[0]; }
     simd::const_row antenna() const { return d_signals[0]; }
     simd::row error() { return d_signals[1]; }
     simd::const_row error() const { return d_signals[1]; }
 
-    //! Samples so far.
-    int size = 0;
+    //! Samples so far, and those among them that came from the antenna.
+    int size = 0, antenna_samples = 0;
+    //! The input count at the first sample.
+    int64_t start = 0;
     //! 1 where the antenna and the whole regressor are real, sound samples; else 0.
     std::array<float, frame_size> usable{};
     //! Whether any of usable may be 0.
     bool spoilt = true;
-    //! Where, among the samples taken last, the antenna has none: the output is zero.
+    //! Samples of all streams that were at the full scale, and that were not finite.
+    int clipped = 0, nonfinite = 0;
+    //! Where the antenna has no sample: the output is zero.
     std::bitset<frame_size> blank;
 
     //! Where to put the moments of all of a stream's samples; 0 is the antenna.
@@ -36,25 +57,41 @@ struct frame {
         return stream == 0 ? &antenna_moments : &reference_moments[stream - 1];
     }
 
-    //! Measure the longest usable stretch. Returns false if that is too short to judge.
-    bool summarise(const simd::routines& loops);
+    //! Find the longest usable stretch, and measure it and the whole.
+    void summarise(const simd::routines& loops);
+    //! Become the next frame, with these references as its history.
+    void advance();
 
-    //! The stretch, and its place in the stream.
+    //! Mean squares of all samples, usable or not. That of a mean reference has no DC.
+    struct {
+        double antenna = 0, error = 0, reference = 0;
+    } whole;
+
+    //! The stretch. The rest is known only if count is not 0.
     int begin = 0, count = 0;
-    int64_t position = 0;
     simd::moments antenna_moments{}, error_moments{};
     std::array<simd::moments, max_references> reference_moments{};
     //! Summed over the references, without their DC.
     double reference_power = 0;
     //! The first reference that is not dead.
     int primary = 0;
-
-    static constexpr int shortest_stretch = 16;
+    //! The cancellation, DC aside.
+    double depth_db = 0;
 
 private:
+    void find_stretch();
+    void measure(const simd::routines& loops, int first, int samples);
+
     planes d_signals;
     int d_count;
     std::bitset<max_references + 1> d_measured;
 };
+
+//! A ratio of powers, within what single precision resolves.
+inline double decibels(double above, double below)
+{
+    constexpr double tiny = 1e-60;
+    return std::clamp(10 * std::log10((above + tiny) / (below + tiny)), -140.0, 140.0);
+}
 
 } // namespace gr::fdsic::kernel

@@ -34,23 +34,24 @@ public:
         d_keep = std::min(count, d_capacity);
     }
 
-    void borrow(const cf* const* inputs) { d_inputs = inputs; }
-    //! Take the borrowed buffers' next samples.
-    void advance(int64_t count) { d_end += count; }
-
-    void give_back()
+    //! Lends the history the caller's buffers for as long as it lives.
+    class loan
     {
-        const int64_t count = d_end - std::max(d_stored, oldest());
-        const int64_t at = (d_end - count) % d_capacity,
-                      first = std::min(count, d_capacity - at);
-        for (int stream = 0; stream < d_streams; stream++) {
-            const cf* in = d_inputs[stream] + (d_end - count - d_stored);
-            cf* ring = &d_samples[stream * d_capacity];
-            std::copy_n(in, first, ring + at);
-            std::copy_n(in + first, count - first, ring);
+    public:
+        loan(history& past, const cf* const* inputs) : d_past(past)
+        {
+            past.d_inputs = inputs;
         }
-        d_stored = d_end;
-    }
+        ~loan() { d_past.store(); }
+        loan(const loan&) = delete;
+        loan& operator=(const loan&) = delete;
+
+    private:
+        history& d_past;
+    };
+
+    //! Take the lent buffers' next samples.
+    void advance(int64_t count) { d_end += count; }
 
     /*!
      * Call piece(samples, done, count) for each contiguous part of a range. Samples are
@@ -94,6 +95,20 @@ public:
     }
 
 private:
+    void store()
+    {
+        const int64_t count = d_end - std::max(d_stored, oldest());
+        const int64_t at = (d_end - count) % d_capacity,
+                      first = std::min(count, d_capacity - at);
+        for (int stream = 0; stream < d_streams; stream++) {
+            const cf* in = d_inputs[stream] + (d_end - count - d_stored);
+            cf* ring = &d_samples[stream * d_capacity];
+            std::copy_n(in, first, ring + at);
+            std::copy_n(in + first, count - first, ring);
+        }
+        d_stored = d_end;
+    }
+
     int d_streams;
     int64_t d_capacity, d_keep = d_capacity, d_floor = 0;
     std::vector<cf> d_samples;

@@ -2,10 +2,12 @@
 // Between NumPy arrays and what the kernels take.
 #pragma once
 
+#include <gnuradio/basic_block.h>
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
+#include <variant>
 
 namespace py = pybind11;
 using namespace py::literals;
@@ -66,6 +68,14 @@ inline void require_vector(const char* name, const array_of<sample>& values)
     if (values.ndim() != 1)
         throw py::value_error(std::string(name) + " must have one dimension");
 }
+
+//! A block's setters wait for work(), and must let other Python threads run meanwhile. A
+//! bare kernel has no lock but the interpreter's, and so keeps that.
+template <typename T>
+using waiting = std::conditional_t<std::is_base_of_v<gr::basic_block, T>,
+                                   py::gil_scoped_release,
+                                   std::monostate>;
+using waits_for_work = py::call_guard<py::gil_scoped_release>;
 
 void bind_cancellers(py::module_& blocks, py::module_& kernels);
 void bind_references(py::module_& blocks, py::module_& kernels);

@@ -11,19 +11,20 @@ using control = kernel::canceller_control;
 const std::string shared_help = R"(
 mask: one row a reference, one real weight a lag; see make_mask().
 digital_delay: samples by which the antenna is delayed.
-train_samples: antenna samples to learn from before freezing; 0 goes on learning.
+train_samples: usable samples to learn from before freezing; 0 goes on learning.
 iq_imbalance: also use each reference's conjugate, to cancel the receivers' images.
 max_offset: largest bulk offset to search for, either way; 0 for no search.
 guard: keep bursts and jitter out of the taps; pass the antenna on if the filter harms it.
 retrain: train again when frozen taps go stale.
-full_scale: size of I or Q at which a receiver clips; 0 if unknown.)";
+full_scale: size of I or Q at which a receiver clips; 0 if unknown.
+longest_mask: lags of the longest mask to keep room for, from 512 to 1024.)";
 const std::string nlms_help =
     "Multi-reference canceller by masked NLMS.\n\nstep_size: at least 0 and below 2." +
     shared_help;
-const std::string ls_help =
-    "Multi-reference canceller by least squares.\n\nmemory: samples' "
-    "worth of evidence kept while the channel stands still." +
-    shared_help;
+const std::string ls_help = "Multi-reference canceller that acquires by least squares, "
+                            "and then tracks.\n\nmemory: samples' "
+                            "worth of evidence kept while the channel stands still." +
+                            shared_help;
 
 //! \param parameter the one argument that differs between the methods
 template <typename Parameter, typename Class>
@@ -32,17 +33,17 @@ void bind_constructor(Class& bound, const py::arg_v& parameter)
     const kernel::canceller_settings usual;
     bound.def(py::init([](const py::object& mask, int digital_delay, Parameter value,
                           int64_t train_samples, bool iq_imbalance, int max_offset,
-                          bool guard, bool retrain, double full_scale) {
+                          bool guard, bool retrain, double full_scale, int longest_mask) {
                   return Class::type::make({ to_rows<float>("mask", mask), digital_delay,
                                              train_samples, iq_imbalance, max_offset,
-                                             guard, retrain, full_scale },
+                                             guard, retrain, full_scale, longest_mask },
                                            value);
               }),
               "mask"_a, "digital_delay"_a = usual.digital_delay, parameter, py::kw_only(),
               "train_samples"_a = usual.train_samples,
               "iq_imbalance"_a = usual.iq_imbalance, "max_offset"_a = usual.max_offset,
               "guard"_a = usual.guard, "retrain"_a = usual.retrain,
-              "full_scale"_a = usual.full_scale);
+              "full_scale"_a = usual.full_scale, "longest_mask"_a = usual.longest_mask);
 }
 
 template <typename Class>
@@ -51,6 +52,7 @@ void bind_nlms(Class bound)
     bind_constructor<double>(bound, "step_size"_a = 0.5);
     bound
         .def("set_step_size", &Class::type::set_step_size, "step_size"_a,
+             py::call_guard<waiting<typename Class::type>>(),
              "Change the step size from the next sample on.")
         .def("step_size", &Class::type::step_size, "The step size.");
 }
@@ -65,15 +67,18 @@ template <typename Class>
 void bind_control(Class& bound)
 {
     using T = typename Class::type;
+    const py::call_guard<waiting<T>> waits;
     bound
-        .def("train", &control::train, "samples"_a = py::none(),
+        .def("train", &control::train, "samples"_a = py::none(), waits,
              "Learn afresh for so many samples (0: for ever; default: train_samples).")
-        .def("freeze", &control::freeze, "Stop learning and keep the taps.")
-        .def("reset", &control::reset, "Zero the taps and train as at the start.")
+        .def("freeze", &control::freeze, waits, "Stop learning and keep the taps.")
+        .def("reset", &control::reset, waits, "Zero the taps and train as at the start.")
         .def(
             "set_taps",
             [](T& self, const py::object& taps, sample dc, double expected_db) {
-                return self.set_taps(to_rows<sample>("taps", taps), dc, expected_db);
+                const auto rows = to_rows<sample>("taps", taps);
+                [[maybe_unused]] const waiting<T> for_work{};
+                return self.set_taps(rows, dc, expected_db);
             },
             "taps"_a, "dc"_a = sample(), "expected_db"_a = kernel::default_expected_db,
             "Replace the taps, and return the first output sample that they shape.\n\n"
@@ -81,12 +86,13 @@ void bind_control(Class& bound)
         .def(
             "set_mask",
             [](T& self, const py::object& mask, std::optional<int> digital_delay) {
-                self.set_mask(to_rows<float>("mask", mask),
-                              digital_delay.value_or(self.digital_delay()));
+                const auto rows = to_rows<float>("mask", mask);
+                [[maybe_unused]] const waiting<T> for_work{};
+                self.set_mask(rows, digital_delay.value_or(self.digital_delay()));
             },
             "mask"_a, "digital_delay"_a = py::none(),
             "Change the mask, keeping the taps that both masks have.")
-        .def("set_offset", &control::set_offset, "offset"_a, "reserve"_a = 0,
+        .def("set_offset", &control::set_offset, "offset"_a, "reserve"_a = 0, waits,
              "Start from a known offset, holding the antenna back by reserve samples.")
         .def(
             "taps", [](const T& self) { return to_array(self.taps()); },

@@ -2,6 +2,26 @@
 // The bindings are written by hand, so editing a header never puts them "out of sync".
 #include "arrays.h"
 #include <gnuradio/fdsic/kernel/instruction_set.h>
+#include <gnuradio/hier_block2.h>
+
+namespace {
+
+// GNU Radio stores both ends of a message connection as shared pointers. A hierarchical
+// block that is one of those ends would own itself, and never be freed.
+void forward_messages(const gr::basic_block_sptr& outer,
+                      const gr::basic_block_sptr& inner,
+                      const std::string& in,
+                      const std::string& out)
+{
+    auto& hierarchy = dynamic_cast<gr::hier_block2&>(*outer);
+    const gr::basic_block_sptr unowned(gr::basic_block_sptr(), outer.get());
+    hierarchy.message_port_register_hier_in(pmt::intern(in));
+    hierarchy.message_port_register_hier_out(pmt::intern(out));
+    hierarchy.msg_connect(unowned, in, inner, in);
+    hierarchy.msg_connect(inner, out, unowned, out);
+}
+
+} // namespace
 
 PYBIND11_MODULE(fdsic_python, blocks)
 {
@@ -17,6 +37,8 @@ PYBIND11_MODULE(fdsic_python, blocks)
     kernels.def("set_instruction_set", &kernel::set_instruction_set, "name"_a,
                 "Choose the instruction set of kernels and blocks made from now on.");
 
+    blocks.def("forward_messages", &forward_messages,
+               "Give a hierarchical block two message ports of a block inside it.");
     bind_cancellers(blocks, kernels);
     bind_references(blocks, kernels);
     bind_simulation(blocks, kernels);

@@ -45,7 +45,7 @@ void bind_references(py::module_& blocks, py::module_& kernels)
                nonlinear_expander::sptr>
         expander(blocks, "nonlinear_expander", expander_help);
     expander.def(py::init(&nonlinear_expander::make), "level"_a = 0.0)
-        .def("level", &nonlinear_expander::level, level_help)
+        .def("level", &nonlinear_expander::level, waits_for_work(), level_help)
         .def_static(
             "mask", [] { return to_array(kernel::expander::mask()); },
             "The canceller mask that suits the outputs.");

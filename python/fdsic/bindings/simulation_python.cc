@@ -16,7 +16,8 @@ Class& bind_oscillator(Class&& bound, Constructor&& constructor)
              "phase_noise"_a = kernel::paper_phase_noise, "loop_bandwidth"_a = 0.0,
              "seed"_a = 0)
         .def("set_phase_noise", &Class::type::set_phase_noise, "phase_noise"_a,
-             "loop_bandwidth"_a = 0.0, "Change the noise; the phase stays continuous.");
+             "loop_bandwidth"_a = 0.0, py::call_guard<waiting<typename Class::type>>(),
+             "Change the noise; the phase stays continuous.");
 }
 
 void bind_phase_noise(py::module_& blocks, py::module_& kernels)
@@ -81,8 +82,8 @@ void bind_front_end(py::module_& blocks)
                front_end_model::sptr>
         model(blocks, "front_end_model");
     model.def(py::init(&front_end_model::make), "settings"_a)
-        .def("configure", &front_end_model::configure, "settings"_a)
-        .def("settings", &front_end_model::settings);
+        .def("configure", &front_end_model::configure, "settings"_a, waits_for_work())
+        .def("settings", &front_end_model::settings, waits_for_work());
     model.attr("LATENCY") = kernel::front_end::latency;
 }
 

@@ -99,6 +99,13 @@ def add_canceller_options(parser: Parser) -> None:
         action="store_true",
         help="the one reference is the digital transmit signal: model the amplifier",
     )
+    add(
+        "--max-delay-ns",
+        type=plain,
+        default=0.0,
+        metavar="NS",
+        help="the latest echo to cancel (default: cancel finds it; live reaches 15 samples)",
+    )
     add("--calibration", metavar="FILE", help="start frozen, from saved taps")
     add("--save-calibration", metavar="FILE", help="save the final taps")
     add_json(parser)

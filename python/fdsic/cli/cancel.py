@@ -92,6 +92,7 @@ def _facts(outcome: Outcome) -> dict[str, Any]:
         "output_db": output,
         "reference_db": to_db(outcome.calibration.reference_power),
         "scored_from": outcome.scored[0],
+        "span_samples": outcome.calibration.mask.shape[1] - 1 - outcome.calibration.digital_delay,
         "explained": status["aligned"] or outcome.first_offset is not None or without_dc > 1,
         "stale": status["stale_events"] > 0,
         **{key: status[key] for key in counts},
@@ -148,6 +149,7 @@ def run(args: argparse.Namespace) -> None:
         calibration=calibration,
         max_offset=args.max_offset,
         full_scale=args.full_scale,
+        max_delay_ns=args.max_delay_ns,
     )
     job, began = Job(antenna, references, options), time.perf_counter()
     with (

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Simulate the paper's two-path channel, and cancel it with 1, 2 and 4 references."""
+"""Simulate the paper's two-path channel, and a room in which people walk, and cancel both."""
 
 import argparse
 from pathlib import Path
@@ -12,7 +12,8 @@ from .._streaming import run as run_flowgraph
 from ..ready_canceller import canceller
 from ..sim import ofdm_source, simulated_front_end
 from ..sim.experiment import SPREAD, Trial, residuals, two_paths
-from ..sim.front_end import PAPER_DELAYS_NS, PAPER_RATE
+from ..sim.front_end import PAPER_DELAYS_NS, PAPER_RATE, WALKERS, WALKERS_DRIFT_HZ
+from ..sim.motion import WANTED_DBM, tracked_residuals
 from . import plots, report
 from .arguments import Parser, add_json
 
@@ -66,6 +67,7 @@ def run(args: argparse.Namespace) -> None:
     ]
     levels = iter(residuals(two_paths(_DELAY_NS), PAPER_DELAYS_NS, trials))
     results = {count: {method: next(levels) for method in _TRAIN} for count in SPREAD}
+    moving = tracked_residuals(WALKERS, drift_hz=WALKERS_DRIFT_HZ)
     _draw(args.output)
 
     rows = [
@@ -76,9 +78,22 @@ def run(args: argparse.Namespace) -> None:
         ),
         ["trained on", *(f"{train:,} samples" for train in _TRAIN.values()), ""],
     ]
+    moving_rows = [
+        ["far station", "NLMS (the paper)", "least squares"],
+        *(
+            [name, *(f"{moving[method + suffix]:.1f} dBm" for method in _TRAIN)]
+            for name, suffix in (("silent", ""), (f"at {WANTED_DBM:.0f} dBm", "_wanted"))
+        ),
+    ]
     lines = [
         f"Echoes of -30 dBm at 0 ns and -40 dBm at {_DELAY_NS} ns leave, with frozen taps:\n",
         *report.table(rows, ">>>>"),
+        "\nWith three people walking about, 4 references leave, while they track:\n",
+        *report.table(moving_rows, ">>>"),
         f"\nThe spectrum before and after is in {args.output}",
     ]
-    report.show(args.json, {"noise_dbm": _NOISE_DBM, "residual_dbm": results}, lines)
+    report.show(
+        args.json,
+        {"noise_dbm": _NOISE_DBM, "residual_dbm": results, "moving_room_dbm": moving},
+        lines,
+    )

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Reproduce the paper's four result figures, and a fifth on training time."""
+"""Reproduce the paper's four result figures, and ours on training time and Doppler."""
 
 import argparse
 import csv
@@ -84,8 +84,22 @@ _FIGURES = [
         "training",
         {"": [_Line("nlms", "NLMS", 0), _Line("ls", "least squares", 2)]},
     ),
+    _Figure(
+        "6-doppler",
+        "Four references, a moving echo of -55 dBm at 80 ns",
+        "doppler",
+        {
+            "": [
+                _Line("nlms", "NLMS", 0),
+                _Line("nlms_wanted", "NLMS, far station at -70 dBm", 0, "--"),
+                _Line("ls", "tracker", 2),
+                _Line("ls_wanted", "tracker, far station at -70 dBm", 2, "--"),
+            ]
+        },
+    ),
 ]
 _AXES = {
+    "doppler": ("doppler_hz", "Doppler of the echo (Hz)"),
     "one_path": ("delay_ns", "Delay of the path (ns)"),
     "two_paths": ("delay_ns", "Delay of the second path (ns)"),
     "training": ("training_samples", "Training (samples at 30.72 MS/s)"),
@@ -144,10 +158,11 @@ def _draw(path: Path, figure: _Figure, rows: dict[float, paper.Row], effort: pap
     with plots.picture(path, len(figure.panels), size) as panels:
         for axes, (title, lines) in zip(panels, figure.panels.items(), strict=True):
             _draw_panel(axes, lines, rows)
-            axes.set(
-                title=title, xlabel=_AXES[figure.data][1], ylabel="Residual, taps frozen (dBm)"
+            scored = (
+                "Output less far station" if figure.data == "doppler" else "Residual, taps frozen"
             )
-            if figure.data == "training":
+            axes.set(title=title, xlabel=_AXES[figure.data][1], ylabel=f"{scored} (dBm)")
+            if figure.data in ("training", "doppler"):
                 axes.set_xscale("log")
             else:
                 axes.set(xlim=(0, 150), ylim=(-92, -70 if figure.name[0] == "4" else -60))

@@ -127,6 +127,7 @@ def run(args: argparse.Namespace) -> int:
         nonlinear=args.nonlinear,
         calibration=args.calibration,
         retrain=True,
+        max_delay_ns=args.max_delay_ns,
         full_scale=front_end.FULL_SCALE,
     )
     experiment, line = (

@@ -11,14 +11,16 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from .._measure import compare_references
+from .._masks import widened
+from .._measure import compare_references, finite
 from .._streaming import callback_sink, python_block, run
 from .._types import MOST_REFERENCES, Reals, Samples
 from ..calibration import Calibration
-from ..fdsic_python import make_mask
+from ..fdsic_python import kernel, make_mask
 from ..ready_canceller import canceller
 from ..recordings import Stream
 from .curve import Curve, bin_edges, first_convergence
+from .span import EXCERPT, spanning_mask
 from .survey import initial_offset, reference_excerpt
 
 #: Samples in all buffers together. After each call the canceller copies what its search may
@@ -43,6 +45,7 @@ class Options:
     calibration: Calibration | None = None
     max_offset: int = 65536
     full_scale: float = 0.0
+    max_delay_ns: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -111,7 +114,7 @@ class Job:
         shortest = min(stream.length for stream in references)
         self._references = [replace(stream, length=shortest) for stream in references]
         self.rate = _common_rate([antenna, *references], options.rate)
-        self._excerpt = reference_excerpt(references)
+        self._on, self._excerpt = reference_excerpt(references)
         self._level = float(np.std(self._excerpt[0])) if options.nonlinear else None
         if options.calibration:
             self._level = options.calibration.nonlinear_level
@@ -126,6 +129,7 @@ class Job:
             calibration=options.calibration,
             max_offset=options.max_offset,
             full_scale=options.full_scale,
+            max_delay_ns=options.max_delay_ns,
         )
         known = options.calibration or (delays and self.rate)
         if options.method == "nlms" and count > 1 and not known:
@@ -144,7 +148,29 @@ class Job:
         lags, gains = compare_references(self._excerpt)
         sizes = np.std(self._excerpt, axis=1)
         if np.all(abs(gains) * sizes.max() > 0.7 * sizes):  # they are copies of one signal
-            self._canceller.core.set_mask(make_mask(1e9, lags))
+            core = self._canceller.core
+            core.set_mask(widened(make_mask(1e9, lags), int(np.argmax(lags)), core.mask().shape[1]))
+
+    def _find_span(self, offset: int) -> None:
+        core, start = self._canceller.core, max(self._on + offset, offset, 0)
+        end = min(
+            self._options.train or math.inf,
+            self._antenna.length,
+            self._references[0].length + offset,
+        )
+        count = int(min(max(end - start, 0), EXCERPT))
+        rows = finite(
+            np.array(
+                [
+                    self._antenna.read(start, count),
+                    *(r.read(start - offset, count) for r in self._references),
+                ]
+            )
+        )
+        row = int(np.argmax(compare_references(self._excerpt)[0]))
+        if self._level is not None:
+            rows = np.vstack([rows[:1], kernel.expander(self._level).process(rows[1])])
+        core.set_mask(spanning_mask(rows, core.mask(), core.digital_delay(), row))
 
     def _align(self) -> tuple[int | None, int]:
         """Returns the offset found, and where the references stop covering the antenna."""
@@ -158,14 +184,17 @@ class Job:
                 options.calibration,
                 options.max_offset,
             )
+        if not (options.calibration or options.max_delay_ns):
+            self._find_span(offset or 0)
         # With the whole reserve held back, the delay stays put wherever the offset goes.
         core.set_offset(offset or 0, options.max_offset)
         reach = self._references[0].length + (offset or 0) - core.digital_delay()
         covered = min(self._antenna.length, reach)
         covered = covered if covered > 0 else self._antenna.length
-        # The zeros after the end are nothing to learn from.
-        freeze = {"command": "freeze", "at": covered + core.status()["delay"]}
-        core.to_basic_block()._post(pmt.intern("command"), pmt.to_pmt(freeze))
+        # The zeros after the end are nothing to learn from, and --train counts every sample.
+        for end in (options.train or covered, covered):
+            freeze = {"command": "freeze", "at": end + core.status()["delay"]}
+            core.to_basic_block()._post(pmt.intern("command"), pmt.to_pmt(freeze))
         return offset, covered
 
     def run(self, write: Callable[[Samples], None], progress: Callable[[int], object]) -> Outcome:

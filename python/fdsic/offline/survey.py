@@ -3,6 +3,7 @@
 
 import numpy as np
 
+from .._masks import LONGEST
 from .._measure import finite
 from .._types import Samples
 from ..calibration import Calibration
@@ -14,8 +15,8 @@ _STEP = 4096
 _PATIENCE = 1 << 18
 
 
-def reference_excerpt(references: list[Stream], count: int = 8192) -> Samples:
-    """Rows from a stretch where the transmitter is on, if a few tries can find one."""
+def reference_excerpt(references: list[Stream], count: int = 8192) -> tuple[int, Samples]:
+    """Where the transmitter is on, if a few tries can find that, and rows from there."""
     length = min(stream.length for stream in references)
     count = min(count, length)
     starts = np.unique(np.linspace(0, length - count, 16).astype(int))
@@ -23,7 +24,8 @@ def reference_excerpt(references: list[Stream], count: int = 8192) -> Samples:
     powers = np.array([np.median(abs(e - e.mean(axis=1, keepdims=True))) for e in excerpts])
     if not powers.any():  # bursts shorter than half an excerpt
         powers = np.array([np.std(excerpt) for excerpt in excerpts])
-    return excerpts[int(np.argmax(powers >= powers.max() / 2))]
+    best = int(np.argmax(powers >= powers.max() / 2))
+    return int(starts[best]), excerpts[best]
 
 
 def _still_matches(antenna: Stream, reference: Stream, end: int, offset: int) -> bool:
@@ -54,6 +56,7 @@ def initial_offset(
         0,
         max_offset=max_offset,
         guard=False,
+        longest_mask=LONGEST,
         iq_imbalance=bool(calibration and calibration.iq_imbalance),
     )
     if calibration:

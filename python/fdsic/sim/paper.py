@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The curves of the paper's four result figures, and of a fifth on training time."""
+"""The curves of the paper's four result figures, and of ours on training time and Doppler."""
 
 import os
 from collections.abc import Callable
@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 from ..planning import single_reference_residual
 from .experiment import SPREAD, Trial, residuals, two_paths
-from .front_end import PAPER_DELAYS_NS
+from .front_end import PAPER_DELAYS_NS, STILL_ROOM
+from .motion import tracked_residuals
 
 NOISE_DBM = -90.0
 _METHODS = ("nlms", "ls")
@@ -21,14 +22,19 @@ Row = dict[str, float]
 class Effort:
     delays_ns: tuple[float, ...]
     nlms_train: int
+    dopplers_hz: tuple[float, ...]
     ls_train: int = 16384
 
     def trial(self, method: str, references: tuple[int, ...]) -> Trial:
         return Trial(method, references, self.nlms_train if method == "nlms" else self.ls_train)
 
 
-FULL = Effort(tuple(sorted({*range(0, 151, 5), *PAPER_DELAYS_NS})), 2_000_000)
-QUICK = Effort(tuple(50 * k / 3 for k in range(10)), 400_000)
+FULL = Effort(
+    tuple(sorted({*range(0, 151, 5), *PAPER_DELAYS_NS})),
+    2_000_000,
+    (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000, 2000),
+)
+QUICK = Effort(tuple(50 * k / 3 for k in range(10)), 400_000, (2, 20, 200, 2000))
 
 
 def _run(
@@ -77,25 +83,35 @@ def training_time(effort: Effort) -> dict[float, Row]:
     return {length: {method: next(levels) for method in _METHODS} for length in lengths}
 
 
+def moving_echo(doppler_hz: float, effort: Effort) -> Row:
+    return tracked_residuals(
+        [*STILL_ROOM, (80, -55, 0, doppler_hz)], min(effort.nlms_train, 1 << 20)
+    )
+
+
 def count_steps(effort: Effort) -> int:
-    return 2 * len(effort.delays_ns) + 1
+    return 2 * len(effort.delays_ns) + len(effort.dopplers_hz) + 1
 
 
 def simulate(effort: Effort, step_done: Callable[[], object]) -> dict[str, dict[float, Row]]:
-    """The rows of "one_path", "two_paths" and "training", by delay or training length."""
+    """The rows of "one_path", "two_paths", "training" and "doppler", by what each varies."""
     pool = ThreadPoolExecutor(min(os.cpu_count() or 1, 4))  # flowgraphs run outside the GIL
     try:
         training = pool.submit(training_time, effort)
         sweeps = {
-            name: {delay: pool.submit(sweep, delay, effort) for delay in effort.delays_ns}
-            for name, sweep in (("one_path", one_path), ("two_paths", second_path))
+            name: {x: pool.submit(sweep, x, effort) for x in points}
+            for name, sweep, points in (
+                ("one_path", one_path, effort.delays_ns),
+                ("two_paths", second_path, effort.delays_ns),
+                ("doppler", moving_echo, effort.dopplers_hz),
+            )
         }
         results = {"training": training.result()}
         step_done()
         for name, points in sweeps.items():
             results[name] = {}
-            for delay, point in points.items():
-                results[name][delay] = point.result()
+            for x, point in points.items():
+                results[name][x] = point.result()
                 step_done()
         return results
     finally:

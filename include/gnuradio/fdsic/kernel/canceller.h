@@ -29,7 +29,7 @@ struct canceller_settings {
     mask_t mask;
     //! Samples by which the antenna is delayed, so that the filter has earlier lags.
     int digital_delay = 12;
-    //! Antenna samples to learn from before freezing; 0 goes on learning.
+    //! Usable antenna samples to learn from before freezing; 0 goes on learning.
     int64_t train_samples = 0;
     //! Also use each reference's conjugate, to cancel the receivers' images.
     bool iq_imbalance = false;
@@ -42,6 +42,8 @@ struct canceller_settings {
     bool retrain = false;
     //! Size of I or Q at which a receiver clips; 0 if unknown.
     double full_scale = 0.0;
+    //! Lags of the longest mask to keep room for, up to max_long_length.
+    int longest_mask = max_length;
 };
 
 //! Powers are mean squares over the last few thousand samples.
@@ -50,7 +52,8 @@ struct canceller_status {
     uint64_t sample = 0;
     //! "training", "tracking" or "frozen".
     const char* state = "";
-    //! "cancelling", "holding", "unexplained" or "stale".
+    //! "cancelling", "holding", "unexplained", "stale", "clipping", "invalid" or
+    //! "dropout".
     const char* condition = "";
     double antenna_power = 0.0;
     double residual_power = 0.0;
@@ -68,6 +71,11 @@ struct canceller_status {
     uint64_t retrainings = 0;
     uint64_t nonfinite_samples = 0;
     uint64_t clipped_samples = 0;
+    //! How fast the channel moves: the root mean square, by power, of the echoes' Doppler
+    //! in cycles a sample. Only least squares measures it, while it tracks.
+    double doppler = 0.0;
+    //! The delay in samples of an echo that the filter does not reach; 0 if none shows.
+    int echo_beyond_span = 0;
 };
 
 //! How a canceller is steered, as a kernel or as a block.
@@ -117,8 +125,12 @@ public:
                          std::complex<float>* interference,
                          size_t count) = 0;
 
-    //! Called from process() at intervals and whenever something notable changes.
+    //! Called from process() at intervals and whenever something notable changes. The
+    //! listener may give commands.
     virtual void on_status(std::function<void(const canceller_status&)> listener) = 0;
+
+    //! taps() without allocating, into rows that it has returned for the present mask.
+    virtual void copy_taps(taps_t& rows) const { rows = taps(); }
 };
 
 //! Ferrand and Duarte's masked normalised least mean squares.
@@ -131,7 +143,7 @@ public:
     virtual double step_size() const = 0;
 };
 
-//! Weighted least squares that tracks while the far station talks.
+//! Least squares, and then a Kalman tracker that follows motion through double-talk.
 class FDSIC_API least_squares : public canceller
 {
 public:

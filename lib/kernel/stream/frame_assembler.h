@@ -7,13 +7,14 @@
 namespace gr::fdsic::kernel {
 
 //! Brings input samples into frames: aligned, finite, and marked as usable or not.
-class intake
+class frame_assembler
 {
 public:
-    intake(const simd::routines& loops,
-           int references,
-           int max_offset,
-           double full_scale);
+    //! \param kept samples of each stream that the history can hold
+    frame_assembler(const simd::routines& loops,
+                    int references,
+                    int64_t kept,
+                    double full_scale);
 
     /*!
      * Set the alignment, between frames. The antenna's delay grows if it must, by
@@ -35,8 +36,11 @@ public:
     int delay() const { return d_delay; }
     //! Antenna samples that have entered frames.
     int64_t antenna_end() const { return d_antenna_end; }
-    //! Inputs to take before antenna_end() reaches \p end.
-    int64_t inputs_until(int64_t end) const { return end + d_delay - d_past.end(); }
+    //! Inputs that bring so many more antenna samples.
+    int64_t inputs_for(int64_t samples) const
+    {
+        return samples + d_antenna_end + d_delay - d_past.end();
+    }
 
     uint64_t nonfinite_samples = 0;
     uint64_t clipped_samples = 0;
@@ -52,8 +56,6 @@ private:
     int d_offset = 0, d_delay = 0, d_reference_delay = 0;
     bool d_has_reserve = false;
     int64_t d_antenna_end = 0;
-    //! The input count at the frame's first sample.
-    int64_t d_frame_start = 0;
     //! Samples before this input count have something unsound in their regressor.
     int64_t d_spoilt_until = 0;
 };

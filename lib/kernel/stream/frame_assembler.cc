@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "intake.h"
-#include "kernel/align/offset_search.h"
+#include "frame_assembler.h"
+#include "kernel/tuning.h"
 #include <utility>
 
 namespace gr::fdsic::kernel {
@@ -14,21 +14,19 @@ void blank(int first, int count, frame& f)
 
 } // namespace
 
-intake::intake(const simd::routines& loops,
-               int references,
-               int max_offset,
-               double full_scale)
+frame_assembler::frame_assembler(const simd::routines& loops,
+                                 int references,
+                                 int64_t kept,
+                                 double full_scale)
     : d_loops(loops),
       d_limit(full_scale > 0
                   ? static_cast<float>(std::min<double>(full_scale, largest_sample))
                   : largest_sample),
-      d_past(references + 1,
-             max_offset > 0 ? 2 * max_offset + offset_search::margin
-                            : 2 * max_length + frame_size)
+      d_past(references + 1, kept)
 {
 }
 
-void intake::align(
+void frame_assembler::align(
     int offset, int digital_delay, int reserve, const tap_layout& layout, frame& f)
 {
     d_offset = offset;
@@ -45,27 +43,26 @@ void intake::align(
     d_spoilt_until = d_past.end() + length - 1;
 }
 
-void intake::keep_for_search(bool wanted, const tap_layout& layout)
+void frame_assembler::keep_for_search(bool wanted, const tap_layout& layout)
 {
     // A frame is taken whole before it is read.
     const int delays = std::max(d_delay, d_reference_delay + layout.length) + frame_size;
     d_past.keep(wanted || d_has_reserve ? INT64_MAX : delays);
 }
 
-void intake::spoil(int from, int64_t until, frame& f)
+void frame_assembler::spoil(int from, int64_t until, frame& f)
 {
-    const auto end =
-        static_cast<int>(std::clamp<int64_t>(until - d_frame_start, from, f.size));
+    const auto end = static_cast<int>(std::clamp<int64_t>(until - f.start, from, f.size));
     std::fill(f.usable.begin() + from, f.usable.begin() + end, 0.0f);
     f.spoilt |= end > from;
 }
 
 // A bad sample at i spoils the frame's samples from i to i + reach - 1.
-void intake::read(
+void frame_assembler::read(
     int stream, int64_t begin, int count, simd::row out, int at, int reach, frame& f)
 {
     const auto mark = [&](int first, int n) {
-        const int64_t until = d_frame_start + first + n - 1 + reach;
+        const int64_t until = f.start + first + n - 1 + reach;
         spoil(first, until, f);
         d_spoilt_until = std::max(d_spoilt_until, until);
     };
@@ -84,8 +81,10 @@ void intake::read(
             mark(first + i, 1);
             if (is_below(samples[i], largest_sample)) {
                 clipped_samples++;
+                f.clipped++;
             } else {
                 nonfinite_samples++;
+                f.nonfinite++;
                 put(out, first + i, {});
                 if (stream == 0)
                     blank(first + i, 1, f);
@@ -94,14 +93,13 @@ void intake::read(
     });
 }
 
-void intake::take(int count, const tap_layout& layout, frame& f)
+void frame_assembler::take(int count, const tap_layout& layout, frame& f)
 {
     const int64_t now = d_past.end();
     const int at = f.size;
-    d_frame_start = now - at;
+    f.start = now - at;
     d_past.advance(count);
     f.size += count;
-    f.blank.reset();
     if (at == 0 && std::exchange(f.spoilt, false))
         f.usable.fill(1.0f);
     spoil(at, d_spoilt_until, f);
@@ -111,8 +109,10 @@ void intake::take(int count, const tap_layout& layout, frame& f)
     fill_zero(f.antenna() + at, zeros);
     spoil(at, now + zeros, f);
     blank(at, zeros, f);
-    read(0, d_antenna_end, count - zeros, f.antenna(), at + zeros, 1, f);
+    read(0, d_antenna_end, count - zeros, f.antenna(), at + zeros,
+         tuning::frames::recovery_samples, f);
     d_antenna_end += count - zeros;
+    f.antenna_samples += count - zeros;
 
     for (int n = 0; n < layout.references; n++)
         read(1 + n, now - d_reference_delay, count, f.references[n], at, layout.length,

@@ -1,30 +1,30 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "nlms_learner.h"
+#include "nlms_estimator.h"
 #include <numeric>
 
 namespace gr::fdsic::kernel {
 namespace {
 
+using namespace tuning::nlms;
+
 //! Keeps the reciprocal of the regressor's energy finite.
 constexpr double least_energy = 1e-32;
-//! Frames over which the DC offset is averaged once it has settled.
-constexpr double dc_memory = 16;
-//! Frames over which the taps are averaged for freezing, and the training that must have
-//! gone before, so that the mean does not reach back to the first convergence.
-constexpr int window_frames = 32, settled_frames = 8 * window_frames;
 
 } // namespace
 
 static_assert(frame_size <= simd::nlms_most_samples);
 
-nlms_learner::nlms_learner(const tap_layout& layout,
-                           const simd::routines& loops,
-                           const double& step_size)
-    : learner(layout, loops),
+nlms_estimator::nlms_estimator(const tap_layout& layout,
+                               const simd::routines& loops,
+                               const canceller_settings& settings,
+                               const double& step_size)
+    : estimator(layout, loops),
       d_step_size(step_size),
+      d_guard(settings.guard),
       d_regressor(layout, loops.lanes),
       d_packed(1, 0, d_regressor.taps_size()),
       d_at_frame_start(layout),
+      d_gate(layout, loops),
       d_last_window(layout),
       d_window(layout)
 {
@@ -32,11 +32,12 @@ nlms_learner::nlms_learner(const tap_layout& layout,
         d_mass[tap.stream % layout.references] += tap.weight * tap.weight;
 }
 
-void nlms_learner::adapt(frame& f, int begin, const levels_t& levels)
+void nlms_estimator::adapt(frame& f, int begin, const levels_t& levels)
 {
     if (begin == 0)
         d_at_frame_start.assign(d_bank);
-    d_adapted = true;
+    if (!may_adapt())
+        return apply(f, begin);
     const double usual =
         std::inner_product(levels.begin(), levels.end(), d_mass.begin(), 0.0);
     const auto [taps, scratch] = d_packed[0];
@@ -44,7 +45,7 @@ void nlms_learner::adapt(frame& f, int begin, const levels_t& levels)
     const auto result = d_loops.nlms(
         d_regressor.plan(),
         { f.references[0], f.antenna(), f.usable.data(),
-          static_cast<float>(std::max(quiet_ratio * usual, least_energy)),
+          static_cast<float>(std::max(usual / tuning::levels::range_ratio, least_energy)),
           static_cast<float>(d_step_size), d_bank.dc, f.size, taps, scratch, f.error() });
     if (!result.finite || !is_below(result.error_sum, largest_sample))
         return undo();
@@ -52,29 +53,49 @@ void nlms_learner::adapt(frame& f, int begin, const levels_t& levels)
     d_regressor.unpack(taps, d_bank);
     if (f.size == frame_size && result.error_sum != cf()) {
         // A mean that favours the recent frames at first, and an exponential one later.
-        const double gain = std::max(2 / (d_dc_updates++ + 2), 1 / dc_memory);
+        const double gain = std::max(2 / (d_dc_updates++ + 2), 1 / dc_memory_frames);
         d_bank.dc += result.error_sum * static_cast<float>(gain / frame_size);
     }
 }
 
-void nlms_learner::learn(const frame&)
+estimator::channel nlms_estimator::learn(const frame& f, bool offset_in_doubt)
 {
+    d_transmitting = true;
+    if (const auto gate =
+            d_guard ? d_gate.add(f, offset_in_doubt) : burst_gate::state::open;
+        gate != burst_gate::state::open) {
+        undo();
+        if (gate == burst_gate::state::closed)
+            return channel::same;
+        if (f.depth_db < 0) // such taps are further from the truth than none
+            d_bank.clear();
+        restart(0);
+        return channel::jumped;
+    }
     d_loops.accumulate(d_bank.coefficients(), 1, d_layout.slots, d_window.coefficients());
     d_window.dc += d_bank.dc;
-    if (++d_frames % window_frames == 0) {
+    if (++d_frames % mean_frames == 0) {
         d_last_window.assign(d_window);
         d_window.clear();
     }
+    return channel::same;
+}
+
+void nlms_estimator::skip(const frame& f, verdict reason)
+{
+    if (f.count > 0)
+        d_transmitting = reason != verdict::silent;
+    if (d_guard && reason != verdict::silent && reason != verdict::incomplete)
+        undo();
 }
 
 // The taps jitter about their goal, which costs over 1 dB at a step size of 0.5. Their
 // recent mean does not.
-void nlms_learner::conclude()
+void nlms_estimator::conclude()
 {
-    if (d_frames < settled_frames)
+    if (!d_guard || d_frames < settled_frames)
         return;
-    const float share =
-        1.0f / static_cast<float>(window_frames + d_frames % window_frames);
+    const float share = 1.0f / static_cast<float>(mean_frames + d_frames % mean_frames);
     d_bank.clear();
     for (const filter_bank* sum : { &d_last_window, &d_window }) {
         d_loops.accumulate(sum->coefficients(), share, d_layout.slots,
@@ -83,17 +104,13 @@ void nlms_learner::conclude()
     }
 }
 
-void nlms_learner::forget()
+void nlms_estimator::restart(int64_t)
 {
+    d_gate.reset();
+    d_transmitting = true;
     d_dc_updates = 0;
     d_frames = 0;
     d_window.clear();
-}
-
-void nlms_learner::undo()
-{
-    if (d_adapted)
-        d_bank.assign(d_at_frame_start);
 }
 
 } // namespace gr::fdsic::kernel

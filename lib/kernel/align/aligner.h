@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/stream/frame_assembler.h"
+#include "offset_search.h"
+#include "search_schedule.h"
+
+namespace gr::fdsic::kernel {
+
+//! Runs the offset search when it is due, and knows how far the offset can be trusted.
+class aligner
+{
+public:
+    //! What the search may make of the taps in force.
+    enum class taps_are { unproven, proven, final };
+
+    //! \param max_offset 0 never searches
+    explicit aligner(int max_offset) : d_schedule(max_offset), d_enabled(max_offset > 0)
+    {
+    }
+
+    //! Something suggests that the offset has moved.
+    void doubt(int64_t now) { d_schedule.request(now); }
+    //! More than suggests it.
+    void alarm(int64_t now) { has_failed() ? doubt(now) : d_schedule.hurry(now); }
+
+    //! The user has given an offset, which is not judged before its references are in.
+    void trust(int offset) { d_schedule.wait_for(offset); }
+
+    //! Call after each frame that has a stretch. Nothing if no search ran, or it failed.
+    std::optional<offset_search::answer> poll(offset_search& search,
+                                              const frame_assembler& input,
+                                              const frame& f,
+                                              const filter_bank& taps,
+                                              taps_are trust);
+
+    bool is_in_doubt() const { return d_enabled && d_schedule.is_in_doubt(); }
+    //! Whether no search is to come.
+    bool is_settled() const { return !d_enabled || d_schedule.is_settled(); }
+    //! Whether a search may yet move the offset of the samples before \p sample.
+    bool may_revise(int64_t sample) const
+    {
+        return !is_settled() && d_schedule.doubted_at() < sample;
+    }
+    bool is_aligned() const { return d_result == result::found; }
+    //! Whether there have been searches, and none has found anything.
+    bool has_failed() const { return d_result == result::failed; }
+    uint64_t realignments() const { return d_realignments; }
+
+private:
+    search_schedule d_schedule;
+    const bool d_enabled;
+    enum class result { none, failed, found } d_result = result::none;
+    uint64_t d_realignments = 0;
+};
+
+} // namespace gr::fdsic::kernel

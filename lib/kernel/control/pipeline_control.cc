@@ -1,0 +1,146 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The commands that a canceller takes, and the status that it gives.
+#include "kernel/checks.h"
+#include "pipeline.h"
+
+namespace gr::fdsic::kernel {
+
+void pipeline::train(std::optional<int64_t> samples)
+{
+    require_not_negative("samples", static_cast<double>(samples.value_or(0)));
+    close_frame();
+    begin_training(samples.value_or(d_settings.train_samples), taps_to_start_from());
+}
+
+void pipeline::freeze()
+{
+    close_frame();
+    if (d_training.is_learning())
+        hold_taps();
+    d_training.freeze();
+}
+
+void pipeline::reset()
+{
+    close_frame();
+    begin_training(d_settings.train_samples, taps_in_force::discard);
+    d_aligner.doubt(now());
+}
+
+uint64_t pipeline::set_taps(const taps_t& taps, cf dc, double expected_db)
+{
+    const tap_layout& layout = d_parts->layout;
+    require(taps.size() == size_t(layout.streams), "taps must have ", layout.streams,
+            " rows, not ", taps.size());
+    for (const auto& row : taps) {
+        require(row.size() == size_t(layout.length), "each row of taps must have ",
+                layout.length, " lags, not ", row.size());
+        for (const cf tap : row)
+            require(is_below(tap, INFINITY), "taps must be finite");
+    }
+    require(is_below(dc, INFINITY), "dc must be finite");
+    require(std::isfinite(expected_db), "expected_db must be finite");
+
+    close_frame();
+    bank().set_taps(taps);
+    bank().dc = dc;
+    if (d_training.is_learning()) {
+        begin_training(d_training.period(), taps_in_force::keep);
+    } else {
+        d_parts->staleness.expect(expected_db);
+        d_training.set_stale(false);
+    }
+    assess_anew(expected_db);
+    return d_input.past().end();
+}
+
+void pipeline::set_mask(const mask_t& mask, int digital_delay)
+{
+    require(mask.size() == d_settings.mask.size(), "mask must keep its ",
+            d_settings.mask.size(), " rows, not have ", mask.size());
+    if (mask == d_settings.mask && digital_delay == d_settings.digital_delay)
+        return;
+    canceller_settings settings = d_settings;
+    settings.mask = mask;
+    settings.digital_delay = digital_delay;
+    auto fresh = std::make_unique<parts>(settings, d_loops, d_make_estimator);
+
+    close_frame();
+    fresh->method->bank().set_taps(taps(), d_settings.digital_delay - digital_delay);
+    fresh->method->bank().dc = dc();
+    fresh->judge.levels.inherit(d_parts->judge.levels);
+    fresh->staleness.expect(d_parts->staleness.expected_db());
+    d_parts = std::move(fresh);
+    d_settings = std::move(settings);
+    realign(d_input.offset());
+    assess_anew(d_parts->staleness.expected_db());
+    if (d_training.is_learning())
+        begin_training(d_training.period(), taps_in_force::keep);
+}
+
+void pipeline::set_offset(int offset, int reserve)
+{
+    require_within("offset", offset, -d_settings.max_offset, d_settings.max_offset);
+    require_within("reserve", reserve, 0, d_settings.max_offset);
+    close_frame();
+    realign(offset, reserve);
+    d_aligner.trust(offset);
+}
+
+const char* pipeline::condition() const
+{
+    const parts& p = *d_parts;
+    if (const auto defect = p.judge.defect(d_input.past().end()))
+        return defect == verdict::clipped   ? "clipping"
+               : defect == verdict::invalid ? "invalid"
+                                            : "dropout";
+    if (p.staleness.has_changed())
+        return "stale";
+    if (d_verdict == verdict::silent || d_verdict == verdict::burst ||
+        (d_training.is_learning() && p.method->is_holding()))
+        return "holding";
+    if (d_depth.is_useless() || d_output.is_bypassing())
+        return "unexplained";
+    return d_depth.helps() && d_meter.shows_cancellation() ? "cancelling" : "holding";
+}
+
+canceller_status pipeline::status() const
+{
+    canceller_status s;
+    s.sample = d_input.past().end();
+    s.state = d_training.name();
+    s.condition = condition();
+    d_meter.report(s);
+    s.offset = d_input.offset();
+    s.aligned = d_aligner.is_aligned();
+    s.delay = d_input.delay();
+    s.realignments = d_aligner.realignments();
+    s.stale_events = d_training.stale_events();
+    s.retrainings = d_retrainings;
+    s.nonfinite_samples = d_input.nonfinite_samples;
+    s.clipped_samples = d_input.clipped_samples;
+    s.doppler = d_training.is_learning() ? d_parts->method->doppler() : 0;
+    if (const auto lag = d_parts->echoes.lag())
+        s.echo_beyond_span = *lag - d_settings.digital_delay;
+    return s;
+}
+
+void pipeline::report_if_due()
+{
+    if (!d_listener)
+        return;
+    const uint64_t since = d_input.past().end() - d_reported.sample;
+    const std::string_view now = condition();
+    const bool changed = d_input.offset() != d_reported.offset ||
+                         d_input.delay() != d_reported.delay ||
+                         d_aligner.is_aligned() != d_reported.aligned ||
+                         std::string_view(d_training.name()) != d_reported.state ||
+                         (now != d_reported.condition &&
+                          (since >= tuning::status::window || now == "stale"));
+    if (changed || since >= tuning::status::report_interval) {
+        d_reported = status();
+        d_listener(d_reported);
+    }
+}
+
+} // namespace gr::fdsic::kernel

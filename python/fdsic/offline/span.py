@@ -1,0 +1,69 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Finding how late the echoes in a recording come."""
+
+import numpy as np
+
+from .._masks import LONGEST, lengthened
+from .._types import Array, Mask, Samples
+from ..fdsic_python import kernel
+
+#: Samples that the search wants.
+EXCERPT = 1 << 16
+#: A correlation peak must stand so far above the median; chance reaches about 12.
+_SIGNIFICANT = 30
+#: It must explain this share of the residual to be worth the taps.
+_LEAST_SHARE = 0.003
+#: Samples in each part that must show the echo: less than a preamble.
+_PART = 64
+#: The fewest samples to learn from for each tap.
+_SAMPLES_PER_TAP = 8
+
+
+def _is_uniform(residual: Array, delayed: Array) -> bool:
+    """An echo shows in all parts alike; a far station with our own preamble does not."""
+    whole = len(residual) // _PART * _PART
+    products = (residual * delayed.conj())[:whole].reshape(-1, _PART).sum(axis=1)
+    energies = (abs(delayed[:whole]) ** 2).reshape(-1, _PART).sum(axis=1)
+    on = energies > energies.mean() / 4
+    gains = products[on] / energies[on] / (products.sum() / energies.sum())
+    # After lost samples the whole channel looks like an echo, but only from there on.
+    stretches = np.array_split(gains.real, min(len(gains), 16))
+    return bool(np.median(gains.real) > 0.7 and min(map(np.median, stretches)) > 0.3)
+
+
+def _last_echo(residual: Array, reference: Array, first: int) -> int | None:
+    """The largest lag from `first` on at which the reference shows in the residual."""
+    residual = residual[LONGEST:] - residual[LONGEST:].mean()
+    reference = reference - reference.mean()
+    energies = np.sum(abs(residual) ** 2) * np.sum(abs(reference[LONGEST:]) ** 2)
+    if not energies > 0:
+        return None
+    size = 1 << len(reference).bit_length()
+    products = np.fft.ifft(np.fft.fft(reference, size) * np.fft.fft(residual, size).conj())
+    shares = abs(products[LONGEST:0:-1]) ** 2 / energies
+    # What a periodic signal repeats of the lags in the filter is no echo.
+    least = max(_SIGNIFICANT * np.median(shares), _LEAST_SHARE, 2 * shares[:first].max())
+    peaks = (shares > least) & (shares >= np.roll(shares, 1)) & (shares >= np.roll(shares, -1))
+    for lag in np.flatnonzero(peaks)[::-1]:
+        if _is_uniform(residual, reference[LONGEST - lag :][: len(residual)]):
+            return int(lag)
+    return None
+
+
+def spanning_mask(rows: Samples, mask: Mask, digital_delay: int, row: int) -> Mask:
+    """The mask, with reference `row` as long as the echoes need.
+
+    rows: the antenna and the mask's references, aligned, while the transmitter is on.
+    """
+    start = min(rows.shape[1] // 4, 2 * LONGEST)  # the taps have converged by then
+    if rows.shape[1] - start < 4 * LONGEST:
+        return mask
+    for _ in range(3):  # strong echoes hide weak ones
+        core = kernel.least_squares(mask, digital_delay, max_offset=0, longest_mask=LONGEST)
+        residual = core.process(rows[0], rows[1:])[start:].astype(complex)
+        lag = _last_echo(residual, rows[1 + row, start:].astype(complex), mask.shape[1] - 4)
+        longer = lengthened(mask, row, lag or 0)
+        if longer is mask or np.count_nonzero(longer) * _SAMPLES_PER_TAP > rows.shape[1]:
+            break
+        mask = longer
+    return mask
