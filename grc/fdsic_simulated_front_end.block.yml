@@ -99,6 +99,13 @@ parameters:
   default: '0'
   category: Impairments
   hide: part
+- id: fill_idle
+  label: Fill Idle Time
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if fill_idle else 'part' }
 
 inputs:
 - label: transmit
@@ -137,7 +144,7 @@ templates:
         dc_offset_dbm=${dc_offset_dbm}, image_dbc=${image_dbc}, adc_bits=${adc_bits},
         adc_full_scale_dbm=${adc_full_scale_dbm}, far_station=${far_station},
         far_power_dbm=${far_power_dbm}, seed=${seed}, drift_hz=${drift_hz},
-        loop_bandwidth=${loop_bandwidth})
+        loop_bandwidth=${loop_bandwidth}, fill_idle=${fill_idle})
   callbacks:
   - set_paths(${paths})
   - set_drift_hz(${drift_hz})
@@ -158,5 +165,6 @@ documentation: |-
   Amplifier Back-off: saturation above the mean power. None for a linear amplifier.
   DC Offset, Image: each receiver gets these at a phase of its own. None for neither.
   ADC Bits: 0 for no quantisation and no clipping.
+  Fill Idle Time: send zeros between either station's packets, so that time goes on. A packet is marked by a packet_len tag, or by tx_sob and tx_eob.
 
 file_format: 1

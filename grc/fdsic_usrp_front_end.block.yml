@@ -43,6 +43,13 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: fill_idle
+  label: Fill Idle Time
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if fill_idle else 'part' }
 
 inputs:
 - label: transmit
@@ -69,7 +76,7 @@ templates:
   make: |-
     fdsic.usrp_front_end(${device}, ${sample_rate}, ${frequency}, ${ref_delays_ns}, ${rig},
         tx_gain_db=${tx_gain_db}, rx_gain_db=${rx_gain_db}, tx_backoff_db=${tx_backoff_db},
-        tx_device=${tx_device})
+        tx_device=${tx_device}, fill_idle=${fill_idle})
   callbacks:
   - set_frequency(${frequency})
   - set_tx_gain_db(${tx_gain_db})
@@ -85,5 +92,6 @@ documentation: |-
   TX Gain, RX Gain: None for the lowest. RX Gain may be a list, antenna first.
   TX Back-off: how far below full scale a signal of unit power is sent.
   TX Device: UHD's arguments for a separate transmitter.
+  Fill Idle Time: send zeros between packets, which then wait up to 20 ms for their turn. A packet is marked by a packet_len tag, or by tx_sob and tx_eob.
 
 file_format: 1

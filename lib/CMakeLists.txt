@@ -3,6 +3,7 @@ add_library(gnuradio-fdsic SHARED
     canceller_impl.cc
     canceller_messages.cc
     front_end_model_impl.cc
+    idle_filler.cc
     mask_generator_impl.cc
     messages.cc
     nonlinear_expander_impl.cc
@@ -19,11 +20,14 @@ endif()
 install(TARGETS gnuradio-fdsic EXPORT gnuradio-fdsicTargets DESTINATION ${FDSIC_LIBRARY_DIR})
 
 add_library(fdsic-usrp OBJECT
+    usrp/digital_reference.cc
     usrp/receive_meter.cc
     usrp/transmit_gate.cc
+    usrp/virtual_bursts.cc
     usrp/virtual_device.cc
     usrp/virtual_options.cc
     usrp/virtual_radio.cc
+    usrp/virtual_scene.cc
     usrp/virtual_timeline.cc)
 target_include_directories(fdsic-usrp PUBLIC .)
 target_link_libraries(fdsic-usrp PUBLIC gnuradio-fdsic gnuradio::gnuradio-uhd)

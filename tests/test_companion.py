@@ -55,7 +55,7 @@ def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compiled")
     examples = sorted(ROOT.glob("apps/flowgraphs/*.grc"))
     fdsic("grcc", *examples, "-o", folder)
-    assert len(list(folder.glob("*.py"))) == len(examples) == 4
+    assert len(list(folder.glob("*.py"))) == len(examples) == 5
     return folder
 
 
@@ -103,6 +103,26 @@ for sink in sinks:
     lines = drive(compiled, "fdsic_link", script).splitlines()
     off, on = (float(line[4:]) for line in lines if line.startswith("EVM"))
     assert on < 0.15 < 0.4 < off
+
+
+def test_the_packet_link_needs_the_canceller(compiled):
+    source = (compiled / "fdsic_packets.py").read_text()
+    assert source.count(f"device='{VIRTUAL},") == 2
+    script = """
+sys.modules["fdsic_packets"].snippets_main_after_init(graph)
+start()
+wait_for(lambda: graph.received_on > 20)
+stores = graph.far_sent, graph.store_off, graph.store_on
+counts = lambda: np.array([store.num_messages() for store in stores])
+before = counts()
+wait_for(lambda: graph.sent > before[0] + 150)
+print("PACKETS", *counts() - before, graph.front_end.error())
+"""
+    line = drive(compiled, "fdsic_packets", script).split("PACKETS")[1].split()
+    sent, off, on = map(int, line[:3])
+    assert on > 0.95 * sent
+    assert off < 0.4 * sent
+    assert line[3] == "None"
 
 
 def test_file_to_file(compiled, tmp_path):

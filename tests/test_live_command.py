@@ -34,6 +34,11 @@ def test_a_recording_replays_and_a_calibration_is_reused():
     assert live["overflows"] == 1
     recorded, cleaned = (sigmf.fromfile(name) for name in ("run", "run-cleaned"))
     recorded.validate()
+    for recording in (recorded, cleaned):
+        captures = [
+            (c["core:sample_start"], c["core:global_index"]) for c in recording.get_captures()
+        ]
+        assert captures == [(0, 0), (150_000, 150_000 + 1_536_000)]
     assert (recorded.shape, cleaned.shape) == ((300_000, 5), (300_000,))
     facts("cancel", "run", "-o", "again.cf32")
     again = np.fromfile("again.cf32", np.complex64)
@@ -105,6 +110,32 @@ def test_check_finds_what_is_wrong(phase_noise):
 
 def test_check_finds_a_loose_antenna():
     assert "check the cables" in check(",paths=0:-150")[0]["problems"][0]
+
+
+def test_check_finds_a_missing_lo_cable_from_the_signals():
+    channels = check(",lo_cables=1;1;0;1", "--rig", "n310-external-lo")
+    assert [len(c["problems"]) for c in channels] == [0, 0, 1, 0]
+    assert "LO cable" in channels[2]["problems"][0]
+
+
+def test_check_does_not_blame_the_cables_for_low_gains():
+    problems = [p for c in check(",paths=0:-98,ref_power_dbm=-88") for p in c["problems"]]
+    assert len(problems) == 5
+    assert all("raise --tx-gain" in p and "cable" not in p for p in problems)
+
+
+def test_it_plays_the_users_own_waveform():
+    chirp = 3000 * np.exp(1j * np.pi * 0.5 * np.arange(-4000, 4000) ** 2 / 8000)
+    np.column_stack([chirp.real, chirp.imag]).astype("<i2").tofile("chirp.sc16")
+    flags = ("--samples", "200k", "--no-references", "--record", "run")
+    assert (
+        facts("live", "--device", VIRTUAL, "--tx-file", "chirp.sc16", *flags)["cancellation_db"]
+        > 55
+    )
+    sent = sigmf.fromfile("run").read_samples()[:, 1]
+    assert sent[:16_000] == pytest.approx(np.tile(chirp, 2) / 3000 * 10**-0.7, abs=2e-4)
+    np.zeros(100, "c8").tofile("zeros.cf32")
+    assert "only zeros" in refusal("live", "--device", VIRTUAL, "--tx-file", "zeros.cf32")
 
 
 def test_refusals():

@@ -87,7 +87,7 @@ def test_empty_arguments_which_would_take_any_radio_are_refused():
 def test_a_virtual_rig_never_reaches_for_a_real_radio():
     rig = dataclasses.replace(Rig.load("x310-twinrx"), device="addr=a", tx_device="addr=b")
     wiring = wire(rig, VIRTUAL, "addr=c", 25e6, [0])
-    assert wiring.tx_args == wiring.rx_args
-    assert [pair for pair in wiring.rx_args.split(",") if pair.startswith(("type", "addr"))] == [
-        VIRTUAL
-    ]
+    for arguments in (wiring.rx_args, wiring.tx_args):
+        assert [p for p in arguments.split(",") if p.startswith(("type", "addr"))] == [VIRTUAL]
+    with pytest.raises(ValueError, match="virtual transmitter"):
+        wire(rig, "", VIRTUAL, 25e6, [0])

@@ -1,8 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The real gr-uhd blocks, on the virtual device. Nothing here may open any other."""
 
-import contextlib
-import itertools
 import os
 import time
 
@@ -12,40 +10,8 @@ from commands import VIRTUAL
 from gnuradio import blocks, fdsic, gr, uhd
 from gnuradio.fdsic import usrp
 from gnuradio.fdsic._streaming import capture
+from radios import device, front_end, running, settle, stock_blocks
 from scenes import DELAYS, RATE, dbm, wait_for
-
-_serials = itertools.count()
-
-
-def device(arguments=""):
-    """Equal arguments would share one device with an earlier test."""
-    return f"{VIRTUAL},serial={next(_serials)}" + f",{arguments}" * bool(arguments)
-
-
-def front_end(rig="generic", delays=DELAYS, arguments="", rate=RATE, frequency=2.45e9, **options):
-    return fdsic.usrp_front_end(device(arguments), rate, frequency, delays, rig, **options)
-
-
-@contextlib.contextmanager
-def running(radio, delays=DELAYS, signal_gain=1, **options):
-    graph, block = gr.top_block(), fdsic.canceller(radio.sample_rate, delays, **options)
-    graph.connect(fdsic.ofdm_source(), blocks.multiply_const_cc(signal_gain), radio)
-    for port in range(max(len(delays), 1) + 1):
-        graph.connect((radio, port), (block, port))
-    graph.connect(block, blocks.null_sink(gr.sizeof_gr_complex))
-    graph.start()
-    try:
-        yield graph, block
-    finally:
-        graph.stop()
-        graph.wait()
-
-
-def settle(block, least_db=55):
-    start = block.status()["sample"]
-    wait_for(
-        lambda: block.status()["sample"] > start + 400_000 and block.cancellation_db() > least_db
-    )
 
 
 def sockets():
@@ -74,10 +40,11 @@ def test_each_profile_cancels(rig, delays, arguments, rate, caplog):
     state = usrp.virtual_state(radio.source)
     assert radio.sample_rate == rate
     assert (state["timed_start"], state["transmitting"]) == (1, 0)
-    assert (state["pps_settings"] > 0) == ("boards" in arguments)
+    assert (state["pps_settings"] > 0) == ("boards" in arguments or rig == "x310-twinrx")
     assert (state["untimed_tunings"] == 0) == (rig in ("n321", "x310-twinrx"))
-    assert rig != "b210" or (state["auto_dc_offset"], state["auto_iq_balance"]) == (0, 0)
-    assert ["link" in record.message for record in caplog.records] == [True] * (rig == "b210")
+    assert (state["auto_dc_offset"], state["auto_iq_balance"]) == (0, 0)
+    warnings = {"b210": ["link"], "n310-external-lo": ["to 5 GHz", "to 4.9 GHz"]}.get(rig, [])
+    assert all(word in line for word, line in zip(warnings, caplog.messages, strict=True))
 
 
 @pytest.mark.parametrize(("rig", "delays"), [("n310", (0, 50)), ("n320", (50,))])
@@ -117,7 +84,10 @@ def test_the_true_rate_and_frequency_are_used(caplog):
             {"rig": usrp.Rig(time_source="external"), "arguments": "clock_cables=0"},
             "pulse per second",
         ),
-        ({"rig": usrp.Rig(lo_sources=("external",)), "arguments": "lo_names=lo1"}, "not locked"),
+        ({"rig": "n321", "arguments": "boards=3,pps_cables=1;1;0"}, "pulse per second.*unit 2"),
+        ({"delays": (), "tx_device": f"{VIRTUAL},pps_cables=0"}, "digital.*PPS.*the transmitter"),
+        ({"rig": "n320", "delays": (), "rx_gain_db": 61}, "from 0 to 60"),
+        ({"rig": "b210", "delays": (), "tx_gain_db": 90}, "from 0 to 89.75"),
     ],
 )
 def test_what_cannot_work_is_refused_with_the_reason(options, reason):
@@ -182,13 +152,6 @@ def test_the_transmitter_stops_when_the_receiving_side_ends():
     graph.connect((radio, 1), blocks.null_sink(8))
     graph.run()
     assert not usrp.virtual_state(radio.sink)["transmitting"]
-
-
-def stock_blocks(arguments, receivers=2, transmitters=1):
-    return (
-        uhd.usrp_source(arguments, uhd.stream_args("fc32", channels=list(range(receivers)))),
-        uhd.usrp_sink(arguments, uhd.stream_args("fc32", channels=list(range(transmitters))), ""),
-    )
 
 
 def test_the_stock_blocks_alone_see_timestamps_and_coerced_rates():

@@ -17,11 +17,18 @@ receive_meter::counts receive_meter::read() const
     return d_counts;
 }
 
+std::vector<receive_meter::gap> receive_meter::gaps() const
+{
+    const std::lock_guard lock(d_mutex);
+    return d_gaps;
+}
+
 bool receive_meter::start()
 {
     const std::lock_guard lock(d_mutex);
     d_counts.running = true;
     d_skew.reset();
+    d_gaps.clear();
     return true;
 }
 
@@ -51,10 +58,13 @@ int receive_meter::work(int count,
     d_counts.clipped += clipped;
     // Tuning is tagged too, but only an overflow makes the time jump.
     for (const gr::tag_t& tag : d_tags) {
-        const int64_t skew = tick_of(tag, d_rate) - static_cast<int64_t>(tag.offset);
+        const int64_t skew =
+            time_of(tag).to_ticks(d_rate) - static_cast<int64_t>(tag.offset);
         if (d_skew && skew > *d_skew + 1) {
             d_counts.overflows++;
             d_counts.lost += skew - *d_skew;
+            if (d_gaps.size() < most_gaps)
+                d_gaps.emplace_back(tag.offset, skew - *d_skew);
         }
         d_skew = skew;
     }

@@ -21,15 +21,21 @@ public:
 
     explicit receive_meter(double rate);
     counts read() const;
+    //! Each overflow of this run: the sample that follows it, and how many were lost.
+    using gap = std::pair<uint64_t, int64_t>;
+    std::vector<gap> gaps() const;
 
     bool start() override;
     bool stop() override;
     int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star&) override;
 
 private:
+    static constexpr size_t most_gaps = 100000;
+
     const double d_rate;
     mutable std::mutex d_mutex;
     counts d_counts;
+    std::vector<gap> d_gaps;
     std::vector<gr::tag_t> d_tags;
     //! Device ticks less the count of samples; unknown after a start.
     std::optional<int64_t> d_skew;

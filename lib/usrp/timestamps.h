@@ -14,12 +14,14 @@ inline pmt::pmt_t time_tag(int64_t tick, double rate)
                            pmt::from_double(time.get_frac_secs()));
 }
 
-inline int64_t tick_of(const gr::tag_t& tag, double rate)
+//! In samples. A time this near the sample grid is on it.
+constexpr double grid_tolerance = 1e-4;
+
+inline ::uhd::time_spec_t time_of(const gr::tag_t& tag)
 {
     return ::uhd::time_spec_t(
-               static_cast<int64_t>(pmt::to_uint64(pmt::tuple_ref(tag.value, 0))),
-               pmt::to_double(pmt::tuple_ref(tag.value, 1)))
-        .to_ticks(rate);
+        static_cast<int64_t>(pmt::to_uint64(pmt::tuple_ref(tag.value, 0))),
+        pmt::to_double(pmt::tuple_ref(tag.value, 1)));
 }
 
 } // namespace gr::fdsic::usrp

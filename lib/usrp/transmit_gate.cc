@@ -11,11 +11,18 @@ namespace {
 constexpr int64_t memory = 1 << 24;
 //! Seconds between one burst's end and the next one's start.
 constexpr double least_pause = 0.002;
+/*!
+ * Each run starts with short bursts of zeros. An earlier run may have left a burst open,
+ * or have ended on a burst of one sample, and either would cost the next burst its time.
+ * It takes two, for UHD drops the end of the first.
+ */
+constexpr int blank_bursts = 2, blank_length = 256;
+constexpr auto longest_wait = std::chrono::milliseconds(20);
 
 } // namespace
 
 transmit_gate::transmit_gate(double rate, float scale, bool remember)
-    : gr::sync_block("transmit_gate", complex_streams(1, 1), complex_streams(1, 1)),
+    : gr::block("transmit_gate", complex_streams(1, 1), complex_streams(1, 1)),
       d_rate(rate),
       d_scale(scale),
       d_past(remember ? memory : 0)
@@ -33,7 +40,7 @@ void transmit_gate::open(double time)
 void transmit_gate::finish()
 {
     const std::lock_guard lock(d_mutex);
-    d_finished = true;
+    d_finished = d_running;
     d_changed.notify_all();
 }
 
@@ -41,6 +48,8 @@ bool transmit_gate::start()
 {
     const std::lock_guard lock(d_mutex);
     d_running = true;
+    d_blank_bursts = blank_bursts;
+    d_taken = nitems_read(0);
     return true;
 }
 
@@ -64,87 +73,125 @@ uint64_t transmit_gate::clipped() const
     return d_clipped;
 }
 
+uint64_t transmit_gate::taken() const
+{
+    const std::lock_guard lock(d_mutex);
+    return d_taken;
+}
+
+int64_t transmit_gate::shortfall(uint64_t offered, double time) const
+{
+    const std::lock_guard lock(d_mutex);
+    const auto waiting = static_cast<int64_t>(offered - std::min(d_taken, offered));
+    if (d_wanted) // a burst needs a first packet
+        return blank_length - waiting;
+    return d_in_burst ? std::llround(time * d_rate) - d_tick - waiting : 0;
+}
+
 // Null samples stand for silence.
 void transmit_gate::remember(const gr_complex* samples, int64_t count)
 {
     if (!d_past.empty())
-        for (int64_t i = std::max<int64_t>(count - memory, 0); i < count; i++)
-            d_past[(d_tick + i) & (memory - 1)] = samples ? samples[i] : gr_complex();
+        for (int64_t done = std::max<int64_t>(count - memory, 0), n; done < count;
+             done += n) {
+            const int64_t at = (d_tick + done) & (memory - 1);
+            n = std::min(count - done, memory - at);
+            if (samples)
+                std::copy_n(samples + done, n, &d_past[at]);
+            else
+                std::fill_n(&d_past[at], n, gr_complex());
+        }
     d_tick += count;
 }
 
 void transmit_gate::recall(int64_t tick, int count, gr_complex* out) const
 {
-    const std::lock_guard lock(d_mutex);
-    for (int64_t at = tick; at < tick + count; at++)
-        *out++ = at < d_tick && at >= d_tick - memory ? d_past[at & (memory - 1)]
-                                                      : gr_complex();
+    std::unique_lock lock(d_mutex);
+    d_changed.wait_for(lock, longest_wait, [&] {
+        return !d_in_burst || d_tick <= tick || d_tick >= tick + count;
+    });
+    std::fill_n(out, count, gr_complex());
+    const int64_t end = std::min(tick + count, d_tick);
+    for (int64_t at = std::max(tick, d_tick - memory), n; at < end; at += n) {
+        n = std::min(end - at, memory - (at & (memory - 1)));
+        std::copy_n(&d_past[at & (memory - 1)], n, out + (at - tick));
+    }
+}
+
+void transmit_gate::mark(const char* key, int at, const pmt::pmt_t& value)
+{
+    add_item_tag(0, nitems_written(0) + at, pmt::intern(key), value);
+}
+
+int transmit_gate::send_blank_burst(int room, gr_complex* out)
+{
+    if (room < blank_length)
+        return 0;
+    std::fill_n(out, blank_length, gr_complex());
+    mark("tx_sob", 0);
+    mark("tx_eob", blank_length - 1);
+    d_blank_bursts--;
+    return blank_length;
 }
 
 void transmit_gate::begin_burst()
 {
     remember(nullptr,
              std::max<int64_t>(*d_wanted - d_tick, std::llround(least_pause * d_rate)));
-    add_item_tag(0, nitems_written(0), pmt::intern("tx_sob"), pmt::PMT_T);
-    add_item_tag(0, nitems_written(0), pmt::intern("tx_time"), time_tag(d_tick, d_rate));
+    mark("tx_sob", 0);
+    mark("tx_time", 0, time_tag(d_tick, d_rate));
     d_wanted.reset();
     d_in_burst = true;
 }
 
-int transmit_gate::work(int count,
-                        gr_vector_const_void_star& inputs,
-                        gr_vector_void_star& outputs)
+void transmit_gate::forecast(int, gr_vector_int& needed)
 {
-    std::unique_lock lock(d_mutex);
-    const auto has_work = [&] { return d_in_burst || d_wanted || d_finished; };
-    if (!d_changed.wait_for(lock, std::chrono::milliseconds(20), has_work))
-        return 0;
-    if (d_in_burst && (d_wanted || d_finished)) {
-        count = 1;
-        add_item_tag(0, nitems_written(0), pmt::intern("tx_eob"), pmt::PMT_T);
-        d_in_burst = false;
-    } else if (d_finished) {
-        return WORK_DONE;
-    } else if (d_wanted) {
-        begin_burst();
-    }
+    const std::lock_guard lock(d_mutex);
+    needed[0] = d_blank_bursts == 0 && !d_finished;
+}
 
+int transmit_gate::general_work(int room,
+                                gr_vector_int& available,
+                                gr_vector_const_void_star& inputs,
+                                gr_vector_void_star& outputs)
+{
     const gr_complex* in = samples(inputs)[0];
     gr_complex* out = samples(outputs)[0];
+    std::unique_lock lock(d_mutex);
+    if (d_blank_bursts > 0)
+        return send_blank_burst(room, out);
+    if (!d_changed.wait_for(lock, longest_wait,
+                            [&] { return d_in_burst || d_wanted || d_finished; }))
+        return 0;
+    if (d_finished)
+        return WORK_DONE;
+    if (d_in_burst && d_wanted) {
+        out[0] = 0;
+        mark("tx_eob", 0);
+        remember(out, 1);
+        d_in_burst = false;
+        return 1;
+    }
+    if (d_wanted)
+        begin_burst();
+
+    const int count = std::min(room, available[0]);
     const auto limit = [](float part) {
         return std::isnan(part) ? 0 : std::clamp(part, -1.0f, 1.0f);
     };
-    for (int i = 0; i < count; i++) {
-        out[i] = in[i] * d_scale;
-        if (!(std::abs(out[i].real()) <= 1 && std::abs(out[i].imag()) <= 1)) {
-            out[i] = { limit(out[i].real()), limit(out[i].imag()) };
-            d_clipped++;
-        }
-    }
+    const auto fits = [](gr_complex x) {
+        return int(std::abs(x.real()) <= 1) & int(std::abs(x.imag()) <= 1);
+    };
+    int fitting = 0;
+    for (int i = 0; i < count; i++)
+        fitting += fits(out[i] = in[i] * d_scale);
+    for (int i = 0; fitting < count && i < count; i++)
+        out[i] = { limit(out[i].real()), limit(out[i].imag()) };
+    d_clipped += count - fitting;
     remember(out, count);
-    return count;
-}
-
-digital_reference::digital_reference(std::shared_ptr<transmit_gate> gate)
-    : gr::sync_block("digital_reference", complex_streams(1, 1), complex_streams(1, 1)),
-      d_gate(std::move(gate))
-{
-}
-
-int digital_reference::work(int count,
-                            gr_vector_const_void_star&,
-                            gr_vector_void_star& outputs)
-{
-    static const pmt::pmt_t key = pmt::intern("rx_time");
-    get_tags_in_window(d_tags, 0, 0, count, key);
-    for (const gr::tag_t& tag : d_tags) {
-        if (tag.offset == nitems_read(0))
-            d_tick = tick_of(tag, d_gate->rate());
-        else // stop short of a jump in time
-            count = std::min(count, static_cast<int>(tag.offset - nitems_read(0)));
-    }
-    d_gate->recall(d_tick, count, samples(outputs)[0]);
-    d_tick += count;
+    consume_each(count);
+    d_taken += count;
+    d_changed.notify_all();
     return count;
 }
 

@@ -66,6 +66,23 @@ int virtual_options::count(const std::string& key,
     return static_cast<int>(value);
 }
 
+bool virtual_options::is_plugged(const std::string& key, size_t number) const
+{
+    const auto cables = numbers(key);
+    return cables.empty() || cables[std::min(number, cables.size() - 1)] != 0;
+}
+
+::uhd::meta_range_t virtual_options::range(const std::string& key,
+                                           const ::uhd::range_t& otherwise) const
+{
+    const auto given = numbers(key);
+    if (given.empty())
+        return { otherwise.start(), otherwise.stop(), otherwise.step() };
+    require((given.size() == 2 || given.size() == 3) && given[0] < given[1],
+            "the device argument ", key, " must be LOWEST;HIGHEST[;STEP]");
+    return { given[0], given[1], given.size() == 3 ? given[2] : otherwise.step() };
+}
+
 kernel::front_end_settings virtual_options::scene(size_t references) const
 {
     kernel::front_end_settings s;
@@ -90,6 +107,7 @@ kernel::front_end_settings virtual_options::scene(size_t references) const
     s.ref_delays_ns.resize(references);
 
     s.ref_power_dbm = number("ref_power_dbm").value_or(s.ref_power_dbm);
+    s.far_power_dbm = number("far_power_dbm").value_or(s.far_power_dbm);
     s.noise_dbm = number("noise_dbm").value_or(s.noise_dbm);
     // The digital signal cannot stand in for a reference while oscillators run free.
     s.tx_phase_noise = s.rx_phase_noise =

@@ -3,6 +3,7 @@
 
 #include <gnuradio/fdsic/kernel/front_end.h>
 #include <uhd/types/device_addr.hpp>
+#include <uhd/types/ranges.hpp>
 #include <map>
 
 namespace gr::fdsic::usrp {
@@ -23,6 +24,12 @@ public:
     std::vector<double> numbers(const std::string& key) const;
     //! A whole number from \p least to \p most.
     int count(const std::string& key, int otherwise, int least, int most) const;
+
+    //! Whether cable \p number of a list is plugged in. The last stands for the rest.
+    bool is_plugged(const std::string& key, size_t number) const;
+    //! LOWEST;HIGHEST[;STEP]
+    ::uhd::meta_range_t range(const std::string& key,
+                              const ::uhd::range_t& otherwise) const;
 
     //! What the receivers hear, when so many of them are references.
     kernel::front_end_settings scene(size_t references) const;

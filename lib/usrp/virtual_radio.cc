@@ -16,6 +16,10 @@ using ::uhd::time_spec_t;
 using ::uhd::usrp::subdev_spec_t;
 
 constexpr int most_decimation = 1024;
+//! Seconds by which the clock of a device that only transmits is ahead at first.
+constexpr double usual_uptime = 7.25;
+//! What an N310 needs at its LO inputs while it opens.
+constexpr double opening_generator_hz = 5e9;
 
 fs_path board_path(size_t board) { return fs_path("/mboards") / board; }
 
@@ -41,14 +45,34 @@ double choose_clock_rate(const virtual_options& options)
 
 } // namespace
 
+std::shared_ptr<virtual_air> virtual_air::named(const std::string& name)
+{
+    static std::mutex mutex;
+    static std::map<std::string, std::weak_ptr<virtual_air>> known;
+    const std::lock_guard lock(mutex);
+    auto air = name.empty() ? nullptr : known[name].lock();
+    if (!air)
+        known[name] = air = std::make_shared<virtual_air>();
+    return air;
+}
+
 virtual_radio::virtual_radio(const ::uhd::device_addr_t& arguments)
     : options(arguments),
-      timeline(options),
+      air(virtual_air::named(options.word("air", ""))),
+      timeline(air->timeline),
+      role(options.word("role", "both")),
       d_boards(options.count("boards", 1, 1, 16)),
       d_lo_names(options.words("lo_names", "")),
       d_clock_rate(choose_clock_rate(options))
 {
     const kernel::front_end trial(options.scene(0)); // refuses a bad scene now, not later
+    require(role == "both" || role == "transmitter" || role == "far",
+            "the device argument role must be transmitter or far, not '", role, "'");
+    require(options.number("generator_hz").value_or(opening_generator_hz) ==
+                opening_generator_hz,
+            "the transceiver's initial calibration failed: it needs an LO of 5 GHz");
+    if (role == "both")
+        timeline.configure(options);
     tree->create<std::string>("/name").set("fdsic virtual USRP");
     for (int board = 0; board < d_boards; board++)
         add_board(board);
@@ -67,7 +91,7 @@ void virtual_radio::add_choice(const fs_path& path,
                     "' is no ", path.leaf(), " of this device");
             return value;
         })
-        .add_coerced_subscriber([this](const std::string&) { revision++; })
+        .add_coerced_subscriber([this](const std::string&) { timeline.revision++; })
         .set(choices[0]);
 }
 
@@ -76,7 +100,7 @@ void virtual_radio::add_setting(const fs_path& path, const meta_range_t& range)
     tree->create<meta_range_t>(path / "range").set(range);
     tree->create<double>(path / "value")
         .set_coercer([range](double value) { return range.clip(value, true); })
-        .add_coerced_subscriber([this](double) { revision++; })
+        .add_coerced_subscriber([this](double) { timeline.revision++; })
         .set(0);
 }
 
@@ -94,39 +118,85 @@ void virtual_radio::add_board(int board)
     tree->create<double>(root / "tick_rate").set_publisher([this] {
         return d_clock_rate;
     });
-    add_clock(root);
-    add_channels(root, "rx");
-    add_channels(root, "tx");
+    add_clock(board);
+    add_channels(board, "rx");
+    add_channels(board, "tx");
 }
 
-void virtual_radio::add_clock(const fs_path& root)
+void virtual_radio::add_clock(int board)
 {
-    const auto fed = [this, root](const char* source) {
-        return options.count("clock_cables", 1, 0, 1) ||
-               tree->access<std::string>(root / source / "value").get() == "internal";
-    };
+    const fs_path root = board_path(board);
+    virtual_clock& clock = d_clocks.emplace_back(role == "both" ? 0 : usual_uptime);
+    const bool has_reference = options.is_plugged("clock_cables", board);
+    const bool has_pulses = has_reference && options.is_plugged("pps_cables", board);
     add_choice(root / "clock_source", { "internal", "external", "gpsdo" });
     add_choice(root / "time_source", { "internal", "external", "gpsdo" });
-    add_lock_sensor(root / "sensors/ref_locked", [fed] { return fed("clock_source"); });
+    add_lock_sensor(root / "sensors/ref_locked", [this, root, has_reference] {
+        return has_reference ||
+               tree->access<std::string>(root / "clock_source/value").get() == "internal";
+    });
+    tree->access<std::string>(root / "time_source/value")
+        .add_coerced_subscriber([this, &clock, has_pulses](const std::string& source) {
+            using pulses = virtual_clock::pulses;
+            clock.set_pulses(timeline.now(), source == "internal" ? pulses::own
+                                             : has_pulses         ? pulses::shared
+                                                                  : pulses::none);
+        });
 
     tree->create<time_spec_t>(root / "time/cmd").set(time_spec_t(0.0));
     tree->create<time_spec_t>(root / "time/now")
-        .set_publisher([this] { return time_spec_t(timeline.now()); })
-        .add_coerced_subscriber(
-            [this](const time_spec_t& t) { timeline.set_now(t.get_real_secs()); });
-    tree->create<time_spec_t>(root / "time/pps")
-        .set_publisher([this, fed] {
-            return time_spec_t(fed("time_source") ? std::floor(timeline.now()) : 0.0);
+        .set_publisher([this, board] {
+            const double time = timeline.now() + time_offset(board);
+            return time_spec_t::from_ticks(std::llround(time * d_clock_rate),
+                                           d_clock_rate);
         })
-        .add_coerced_subscriber([this](const time_spec_t& t) {
-            const double now = timeline.now();
-            timeline.set_now(t.get_real_secs() - (std::floor(now) + 1 - now));
+        .add_coerced_subscriber([this, &clock](const time_spec_t& t) {
+            clock.set_time(timeline.now(), t.get_real_secs());
+        });
+    tree->create<time_spec_t>(root / "time/pps")
+        .set_publisher(
+            [this, &clock] { return time_spec_t(clock.last_pulse(timeline.now())); })
+        .add_coerced_subscriber([this, &clock](const time_spec_t& t) {
+            clock.set_time_at_next_pulse(timeline.now(), t.get_real_secs());
             d_pps_settings++;
         });
 }
 
-void virtual_radio::add_channels(const fs_path& root, const std::string& side)
+double virtual_radio::world_time(int board, const time_spec_t& time) const
 {
+    return double(time.to_ticks(d_clock_rate)) / d_clock_rate - time_offset(board);
+}
+
+void virtual_radio::add_tuning(int board, const fs_path& path, const meta_range_t& range)
+{
+    add_setting(path, range);
+    d_tunings[path] = {};
+    tree->access<double>(path / "value")
+        .add_coerced_subscriber([this, board, path](double value) {
+            const auto when =
+                tree->access<time_spec_t>(board_path(board) / "time/cmd").get();
+            const bool timed = when != time_spec_t(0.0);
+            d_untimed_tunings += !timed;
+            const int64_t tick = timed && options.count("timed_tuning", 1, 0, 1)
+                                     ? timeline.schedule_change(world_time(board, when))
+                                     : 0;
+            const std::lock_guard lock(d_mutex);
+            tuning& t = d_tunings[path];
+            t = { tick == t.tick ? t.before : t.after, value, tick };
+            timeline.revision++;
+        });
+}
+
+double virtual_radio::tuned(const fs_path& path, int64_t tick) const
+{
+    const std::lock_guard lock(d_mutex);
+    const tuning& t = d_tunings.at(path);
+    return tick < t.tick ? t.before : t.after;
+}
+
+void virtual_radio::add_channels(int board, const std::string& side)
+{
+    const fs_path root = board_path(board);
     std::string usual = "A:0";
     for (int n = 1; side == "rx" && n <= kernel::max_references; n++)
         usual += ";A:" + std::to_string(n);
@@ -147,7 +217,8 @@ void virtual_radio::add_channels(const fs_path& root, const std::string& side)
         const fs_path gains = root / (side + "_codecs") / all[n].db_name / "gains";
         if (!tree->exists(gains))
             tree->create<int>(gains);
-        add_setting(dsp / "freq", meta_range_t(-d_clock_rate / 2, d_clock_rate / 2));
+        add_tuning(board, dsp / "freq",
+                   meta_range_t(-d_clock_rate / 2, d_clock_rate / 2));
         tree->create<meta_range_t>(dsp / "rate/range")
             .set(meta_range_t(d_clock_rate / most_decimation, d_clock_rate));
         tree->create<double>(dsp / "rate/value")
@@ -158,39 +229,32 @@ void virtual_radio::add_channels(const fs_path& root, const std::string& side)
                                                       options.count("least_decimation", 1,
                                                                     1, most_decimation),
                                                       most_decimation);
-                timeline.set_rate(rate);
+                if (role == "both")
+                    timeline.set_rate(rate, int(std::lround(d_clock_rate / rate)));
                 d_rate = rate;
-                revision++;
+                timeline.revision++;
             });
 
         const fs_path path = frontend_path(root, side, all[n]);
         add_frontend(path, side);
-        tree->access<double>(path / "freq/value")
-            .add_coerced_subscriber([this, root](double) {
-                d_untimed_tunings += tree->access<time_spec_t>(root / "time/cmd").get() ==
-                                     time_spec_t(0.0);
-            });
+
+        add_tuning(board, path / "freq",
+                   options.range("frequency_range", { 10e6, 6e9, 1 }));
     }
 }
 
 void virtual_radio::add_frontend(const fs_path& path, const std::string& side)
 {
     const bool rx = side == "rx";
-    const auto limits = options.numbers("frequency_range");
-    require(limits.empty() || (limits.size() == 2 && limits[0] < limits[1]),
-            "the device argument frequency_range must be LOWEST;HIGHEST");
     tree->create<std::string>(path / "name").set("virtual");
     tree->create<std::string>(path / "connection").set("IQ");
-    add_setting(path / "freq", limits.empty() ? meta_range_t(10e6, 6e9, 1)
-                                              : meta_range_t(limits[0], limits[1], 1));
     add_setting(path / "bandwidth", meta_range_t(d_clock_rate, d_clock_rate));
-    add_setting(path / "gains/PGA", meta_range_t(0, 60, 0.5));
+    add_setting(path / "gains/PGA", options.range(side + "_gain_range", { 0, 60, 0.5 }));
     add_choice(path / "antenna",
                options.words(side + "_antennas", rx ? "TX/RX;RX2" : "TX/RX"));
-    const int socket = static_cast<int>(d_receivers.size());
-    add_lock_sensor(path / "sensors/lo_locked", [this, rx, socket] {
-        return !timeline.has_lost_lock() && (!rx || oscillator_of(socket) >= 0);
-    });
+    // It reads the channel's own synthesiser, whether or not that feeds the mixer.
+    add_lock_sensor(path / "sensors/lo_locked",
+                    [this] { return !timeline.has_lost_lock(); });
     if (!rx)
         return;
 
@@ -231,8 +295,9 @@ bool virtual_radio::exports(int socket) const
 int virtual_radio::oscillator_of(int socket) const
 {
     const int sockets = static_cast<int>(d_receivers.size());
+    const int generator = sockets;
     if (options.word("rx_lo_source", "") == "external")
-        return 0;
+        return options.is_plugged("lo_cables", socket) ? generator : -1;
     const int group = options.count("lo_group", sockets, 1, 1024);
     const auto source_of = [&](int at) {
         return d_lo_names.empty()
@@ -246,6 +311,8 @@ int virtual_radio::oscillator_of(int socket) const
     if (source_of(socket) == "internal")
         return socket - socket % group;
 
+    if (!options.is_plugged("lo_cables", socket))
+        return -1;
     // A distribution board needs an output switched on for each unit.
     const int outputs = options.count("lo_outputs", 0, 0, 4);
     const int board = socket / (sockets / d_boards);
@@ -255,7 +322,7 @@ int virtual_radio::oscillator_of(int socket) const
     for (int at = 0; at < sockets; at++)
         if (exports(at))
             return at;
-    return -1;
+    return generator;
 }
 
 virtual_radio::channel virtual_radio::find_channel(const std::string& side,
@@ -270,7 +337,7 @@ virtual_radio::channel virtual_radio::find_channel(const std::string& side,
             const fs_path path = frontend_path(root, side, spec[rest]);
             const auto socket = std::find(d_receivers.begin(), d_receivers.end(), path);
             return { path, root / (side + "_dsps") / rest,
-                     int(socket - d_receivers.begin()) };
+                     int(socket - d_receivers.begin()), board };
         }
         rest -= spec.size();
     }
@@ -283,11 +350,15 @@ double virtual_radio::gain_db(const channel& c) const
     return tree->access<double>(c.frontend / "gains/PGA/value").get();
 }
 
-double virtual_radio::frequency(const std::string& side, const channel& c) const
+double
+virtual_radio::frequency(const std::string& side, const channel& c, int64_t tick) const
 {
-    const double shift = tree->access<double>(c.dsp / "freq/value").get();
-    return tree->access<double>(c.frontend / "freq/value").get() +
-           (side == "rx" ? -shift : shift);
+    const double shift = tuned(c.dsp / "freq", tick),
+                 carrier = tuned(c.frontend / "freq", tick);
+    if (side == "tx")
+        return carrier + shift;
+    // UHD only records the frequency of an external LO.
+    return options.number("generator_hz").value_or(2 * carrier) / 2 - shift;
 }
 
 std::map<std::string, double> virtual_radio::describe() const

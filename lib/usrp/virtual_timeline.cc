@@ -1,18 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "virtual_timeline.h"
 #include "kernel/checks.h"
+#include "timestamps.h"
 #include <algorithm>
 #include <thread>
 
 namespace gr::fdsic::usrp {
 namespace {
 
-using ::uhd::async_metadata_t;
 using ::uhd::rx_metadata_t;
 using seconds = std::chrono::duration<double>;
 
-constexpr size_t most_packets = 64, most_events = 1000;
-//! Seconds for which the receivers wait for the transmitter before it has underflowed.
+//! Samples that the driver and the device can hold, each way.
+constexpr int64_t queue_size = 1 << 19;
+//! Seconds for which the receivers wait for a transmitter before it has underflowed.
 constexpr double patience = 2;
 //! Seconds that an overflow or an underflow takes: what RFNoC devices need to restart.
 constexpr double usual_gap = 0.05;
@@ -20,9 +21,11 @@ constexpr const char* fault_names[] = { "overflow", "underflow", "unlock" };
 
 } // namespace
 
-virtual_timeline::virtual_timeline(const virtual_options& options)
-    : d_gap(options.number("gap"))
+void virtual_timeline::configure(const virtual_options& options)
 {
+    const std::lock_guard lock(d_mutex);
+    d_real_time = options.count("real_time", 0, 0, 1);
+    d_gap = options.number("gap");
     kernel::require_within("the device argument gap", d_gap.value_or(1), 1, 1e9);
     for (const std::string fault : fault_names)
         for (const double at : options.numbers(fault + "_at"))
@@ -31,16 +34,14 @@ virtual_timeline::virtual_timeline(const virtual_options& options)
 
 double virtual_timeline::time() const
 {
-    if (d_receivers == receivers::running)
-        return static_cast<double>(d_position) / d_rate;
-    return d_epoch_time + seconds(clock::now() - d_epoch).count();
-}
-
-int64_t virtual_timeline::tick() const
-{
+    const double free = d_epoch_time + seconds(clock::now() - d_epoch).count();
+    const double position = static_cast<double>(d_position) / d_rate;
+    if (d_real_time)
+        return free;
     // Time stands at a timed start until the receivers have been asked for samples.
-    const int64_t now = std::llround(time() * d_rate);
-    return d_receivers == receivers::waiting ? std::min(now, d_position) : now;
+    return d_receivers == receivers::running   ? position
+           : d_receivers == receivers::waiting ? std::min(free, position)
+                                               : free;
 }
 
 double virtual_timeline::now() const
@@ -49,83 +50,70 @@ double virtual_timeline::now() const
     return time();
 }
 
-void virtual_timeline::set_now(double now)
+void virtual_timeline::set_rate(double rate, int decimation)
 {
     const std::lock_guard lock(d_mutex);
-    d_epoch_time = now;
-    d_epoch = clock::now();
-    if (d_receivers == receivers::running)
-        d_position = std::llround(now * d_rate);
-    d_queue.clear();
-    d_excused_until = d_silent_until = 0;
-}
-
-void virtual_timeline::set_rate(double rate)
-{
-    const std::lock_guard lock(d_mutex);
-    kernel::require(rate == d_rate || (d_receivers == receivers::idle && !d_in_burst),
-                    "the virtual device cannot change its rate while it streams");
+    if (rate != d_rate) {
+        kernel::require(d_receivers == receivers::idle && !d_stations[near].is_in_burst(),
+                        "the virtual device cannot change its rate while it streams");
+        d_stations = {};
+    }
     d_rate = rate;
+    d_decimation = decimation;
 }
 
-void virtual_timeline::post(async_metadata_t::event_code_t code)
+int64_t virtual_timeline::schedule_change(double time)
 {
-    if (d_events.size() == most_events)
-        d_events.pop_front();
-    d_events.push_back({ 0, true, ::uhd::time_spec_t(time()), code, {} });
-    d_posted.notify_all();
+    const std::lock_guard lock(d_mutex);
+    return *d_changes.insert(std::llround(time * d_rate)).first;
 }
 
-bool virtual_timeline::next_event(async_metadata_t& event, double timeout)
+std::optional<burst_queue::event_code> virtual_timeline::next_event(station of,
+                                                                    double timeout)
 {
-    std::unique_lock lock(d_mutex);
-    if (!d_posted.wait_for(lock, seconds(timeout), [&] { return !d_events.empty(); }))
-        return false;
-    event = d_events.front();
-    d_events.pop_front();
-    return true;
+    lock_t lock(d_mutex);
+    auto& events = d_stations[of].events;
+    if (!d_posted.wait_for(lock, seconds(timeout), [&] { return !events.empty(); }))
+        return std::nullopt;
+    const auto event = events.front();
+    events.pop_front();
+    return event;
 }
 
-void virtual_timeline::expire()
+void virtual_timeline::tidy()
 {
-    while (!d_queue.empty() && d_queue.front().end() <= tick())
-        d_queue.pop_front();
+    const int64_t now = tick();
+    for (burst_queue& bursts : d_stations) {
+        bursts.forget(d_receivers == receivers::idle
+                          ? now
+                          : std::clamp(d_position, now - queue_size, now));
+        if (d_real_time)
+            bursts.watch(now);
+        if (!bursts.events.empty())
+            d_posted.notify_all();
+    }
 }
 
-size_t virtual_timeline::send(const sample* samples,
-                              size_t count,
-                              const ::uhd::tx_metadata_t& metadata,
-                              double timeout)
+bool virtual_timeline::send(station from,
+                            const sample* samples,
+                            size_t count,
+                            std::optional<double> time,
+                            bool ends_burst,
+                            double timeout)
 {
-    std::unique_lock lock(d_mutex);
+    lock_t lock(d_mutex);
     const auto deadline = clock::now() + seconds(timeout);
-    for (expire(); count > 0 && d_queue.size() >= most_packets; expire()) {
+    while (count > 1 && d_stations[from].backlog(tick()) >= queue_size) {
         if (clock::now() >= deadline)
-            return 0;
+            return false;
         d_changed.wait_for(lock, std::chrono::milliseconds(2));
     }
-
-    if (count > 0) {
-        d_timed = metadata.has_time_spec;
-        if (d_timed)
-            d_next_tick = metadata.time_spec.to_ticks(d_rate);
-        const bool late = d_next_tick < tick() && d_next_tick >= d_excused_until;
-        if (!d_timed && (late || !d_in_burst))
-            d_next_tick = std::max(d_next_tick, tick());
-        if (d_timed && late && !d_late)
-            post(async_metadata_t::EVENT_CODE_TIME_ERROR);
-        d_late = late;
-        d_queue.push_back({ d_next_tick, { samples, samples + count } });
-        d_next_tick += static_cast<int64_t>(count);
-        d_transmitted += static_cast<int64_t>(count);
-        d_in_burst = true;
-    }
-    if (metadata.end_of_burst) {
-        d_in_burst = false;
-        post(async_metadata_t::EVENT_CODE_BURST_ACK);
-    }
+    tidy();
+    d_stations[from].push(samples, count, time ? std::optional(*time * d_rate) : time,
+                          ends_burst, tick());
+    tidy();
     d_changed.notify_all();
-    return count;
+    return true;
 }
 
 void virtual_timeline::stop_receiving()
@@ -135,7 +123,7 @@ void virtual_timeline::stop_receiving()
     d_receivers = receivers::idle;
 }
 
-void virtual_timeline::command(const ::uhd::stream_cmd_t& command)
+void virtual_timeline::command(const ::uhd::stream_cmd_t& command, double time)
 {
     using cmd = ::uhd::stream_cmd_t;
     const std::lock_guard lock(d_mutex);
@@ -145,13 +133,15 @@ void virtual_timeline::command(const ::uhd::stream_cmd_t& command)
         d_wanted = endless ? INT64_MAX : static_cast<int64_t>(command.num_samps);
         d_timed_start = !command.stream_now;
         const int64_t now = tick();
-        d_position = d_timed_start ? command.time_spec.to_ticks(d_rate) : now;
+        const double start = d_timed_start ? time * d_rate : double(now);
+        d_position = std::llround(std::ceil(start - grid_tolerance));
+        d_earliness = std::max(double(d_position) - start, 0.0);
         d_receivers = d_position < now ? receivers::too_late : receivers::waiting;
     }
     d_changed.notify_all();
 }
 
-bool virtual_timeline::await_start(std::unique_lock<std::mutex>& lock, double timeout)
+bool virtual_timeline::await_start(lock_t& lock, double timeout)
 {
     const auto deadline = clock::now() + seconds(timeout);
     while (d_receivers != receivers::running) {
@@ -167,104 +157,133 @@ bool virtual_timeline::await_start(std::unique_lock<std::mutex>& lock, double ti
     return true;
 }
 
-bool virtual_timeline::await_transmitter(std::unique_lock<std::mutex>& lock,
-                                         double timeout)
+bool virtual_timeline::await_transmitters(lock_t& lock, double timeout)
 {
-    const auto ready = [&] { return !d_in_burst || d_next_tick > d_position; };
-    if (d_changed.wait_for(lock, seconds(timeout), ready)) {
+    const auto is_ready = [&](const burst_queue& bursts) {
+        return bursts.known_until() > d_position;
+    };
+    if (d_changed.wait_for(lock, seconds(timeout), [&] {
+            return std::all_of(d_stations.begin(), d_stations.end(), is_ready);
+        })) {
         d_starved = 0;
-        return d_receivers == receivers::running;
+        return true;
     }
-    if ((d_starved += timeout) >= patience) {
-        post(async_metadata_t::EVENT_CODE_UNDERFLOW);
-        d_in_burst = false;
-    }
+    if ((d_starved += timeout) >= patience)
+        for (burst_queue& bursts : d_stations)
+            if (!is_ready(bursts))
+                bursts.abandon();
+    tidy();
     return false;
+}
+
+// The receivers start again on a tick of the master clock, which is seldom a sample's.
+void virtual_timeline::restart_after(int64_t gap)
+{
+    if (!d_real_time) { // whose scene has only whole delays
+        const double shift = std::ceil(0.25 * (d_decimation - 1)) / d_decimation;
+        d_earliness = std::fmod(d_earliness + shift, 1.0);
+    }
+    d_position += gap;
+    if (!d_real_time)
+        for (burst_queue& bursts : d_stations)
+            bursts.excuse(d_position);
+}
+
+bool virtual_timeline::has_overrun() const
+{
+    return d_real_time && tick() - d_position > queue_size;
 }
 
 // Returns true after an overflow.
 bool virtual_timeline::suffer_faults()
 {
     const int64_t gap = std::llround(d_gap.value_or(usual_gap * d_rate));
+    if (has_overrun()) {
+        restart_after(tick() - d_position + gap);
+        return true;
+    }
     while (!d_faults.empty() && d_faults.begin()->first <= d_received) {
         const std::string fault = d_faults.extract(d_faults.begin()).mapped();
         if (fault == "overflow") {
-            d_excused_until = d_position += gap;
+            restart_after(gap);
             return true;
         }
-        if (fault == "unlock") {
+        if (fault == "unlock")
             d_lost_lock = true;
-            continue;
-        }
-        post(async_metadata_t::EVENT_CODE_UNDERFLOW);
-        d_silent_until = d_position + gap;
-        if (d_timed) { // packets that missed their time are thrown away
-            post(async_metadata_t::EVENT_CODE_TIME_ERROR);
-        } else { // the rest of the burst goes out late
-            for (packet& waiting : d_queue)
-                waiting.tick += gap;
-            d_next_tick += gap;
-        }
+        else
+            d_stations[near].interrupt(d_position, gap);
     }
     return false;
 }
 
-size_t virtual_timeline::receive(sample* transmitted,
-                                 size_t count,
-                                 rx_metadata_t& metadata,
-                                 double timeout)
+// A packet ends where anything happens.
+int64_t virtual_timeline::next_count(size_t most)
 {
-    std::unique_lock lock(d_mutex);
-    metadata.reset();
-    metadata.error_code = rx_metadata_t::ERROR_CODE_TIMEOUT;
+    int64_t count = std::min(static_cast<int64_t>(most), d_wanted);
+    if (!d_real_time)
+        for (const burst_queue& bursts : d_stations)
+            count =
+                std::min(count, bursts.known_until() - std::max<int64_t>(d_position, 0));
+    if (!d_faults.empty())
+        count =
+            std::min(count, std::max<int64_t>(d_faults.begin()->first - d_received, 1));
+    for (; !d_changes.empty() && *d_changes.begin() <= d_position; revision++)
+        d_changes.erase(d_changes.begin());
+    return d_changes.empty() ? count : std::min(count, *d_changes.begin() - d_position);
+}
+
+virtual_timeline::reception
+virtual_timeline::receive(const std::array<sample*, 2>& air, size_t most, double timeout)
+{
+    lock_t lock(d_mutex);
+    reception r;
     if (!await_start(lock, timeout)) {
         if (d_receivers == receivers::too_late) {
-            metadata.error_code = rx_metadata_t::ERROR_CODE_LATE_COMMAND;
+            r.error = rx_metadata_t::ERROR_CODE_LATE_COMMAND;
             d_receivers = receivers::idle;
         }
-        return 0;
+        return r;
     }
     if (suffer_faults()) {
-        metadata.error_code = rx_metadata_t::ERROR_CODE_OVERFLOW;
-        return 0;
+        r.error = rx_metadata_t::ERROR_CODE_OVERFLOW;
+        return r;
     }
-    if (!await_transmitter(lock, timeout))
-        return 0;
-
-    int64_t n = std::min(static_cast<int64_t>(count), d_wanted);
-    if (d_in_burst)
-        n = std::min(n, d_next_tick - d_position);
-    if (!d_faults.empty())
-        n = std::min(n, std::max<int64_t>(d_faults.begin()->first - d_received, 1));
-    std::fill_n(transmitted, n, sample());
-    for (const packet& p : d_queue) {
-        const int64_t from = std::max({ p.tick, d_position, d_silent_until });
-        const int64_t to = std::min(p.end(), d_position + n);
-        if (from < to)
-            std::copy_n(&p.samples[from - p.tick], to - from,
-                        transmitted + (from - d_position));
+    if (!d_real_time && !await_transmitters(lock, timeout))
+        return r;
+    const int64_t count = next_count(most);
+    if (const int64_t early = d_position + count - tick(); d_real_time && early > 0) {
+        lock.unlock();
+        std::this_thread::sleep_for(seconds(double(early) / d_rate));
+        lock.lock();
     }
+    if (d_receivers != receivers::running)
+        return r;
 
-    metadata.error_code = rx_metadata_t::ERROR_CODE_NONE;
-    metadata.has_time_spec = true;
-    metadata.time_spec = ::uhd::time_spec_t::from_ticks(d_position, d_rate);
-    d_position += n;
-    d_received += n;
-    expire();
-    if ((d_wanted -= n) == 0) {
-        metadata.end_of_burst = true;
+    d_stations[far].read(d_position, count, air[far]);
+    r = { rx_metadata_t::ERROR_CODE_NONE,
+          static_cast<size_t>(count),
+          d_position,
+          (double(d_position) - d_earliness) / d_rate,
+          d_earliness + d_stations[near].read(d_position, count, air[near]),
+          count == d_wanted };
+    d_position += count;
+    d_received += count;
+    d_wanted -= count;
+    tidy();
+    if (r.is_last)
         stop_receiving();
-    }
+    if (d_real_time)
+        return r;
     d_changed.notify_all();
 
     // No faster than a real radio.
     const auto span =
-        std::chrono::duration_cast<clock::duration>(seconds(double(n) / d_rate));
+        std::chrono::duration_cast<clock::duration>(seconds(double(count) / d_rate));
     const auto due = d_pace =
         std::max(d_pace + span, clock::now() - std::chrono::milliseconds(20));
     lock.unlock();
     std::this_thread::sleep_until(due);
-    return n;
+    return r;
 }
 
 void virtual_timeline::inject(const std::string& fault)
@@ -272,28 +291,25 @@ void virtual_timeline::inject(const std::string& fault)
     kernel::require(std::count(std::begin(fault_names), std::end(fault_names), fault),
                     "fault must be overflow, underflow or unlock, not '", fault, "'");
     const std::lock_guard lock(d_mutex);
-    d_faults.emplace(d_received, fault);
+    if (fault == "unlock") // it needs no stream
+        d_lost_lock = true;
+    else
+        d_faults.emplace(d_received, fault);
 }
 
 bool virtual_timeline::is_fault_due() const
 {
     const std::lock_guard lock(d_mutex);
-    return !d_faults.empty() && d_faults.begin()->first <= d_received;
-}
-
-bool virtual_timeline::has_lost_lock() const
-{
-    const std::lock_guard lock(d_mutex);
-    return d_lost_lock;
+    return has_overrun() || (!d_faults.empty() && d_faults.begin()->first <= d_received);
 }
 
 void virtual_timeline::describe(std::map<std::string, double>& state) const
 {
     const std::lock_guard lock(d_mutex);
-    state["transmitting"] = d_in_burst;
-    state["transmitted"] = static_cast<double>(d_transmitted);
+    state["transmitting"] = d_stations[near].is_in_burst();
+    state["transmitted"] = static_cast<double>(d_stations[near].transmitted());
     state["received"] = static_cast<double>(d_received);
-    state["timed_start"] = d_timed_start && d_timed;
+    state["timed_start"] = d_timed_start && d_stations[near].is_timed();
 }
 
 } // namespace gr::fdsic::usrp

@@ -1,85 +1,101 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "virtual_bursts.h"
 #include "virtual_options.h"
-#include <uhd/types/metadata.hpp>
 #include <uhd/types/stream_cmd.hpp>
+#include <array>
+#include <atomic>
 #include <chrono>
 #include <condition_variable>
-#include <deque>
 #include <mutex>
+#include <set>
 
 namespace gr::fdsic::usrp {
 
+//! Our own transmitter, and the far station's.
+enum station { near, far };
+
 /*!
- * The virtual device's clock, and the transmit samples that are on their way to the air.
+ * The time of the world that virtual devices share, and what is on its air. Times are in
+ * seconds of that world, and ticks are counts of samples.
  *
  * While the receivers stream, time moves with their samples, and they wait for a
  * transmitter that is in a burst. A slow computer thus makes the radio slow rather than
- * faulty, and faults happen where they are asked for.
+ * faulty. In real time nothing waits: late samples underflow, and unread ones overflow.
  */
 class virtual_timeline
 {
 public:
     using sample = std::complex<float>;
 
-    explicit virtual_timeline(const virtual_options& options);
-
-    void set_rate(double rate);
+    //! Take the faults and the pace from the arguments of the device that receives.
+    void configure(const virtual_options& options);
+    bool is_real_time() const { return d_real_time; }
+    void set_rate(double rate, int decimation);
     double now() const;
-    void set_now(double time);
 
-    size_t send(const sample* samples,
-                size_t count,
-                const ::uhd::tx_metadata_t& metadata,
-                double timeout);
-    bool next_event(::uhd::async_metadata_t& event, double timeout);
+    //! False if there was no room for so long.
+    bool send(station from,
+              const sample* samples,
+              size_t count,
+              std::optional<double> time,
+              bool ends_burst,
+              double timeout);
+    std::optional<burst_queue::event_code> next_event(station of, double timeout);
 
-    void command(const ::uhd::stream_cmd_t& command);
-    //! What was transmitted during the receivers' next samples. Returns their count.
-    size_t receive(sample* transmitted,
-                   size_t count,
-                   ::uhd::rx_metadata_t& metadata,
-                   double timeout);
+    struct reception {
+        ::uhd::rx_metadata_t::error_code_t error =
+            ::uhd::rx_metadata_t::ERROR_CODE_TIMEOUT;
+        size_t count = 0;
+        int64_t tick = 0;
+        //! Of the first sample.
+        double time = 0;
+        //! Samples by which the receivers hear the transmitter later than the ticks say.
+        double skew = 0;
+        bool is_last = false;
+    };
+    //! \param time when to start, unless the command is for now
+    void command(const ::uhd::stream_cmd_t& command, double time);
+    //! Write what each station transmitted during the receivers' next samples.
+    reception receive(const std::array<sample*, 2>& air, size_t most, double timeout);
+
+    //! A setting changes at this time. Returns its tick.
+    int64_t schedule_change(double time);
+    //! Rises whenever a setting changes what the receivers hear.
+    std::atomic<int> revision{ 0 };
 
     //! "overflow", "underflow" or "unlock", before the next sample received.
     void inject(const std::string& fault);
     bool is_fault_due() const;
-    bool has_lost_lock() const;
+    bool has_lost_lock() const { return d_lost_lock; }
     void describe(std::map<std::string, double>& state) const;
 
 private:
     using clock = std::chrono::steady_clock;
-    struct packet {
-        int64_t tick;
-        std::vector<sample> samples;
-        int64_t end() const { return tick + static_cast<int64_t>(samples.size()); }
-    };
+    using lock_t = std::unique_lock<std::mutex>;
 
     double time() const;
-    int64_t tick() const;
+    int64_t tick() const { return std::llround(time() * d_rate); }
+    bool has_overrun() const;
     void stop_receiving();
-    void post(::uhd::async_metadata_t::event_code_t code);
-    void expire();
+    void tidy();
+    void restart_after(int64_t gap);
     bool suffer_faults();
-    bool await_start(std::unique_lock<std::mutex>& lock, double timeout);
-    bool await_transmitter(std::unique_lock<std::mutex>& lock, double timeout);
+    bool await_start(lock_t& lock, double timeout);
+    bool await_transmitters(lock_t& lock, double timeout);
+    int64_t next_count(size_t most);
 
     mutable std::mutex d_mutex;
     std::condition_variable d_changed, d_posted;
     double d_rate = 1e6;
-    //! The device time at a moment of the computer's.
+    int d_decimation = 1;
+    std::atomic<bool> d_real_time{ false }, d_lost_lock{ false };
+    //! The world's time at a moment of the computer's.
     double d_epoch_time = 0;
     clock::time_point d_epoch = clock::now();
-
-    std::deque<packet> d_queue;
-    std::deque<::uhd::async_metadata_t> d_events;
-    int64_t d_next_tick = 0, d_transmitted = 0;
-    //! Samples before this tick are late only because the receivers jumped ahead.
-    int64_t d_excused_until = 0;
-    //! Samples before this tick fell victim to an underflow.
-    int64_t d_silent_until = 0;
-    bool d_in_burst = false, d_timed = false, d_late = false;
+    std::array<burst_queue, 2> d_stations;
+    std::set<int64_t> d_changes;
 
     enum class receivers {
         idle,
@@ -88,6 +104,8 @@ private:
         running
     } d_receivers = receivers::idle;
     int64_t d_position = 0, d_received = 0, d_wanted = 0;
+    //! The fraction of a sample by which the receivers sample before each tick.
+    double d_earliness = 0;
     bool d_timed_start = false;
     double d_starved = 0;
     clock::time_point d_pace;
@@ -95,7 +113,6 @@ private:
     //! By the count of samples received.
     std::multimap<int64_t, std::string> d_faults;
     std::optional<double> d_gap;
-    bool d_lost_lock = false;
 };
 
 } // namespace gr::fdsic::usrp

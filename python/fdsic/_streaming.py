@@ -5,9 +5,9 @@ import threading
 from collections.abc import Callable, Iterable
 
 import numpy as np
-from gnuradio import blocks, gr
+from gnuradio import gr
 
-from ._types import Array, Samples, complex_ports
+from ._types import Samples
 
 
 class python_block(gr.sync_block):
@@ -49,15 +49,12 @@ class callback_sink(python_block):
 
 
 class capture(python_block):
-    """Keeps `count` samples of each input after the first `skip`.
+    """Keeps `count` samples of each input after the first `skip`, and ends the flowgraph."""
 
-    Then it ends the flowgraph, unless it is to `linger`.
-    """
-
-    def __init__(self, streams: int, count: int, skip: int = 0, linger: bool = False) -> None:
+    def __init__(self, streams: int, count: int, skip: int = 0) -> None:
         super().__init__("capture", [np.complex64] * streams, None)
         self._kept: Samples = np.zeros((streams, count), np.complex64)
-        self._at, self._linger = -skip, linger
+        self._at = -skip
 
     @property
     def samples(self) -> Samples:
@@ -67,44 +64,13 @@ class capture(python_block):
     def step(self, inputs: list[Samples], outputs: list[Samples]) -> int:
         count = min(len(inputs[0]), self._kept.shape[1] - self._at)
         if count == 0:
-            return len(inputs[0]) if self._linger else int(gr.WORK_DONE)
+            return int(gr.WORK_DONE)
         first = max(self._at, 0)
         if self._at + count > 0:
             for row, samples in zip(self._kept, inputs, strict=True):
                 row[first : self._at + count] = samples[first - self._at : count]
         self._at += count
         return count
-
-
-class _float_sum(gr.sync_block):
-    def __init__(self) -> None:
-        super().__init__("float_sum", [np.float32], None)
-        self.total, self.count = 0.0, 0
-
-    def work(self, input_items: list[Array], output_items: list[Array]) -> int:
-        self.total += float(input_items[0].sum(dtype=float))
-        self.count += len(input_items[0])
-        return len(input_items[0])
-
-
-class power_meter(gr.hier_block2):
-    """The mean power of all that follows the first `skip` samples."""
-
-    _WINDOW = 1024
-
-    def __init__(self, skip: int) -> None:
-        super().__init__("power_meter", complex_ports(1), complex_ports(0))
-        self._sum = _float_sum()
-        self.connect(
-            self,
-            blocks.skiphead(gr.sizeof_gr_complex, skip),
-            blocks.complex_to_mag_squared(),
-            blocks.integrate_ff(self._WINDOW),
-            self._sum,
-        )
-
-    def power(self) -> float | None:
-        return self._sum.total / self._sum.count / self._WINDOW if self._sum.count else None
 
 
 def run(

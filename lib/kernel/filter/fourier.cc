@@ -21,7 +21,8 @@ void fourier::release::operator()(cf* data) const { fftwf_free(data); }
 fourier::fourier(int size) : d_size(size)
 {
     static std::mutex mutex;
-    static std::map<int, std::pair<fftwf_plan, fftwf_plan>> plans;
+    // Never destroyed, for a canceller may outlive the static objects.
+    static auto& plans = *new std::map<int, std::pair<fftwf_plan, fftwf_plan>>;
     const std::lock_guard lock(mutex);
     if (plans.empty()) {
         // Planning before this call would make FFTW reject GNU Radio's stored wisdom.

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Phase noise and the front end's model.
 #include "arrays.h"
+#include "idle_filler.h"
+#include "stream_probe.h"
 #include <gnuradio/fdsic/front_end_model.h>
 #include <gnuradio/fdsic/phase_noise.h>
 
@@ -85,6 +87,27 @@ void bind_front_end(py::module_& blocks)
         .def("configure", &front_end_model::configure, "settings"_a, waits_for_work())
         .def("settings", &front_end_model::settings, waits_for_work());
     model.attr("LATENCY") = kernel::front_end::latency;
+
+    py::class_<stream_probe, gr::sync_block, gr::block, gr::basic_block,
+               std::shared_ptr<stream_probe>>(blocks, "stream_probe")
+        .def(py::init(
+                 [](int streams, int64_t first, int64_t end, int64_t from, int length) {
+                     return gnuradio::make_block_sptr<stream_probe>(streams, first, end,
+                                                                    from, length);
+                 }),
+             "streams"_a, "first"_a, "end"_a, "excerpt_from"_a = 0,
+             "excerpt_length"_a = 0)
+        .def("seen", &stream_probe::seen)
+        .def("power", &stream_probe::power)
+        .def("excerpt", &stream_probe::excerpt);
+
+    py::class_<idle_filler, gr::block, gr::basic_block, std::shared_ptr<idle_filler>>(
+        blocks, "idle_filler")
+        .def(py::init([](double sample_rate) {
+                 return gnuradio::make_block_sptr<idle_filler>(
+                     idle_filler::by_the_clock(sample_rate));
+             }),
+             "sample_rate"_a);
 }
 
 } // namespace

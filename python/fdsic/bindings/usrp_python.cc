@@ -1,10 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // A module of its own, so that only those who use a USRP load UHD.
+#include "idle_filler.h"
+#include "usrp/digital_reference.h"
 #include "usrp/lo_distribution.h"
 #include "usrp/receive_meter.h"
-#include "usrp/transmit_gate.h"
 #include "usrp/virtual_device.h"
+#include "usrp/waveform_source.h"
 #include <gnuradio/uhd/usrp_block.h>
+#include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
@@ -42,7 +45,8 @@ PYBIND11_MODULE(usrp_python, m)
         },
         "block"_a, "number"_a, "Switch on a receive LO output of an N321.");
 
-    block_class<transmit_gate>(m, "transmit_gate")
+    py::class_<transmit_gate, gr::block, gr::basic_block, std::shared_ptr<transmit_gate>>(
+        m, "transmit_gate")
         .def(py::init([](double rate, float scale, bool remember) {
                  return gnuradio::make_block_sptr<transmit_gate>(rate, scale, remember);
              }),
@@ -50,7 +54,30 @@ PYBIND11_MODULE(usrp_python, m)
         .def("open", &transmit_gate::open, "time"_a)
         .def("finish", &transmit_gate::finish)
         .def("is_running", &transmit_gate::is_running)
+        .def("taken", &transmit_gate::taken)
+        .def("shortfall", &transmit_gate::shortfall, "offered"_a, "time"_a)
         .def("clipped", &transmit_gate::clipped);
+
+    m.def(
+        "filler_for",
+        [](std::shared_ptr<transmit_gate> gate,
+           std::shared_ptr<gr::uhd::usrp_block> sink) {
+            using gr::fdsic::idle_filler;
+            return gnuradio::make_block_sptr<idle_filler>(
+                [gate, sink](uint64_t produced) {
+                    const double now = sink->get_time_now().get_real_secs();
+                    return gate->shortfall(produced, now + idle_filler::queueing_delay);
+                });
+        },
+        "gate"_a, "sink"_a,
+        "An idle_filler that keeps the gate just ahead of the device.");
+
+    block_class<waveform_source>(m, "waveform_source")
+        .def(py::init([](const py::array_t<gr_complex, py::array::c_style>& x) {
+                 return gnuradio::make_block_sptr<waveform_source>(
+                     std::vector<gr_complex>(x.data(), x.data() + x.size()));
+             }),
+             "waveform"_a);
 
     block_class<digital_reference>(m, "digital_reference")
         .def(py::init([](std::shared_ptr<transmit_gate> gate) {
@@ -64,6 +91,7 @@ PYBIND11_MODULE(usrp_python, m)
                  return gnuradio::make_block_sptr<receive_meter>(rate);
              }),
              "rate"_a)
+        .def("gaps", &receive_meter::gaps)
         .def("read", [](const receive_meter& self) {
             const auto c = self.read();
             return py::dict("samples"_a = c.samples, "clipped"_a = c.clipped,

@@ -1,11 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Transmit OFDM, calibrate and cancel, on USRPs or on the virtual one.
+"""Transmit OFDM or a recording, calibrate and cancel, on USRPs or on the virtual one.
 
 Rehearse with --device type=fdsic_virtual. This has never run on a physical radio.
 """
 
 import argparse
+import functools
+import sys
 from pathlib import Path
+
+import numpy as np
 
 from .._files import refuse_overwriting
 from ..ready_canceller import canceller
@@ -14,6 +18,7 @@ from ..sim.front_end import PAPER_DELAYS_NS
 from ..usrp import Rig, profile_names, usrp_front_end
 from ..usrp.check import check_channels, listen
 from ..usrp.experiment import Experiment, recording_names
+from ..usrp.waveform import prepared_ofdm, read_waveform
 from ..usrp.wiring import is_virtual
 from .arguments import Parser, add_canceller_options, numbers, plain, positive, whole
 from .live_report import StatusLine, show_check, show_result
@@ -44,6 +49,7 @@ def configure(parser: Parser) -> None:
         help="the carrier; a real radio sends nothing without it",
     )
     add("--rate", type=positive, metavar="HZ", help="the sample rate (default: the rig's)")
+    add("--tx-file", metavar="FILE", help="play this recording in a loop, in place of OFDM")
     add("--tx-gain", type=plain, metavar="DB", help="default: the lowest")
     add(
         "--rx-gain",
@@ -84,6 +90,14 @@ def _delays(args: argparse.Namespace, rig: Rig, virtual: bool) -> tuple[float, .
     return tuple(PAPER_DELAYS_NS[-1] * n / max(count - 1, 1) for n in range(count))
 
 
+def _ask_operator(instruction: str, virtual: bool) -> None:
+    print(f"fdsic: {instruction}, then press Enter", file=sys.stderr, flush=True)
+    if virtual and not (sys.stdin and sys.stdin.isatty()):
+        return  # a virtual generator sets itself
+    if not (sys.stdin and sys.stdin.readline()):
+        raise ValueError("the LO generator must be set by hand, but standard input has ended")
+
+
 def run(args: argparse.Namespace) -> int:
     rig = Rig.load(args.rig)
     if not (args.device or rig.device):
@@ -101,22 +115,28 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError(f"{file} exists, and a recording is never overwritten")
     refuse_overwriting(
         recorded + ([Path(args.save_calibration)] if args.save_calibration else []),
-        filter(Path.is_file, map(Path, filter(None, [args.calibration, args.rig]))),
+        filter(Path.is_file, map(Path, filter(None, [args.calibration, args.rig, args.tx_file]))),
     )
 
+    rate = args.rate or rig.sample_rate
+    waveform = read_waveform(args.tx_file, rate) if args.tx_file else prepared_ofdm()
     front_end = usrp_front_end(
         args.device,
-        args.rate or rig.sample_rate,
+        rate,
         args.freq or _VIRTUAL_FREQUENCY,
         delays,
         rig,
         tx_gain_db=args.tx_gain,
         rx_gain_db=args.rx_gain,
         tx_device=args.tx_device,
+        ask=functools.partial(_ask_operator, virtual=virtual),
     )
     if args.check:
-        rows = listen(front_end, max(len(delays), 1) + 1)
-        return show_check(check_channels(rows, front_end.sample_rate, delays), args.json)
+        quiet, rows = (
+            listen(front_end, signal, max(len(delays), 1) + 1, 1 << 16)
+            for signal in (np.zeros(4096, np.complex64), waveform)
+        )
+        return show_check(check_channels(front_end, rows, quiet, delays), args.json)
 
     block = canceller(
         front_end.sample_rate,
@@ -127,11 +147,12 @@ def run(args: argparse.Namespace) -> int:
         nonlinear=args.nonlinear,
         calibration=args.calibration,
         retrain=True,
+        max_offset=min(len(waveform) // 2, 65536),  # a whole loop later it fits as well
         max_delay_ns=args.max_delay_ns,
         full_scale=front_end.FULL_SCALE,
     )
     experiment, line = (
-        Experiment(front_end, block, delays, args.samples, args.train),
+        Experiment(front_end, block, waveform, delays, args.samples, args.train),
         StatusLine(block, front_end),
     )
     try:

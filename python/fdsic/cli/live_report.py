@@ -21,12 +21,13 @@ def show_check(checks: list[ChannelCheck], as_json: bool) -> int:
         return "" if value is None else f"{value:.1f} {unit}"
 
     shared = {None: "", True: "shared", False: "NOT shared"}
-    rows = [["channel", "level", "headroom", "delay", "declared", "phase noise"]]
+    rows = [["channel", "level", "headroom", "over noise", "delay", "declared", "phase noise"]]
     rows += [
         [
             c.name,
             cell(c.level_dbfs, "dBFS"),
             cell(c.headroom_db, "dB"),
+            cell(c.snr_db, "dB") if c.name != "digital" else "",
             cell(c.delay_ns, "ns"),
             cell(c.declared_delay_ns, "ns"),
             shared[c.shares_phase_noise],
@@ -36,7 +37,9 @@ def show_check(checks: list[ChannelCheck], as_json: bool) -> int:
     problems = [f"{check.name} {problem}" for check in checks for problem in check.problems]
     facts = {"ok": not problems, "channels": list(map(dataclasses.asdict, checks))}
     report.show(
-        as_json, facts, [*report.table(rows, "<>>>><"), "", *(problems or ["The rig looks ready."])]
+        as_json,
+        facts,
+        [*report.table(rows, "<>>>>><"), "", *(problems or ["The rig looks ready."])],
     )
     return int(bool(problems))
 
@@ -79,6 +82,8 @@ def show_result(facts: dict[str, Any], as_json: bool) -> None:
     for side, advice in (("rx", "lower the gains"), ("tx", "lower the signal")):
         if count := facts[f"{side}_clipped_samples"]:
             log.warning("%d %s samples were clipped: %s", count, side.upper(), advice)
+    if facts["overflows"] or facts["underflows"]:
+        log.warning("samples were lost or late; if the computer is the cause, lower --rate")
     rows = [
         ("radio", f"{facts['frequency'] / 1e6:.9g} MHz, {facts['sample_rate'] / 1e6:.9g} MS/s"),
         *report.power_rows(facts, "dBFS"),

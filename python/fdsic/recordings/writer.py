@@ -5,7 +5,8 @@ import contextlib
 import io
 import shutil
 import tarfile
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,11 @@ def output_files(path: Path) -> list[Path]:
 
 
 def sigmf_metadata(
-    rate: float | None, channels: int = 1, frequency: float | None = None, **ours: Any
+    rate: float | None,
+    channels: int = 1,
+    frequency: float | None = None,
+    gaps: Sequence[tuple[int, int]] = (),
+    **ours: Any,
 ) -> bytes:
     info: dict[str, Any] = {
         "core:datatype": "cf32_le",
@@ -47,7 +52,10 @@ def sigmf_metadata(
         **{f"fdsic:{key}": value for key, value in ours.items()},
     }
     file = import_sigmf().SigMFFile(global_info=info)
-    file.add_capture(0, {"core:frequency": frequency} if frequency else {})
+    lost, tuning = 0, {"core:frequency": frequency} if frequency else {}
+    for start, count in [(0, 0), *gaps]:
+        lost += count
+        file.add_capture(start, tuning | ({"core:global_index": start + lost} if gaps else {}))
     return str(file.dumps()).encode() + b"\n"
 
 
@@ -108,21 +116,36 @@ def open_output(path: Path, count: int, rate: float | None) -> Iterator[Write]:
 
 @contextlib.contextmanager
 def open_live_recording(
-    path: Path, rate: float, channels: int, frequency: float, **ours: Any
+    path: Path,
+    rate: float,
+    channels: int,
+    frequency: float,
+    gaps: Callable[[], list[tuple[int, int]]],
+    **ours: Any,
 ) -> Iterator[Write]:
-    """SigMF that can be read at any moment, whatever ends the recording."""
+    """SigMF that can be read at any moment, whatever ends the recording.
+
+    gaps: gives the sample that follows each overflow so far, and how many were lost.
+    """
     data, meta = output_files(path)
+    written, due = 0, 0.0
+    described: list[tuple[int, int]] = []
+
+    def recorded_gaps() -> list[tuple[int, int]]:
+        return [gap for gap in gaps() if gap[0] < written]
 
     def describe(complete: bool) -> None:
+        described[:] = recorded_gaps()
         with written_whole(meta) as partial:
             partial.write_bytes(
-                sigmf_metadata(rate, channels, frequency, complete=complete, **ours)
+                sigmf_metadata(rate, channels, frequency, described, complete=complete, **ours)
             )
 
     describe(complete=False)
     with open(data, "wb", buffering=0) as file:
 
         def write(samples: Samples) -> None:
+            nonlocal written, due
             rest = samples.reshape(-1).view(np.uint8).data
             try:
                 while rest:
@@ -130,6 +153,11 @@ def open_live_recording(
             except OSError as error:
                 error.filename = str(data)
                 raise
+            written += len(samples)
+            if time.monotonic() > due:
+                due = time.monotonic() + 1
+                if recorded_gaps() != described:
+                    describe(complete=False)
 
         try:
             yield write

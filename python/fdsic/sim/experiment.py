@@ -7,9 +7,9 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-from .._streaming import power_meter, run
+from .._streaming import run
 from .._units import to_db
-from ..fdsic_python import ls_canceller, make_mask, nlms_canceller
+from ..fdsic_python import ls_canceller, make_mask, nlms_canceller, stream_probe
 from .front_end import PAPER_RATE, Paths, simulated_front_end
 from .ofdm import ofdm_source
 
@@ -62,7 +62,7 @@ def residuals(
         )
         for port, number in enumerate([-1, *trial.references]):
             graph.connect(receivers[number + 1], (block, port))
-        meters.append(power_meter(start))
+        meters.append(stream_probe(1, start, start + _SCORED))
         graph.connect(block, meters[-1])
     run(graph)
     return [to_db(meter.power() or 0) for meter in meters]

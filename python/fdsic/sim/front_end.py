@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from gnuradio import blocks, gr
 
 from .._types import complex_ports
-from ..fdsic_python import PAPER_PHASE_NOISE, echo, front_end_model, front_end_settings
+from ..fdsic_python import PAPER_PHASE_NOISE, echo, front_end_model, front_end_settings, idle_filler
 
 Paths = Sequence[Sequence[float]]
 
@@ -43,6 +43,8 @@ class simulated_front_end(gr.hier_block2):
     amplifier_backoff_db: saturation above the mean power; None for a linear amplifier.
     dc_offset_dbm, image_dbc: each receiver gets these at a phase of its own.
     adc_bits: 0 for neither quantisation nor clipping.
+    fill_idle: send zeros between either station's packets, so that time goes on. A packet
+        is marked by a `packet_len` tag, or by `tx_sob` and `tx_eob`.
     """
 
     LATENCY: int = front_end_model.LATENCY
@@ -68,6 +70,7 @@ class simulated_front_end(gr.hier_block2):
         seed: int = 0,
         drift_hz: float = 0.0,
         loop_bandwidth: float = 0.0,
+        fill_idle: bool = False,
     ) -> None:
         if seed < 0:
             raise ValueError(f"seed must be 0 or more, not {seed}")
@@ -97,12 +100,16 @@ class simulated_front_end(gr.hier_block2):
             "simulated_front_end", complex_ports(inputs), complex_ports(max(receivers, 2))
         )
         self._model = model
+        sent = [(self, port) for port in range(inputs)]
         for port in range(inputs):
-            self.connect((self, port), (model, port))
+            if fill_idle:
+                sent[port] = (idle_filler(sample_rate), 0)
+                self.connect((self, port), sent[port])
+            self.connect(sent[port], (model, port))
         for port in range(receivers):
             self.connect((model, port), (self, port))
         if receivers == 1:
-            self.connect((self, 0), blocks.copy(gr.sizeof_gr_complex), (self, 1))
+            self.connect(sent[0], blocks.copy(gr.sizeof_gr_complex), (self, 1))
 
     def _change(self, **changes: object) -> None:
         settings = self._model.settings()

@@ -11,11 +11,14 @@ from .._measure import delay_and_gain
 from .._streaming import capture, run
 from .._types import Samples
 from .._units import to_db
-from ..sim import ofdm_source
 from .front_end import usrp_front_end
+from .waveform import looped
 
 _TAPS, _FIT, _BLOCK = 32, 1024, 64
 _LEAST_HEADROOM_DB = 3
+#: In dB above a channel's noise: the least signal that shows, the least that can be
+#: examined, and one that proves the gains sufficient for a channel wired alike.
+_AUDIBLE_DB, _CLEAR_DB, _STRONG_DB = -13, 10, 30
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,8 @@ class ChannelCheck:
     name: str
     level_dbfs: float
     headroom_db: float
+    #: What the transmitter adds, over what is there without it.
+    snr_db: float
     #: Against the first reference, and shifted so that this has its declared delay.
     delay_ns: float | None
     declared_delay_ns: float | None
@@ -32,13 +37,14 @@ class ChannelCheck:
     problems: tuple[str, ...]
 
 
-def listen(front_end: usrp_front_end, streams: int) -> Samples:
-    """Send OFDM for a few milliseconds, and return what the receivers get."""
-    graph, sink = gr.top_block("fdsic check"), capture(streams, 1 << 16, skip=1 << 16)
-    graph.connect(ofdm_source(), front_end)
+def listen(front_end: usrp_front_end, waveform: Samples, streams: int, count: int) -> Samples:
+    """Transmit for some milliseconds, and return what the receivers get."""
+    graph, sink = gr.top_block("fdsic check"), capture(streams, count, skip=1 << 16)
+    graph.connect(looped(waveform), front_end)
     for port in range(streams):
         graph.connect((front_end, port), (sink, port))
     run(graph, [sink], front_end.raise_error)
+    graph.disconnect_all()
     return sink.samples
 
 
@@ -65,10 +71,32 @@ def _phase_wander(signal: Samples, reference: Samples, lag: int) -> tuple[float,
     return following / (float(np.var(y)) + 1e-300), to_db(left(whole) / following)
 
 
+def _faintness(front_end: usrp_front_end, n: int, snr_db: float, best_db: float) -> str | None:
+    """Lock sensors cannot see a missing LO cable, but a receiver with no LO is deaf."""
+    radio = front_end.radio
+    cables = "check the cables" + ", and that its LO cable is in and fed" * radio.has_lo_cable(n)
+    gains = (
+        "raise --tx-gain or --rx-gain" if radio.has_gain_to_spare(n) else "lower its attenuation"
+    )
+    if snr_db >= _CLEAR_DB:
+        return None
+    if snr_db >= _AUDIBLE_DB:
+        return f"hears the transmitter only {snr_db:.0f} dB above its noise: {gains}"
+    if best_db >= _STRONG_DB or not radio.has_gain_to_spare(n):
+        return f"hears nothing of the transmitter: {cables}"
+    return f"hears nothing of the transmitter at these gains: {gains}; if that fails, {cables}"
+
+
 def check_channels(
-    rows: Samples, rate: float, ref_delays_ns: Sequence[float]
+    front_end: usrp_front_end, rows: Samples, quiet: Samples, ref_delays_ns: Sequence[float]
 ) -> list[ChannelCheck]:
-    """rows: the antenna and the references, while a wide-band signal is sent."""
+    """rows: the antenna and the references, while a wide-band signal is sent.
+
+    quiet: the same, while zeros are.
+    """
+    rate, receivers = front_end.sample_rate, front_end.radio.receivers
+    noise = np.var(quiet, axis=1).astype(float) + 1e-30
+    snrs = [to_db(max(ratio - 1, 1e-3)) for ratio in np.var(rows, axis=1) / noise]
     digital = not ref_delays_ns
     declared = [None, *ref_delays_ns] if ref_delays_ns else [None, None]
     names = ["antenna", *(["digital"] if digital else (f"ref{n}" for n in range(len(rows) - 1)))]
@@ -77,13 +105,16 @@ def check_channels(
         # A short stretch, since separate oscillators would blur a long one.
         lag, _ = delay_and_gain(row[:4096], rows[1, :4096])
         left, wander = _phase_wander(row, rows[1], round(lag))
-        heard, planned = left < 0.5, declared[n]
+        clear = min(snrs[n], snrs[1]) >= _CLEAR_DB
+        heard, planned = clear and left < 0.5, declared[n]
+        faint = _faintness(front_end, n, snrs[n], max(snrs[:receivers])) if n < receivers else None
         delay = lag / rate * 1e9 + (declared[1] or 0)
         headroom = -to_db(float(abs(row.view(np.float32)).max()) ** 2) + 0.0
         findings = {
+            faint or "": bool(faint),
             "clips, or nearly: lower its gain or add attenuation": headroom < _LEAST_HEADROOM_DB
             and not (digital and n == 1),
-            f"does not hear what {names[1]} hears: check the cables": not heard,
+            f"does not hear what {names[1]} hears: check the cables": clear and not heard,
             f"does not share its phase noise with {names[1]}": heard and wander > 3,
             "is not at its declared delay": heard
             and planned is not None
@@ -95,6 +126,7 @@ def check_channels(
                 name=names[n],
                 level_dbfs=to_db(float(np.var(row))),
                 headroom_db=headroom,
+                snr_db=snrs[n],
                 delay_ns=delay if heard else None,
                 declared_delay_ns=planned,
                 phase_wander_db=wander if compared else None,

@@ -1,24 +1,26 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A live experiment: OFDM out, and the canceller and the recorder behind the receivers."""
+"""A live experiment: a waveform out, and the canceller and the recorder behind the receivers."""
 
 import contextlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from gnuradio import blocks, gr
 
-from .._streaming import callback_sink, capture, power_meter, run
+from .._streaming import callback_sink, run
 from .._types import Samples
 from .._units import to_db
+from ..fdsic_python import stream_probe
 from ..ready_canceller import canceller
 from ..recordings.writer import open_live_recording
-from ..sim import ofdm_source
 from .front_end import usrp_front_end
+from .waveform import looped
 
 #: Samples that the figures leave out, for the first convergence.
 _SETTLING = 1 << 16
-#: Samples that wait for the disk.
+#: Samples that wait for the disk, or for the probe.
 _BUFFER = 1 << 20
 
 
@@ -33,6 +35,7 @@ class Experiment:
         self,
         front_end: usrp_front_end,
         block: canceller,
+        waveform: Samples,
         ref_delays_ns: Sequence[float],
         samples: int | None,
         train: int | None,
@@ -41,31 +44,31 @@ class Experiment:
         self._delays, self._samples = list(ref_delays_ns), samples
         self._graph = graph = gr.top_block("fdsic live")
         self._delay = block.status()["delay"]
-        graph.connect(ofdm_source(), front_end)
+        graph.connect(looped(waveform), front_end)
 
         self._receivers: list[Any] = [
             (front_end, port) for port in range(max(len(ref_delays_ns), 1) + 1)
         ]
-        for port, receiver in enumerate(self._receivers):
-            if samples:
-                self._receivers[port] = blocks.head(gr.sizeof_gr_complex, samples + self._delay)
-                graph.connect(receiver, self._receivers[port])
-            graph.connect(self._receivers[port], (block, port))
-
         settling = min(_SETTLING, (samples or 2 * _SETTLING) // 2)
         skip = train if train and train + 2048 <= (samples or 2 * train + 2048) else settling
-        self._meters = power_meter(skip), power_meter(skip + self._delay)
-        graph.connect(self._receivers[0], self._meters[0])
-        graph.connect(block, self._meters[1])
-        self._excerpt = capture(len(self._receivers) - 1, 8192, settling // 2, linger=True)
-        for port, receiver in enumerate(self._receivers[1:]):
-            graph.connect(receiver, (self._excerpt, port))
+        end = (samples or 1 << 62) + self._delay
+        self._probes = (
+            stream_probe(len(self._receivers), skip, end, settling // 2, 1 << 13),
+            stream_probe(1, skip + self._delay, end),
+        )
+        for port, receiver in enumerate(self._receivers):
+            graph.connect(receiver, (block, port))
+            graph.connect(receiver, (self._probes[0], port))
+        graph.connect(block, self._probes[1])
+        block.core.set_min_output_buffer(_BUFFER)
 
     def _add_recorders(self, name: Path, stack: contextlib.ExitStack) -> list[callback_sink]:
         radio, width = self._front_end, len(self._receivers)
         received, cleaned = (
             stack.enter_context(
-                open_live_recording(path, radio.sample_rate, channels, radio.frequency, **ours)
+                open_live_recording(
+                    path, radio.sample_rate, channels, radio.frequency, radio.gaps, **ours
+                )
             )
             for path, channels, ours in zip(
                 recording_names(name),
@@ -79,8 +82,7 @@ class Experiment:
             callback_sink(cleaned, self._samples, self._delay),
         ]
         frames = blocks.streams_to_vector(gr.sizeof_gr_complex, width)
-        for source in (frames, self._block.core):
-            source.set_min_output_buffer(_BUFFER)
+        frames.set_min_output_buffer(_BUFFER)
         for port, receiver in enumerate(self._receivers):
             self._graph.connect(receiver, (frames, port))
         self._graph.connect(frames, sinks[0])
@@ -98,11 +100,12 @@ class Experiment:
 
     def references(self) -> Samples | None:
         """A stretch of the references, from near the start."""
-        return self._excerpt.samples if self._excerpt.samples.size else None
+        rows = np.array(self._probes[0].excerpt()[1:], np.complex64)
+        return rows if rows.size else None
 
     def facts(self) -> dict[str, Any] | None:
         """None until there has been something to measure."""
-        antenna, output = (meter.power() for meter in self._meters)
+        antenna, output = (probe.power() for probe in self._probes)
         if antenna is None or output is None:
             return None
         status = self._block.status()
@@ -111,7 +114,7 @@ class Experiment:
             "final_cancellation_db": status["cancellation_db"],
             "antenna_db": to_db(antenna),
             "output_db": to_db(output),
-            "samples": status["sample"] - self._delay,
+            "samples": self._probes[1].seen() - self._delay,
             "sample_rate": self._front_end.sample_rate,
             "frequency": self._front_end.frequency,
             **{key: status[key] for key in ("offset", "aligned", "realignments", "retrainings")},

@@ -1,13 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The USRP front end: a stand-in for the simulated one."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Callable, Sequence
 
 from gnuradio import blocks, gr
 
 from .._files import PathLike
 from .._types import complex_ports
-from ..usrp_python import digital_reference, receive_meter, transmit_gate
+from ..usrp_python import digital_reference, filler_for, receive_meter, transmit_gate
 from .radio import Radio
 from .rig import Rig
 from .watchdog import watchdog
@@ -15,6 +16,14 @@ from .wiring import wire
 
 #: Samples that each receive buffer holds, to ride out the canceller's solves and searches.
 _BUFFER = 1 << 21
+#: Seconds of signal that wait for the transmitter, to ride out a busy computer.
+_TRANSMIT_QUEUE = 0.05
+
+log = logging.getLogger(__name__)
+
+
+def _tell(instruction: str) -> None:
+    log.warning("%s; the radio cannot do that itself", instruction)
 
 
 class usrp_front_end(gr.hier_block2):
@@ -30,9 +39,13 @@ class usrp_front_end(gr.hier_block2):
     tx_gain_db, rx_gain_db: None for the lowest. rx_gain_db may be a list, antenna first.
     tx_backoff_db: how far below full scale a signal of unit power is sent.
     tx_device: UHD's arguments for a separate transmitter.
+    fill_idle: send zeros between packets, which then wait up to 20 ms for their turn. A
+        packet is marked by a `packet_len` tag, or by `tx_sob` and `tx_eob`.
+    ask: called with what the operator must do while the radio opens, such as setting an
+        LO generator, and should return when that is done. By default it is only logged.
 
     `sample_rate` and `frequency` afterwards hold what the radio really has. `source` and
-    `sink` are gr-uhd's blocks.
+    `sink` are gr-uhd's blocks; `radio` is internal.
     """
 
     FULL_SCALE: float = receive_meter.FULL_SCALE
@@ -49,54 +62,66 @@ class usrp_front_end(gr.hier_block2):
         rx_gain_db: float | Sequence[float] | None = None,
         tx_backoff_db: float = 14.0,
         tx_device: str = "",
+        fill_idle: bool = False,
+        ask: Callable[[str], object] = _tell,
     ) -> None:
         if not frequency or not frequency > 0:
             raise ValueError("frequency must be named before anything is transmitted")
         if not 0 <= tx_backoff_db <= 100:
             raise ValueError(f"tx_backoff_db must be from 0 to 100, not {tx_backoff_db}")
         rig = rig if isinstance(rig, Rig) else Rig.load(rig)
-        radio = Radio(wire(rig, device, tx_device, sample_rate, list(ref_delays_ns)), sample_rate)
-        frequency = radio.tune(frequency)
+        wiring = wire(rig, device, tx_device, sample_rate, list(ref_delays_ns))
+        radio = Radio(wiring, sample_rate, ask)
+        frequency = radio.tune(frequency, ask)
         radio.set_rx_gain(rx_gain_db)
         radio.set_tx_gain(tx_gain_db)
 
         super().__init__("usrp_front_end", complex_ports(1), complex_ports(max(radio.receivers, 2)))
         self.sample_rate, self.frequency = radio.sample_rate, frequency
         self.source, self.sink = radio.source, radio.sink
-        self._radio = radio
+        self.radio = radio
         self._gate = transmit_gate(radio.tx_rate, 10 ** (-tx_backoff_db / 20), radio.receivers == 1)
         self._meter = receive_meter(radio.sample_rate)
-        self._watchdog = watchdog(radio, self._gate, self._meter)
+        self._watchdog = watchdog(radio, self._gate, self._meter, fill_idle)
         self._changes = {"retunes": 0, "gain_changes": 0}
-        self._connect_inside()
+        self._connect_inside(fill_idle)
 
-    def _connect_inside(self) -> None:
-        self.connect(self, self._gate, self.sink)
-        for port in range(1, self._radio.transmitters):
-            self.connect(blocks.null_source(gr.sizeof_gr_complex), (self.sink, port))
+    def _connect_inside(self, fill_idle: bool) -> None:
+        fillers = [filler_for(self._gate, self.sink)] if fill_idle else []
+        self.connect(self, *fillers, self._gate, self.sink)
+        zeros = [
+            blocks.null_source(gr.sizeof_gr_complex) for _ in range(1, self.radio.transmitters)
+        ]
+        for port, source in enumerate(zeros, 1):
+            self.connect(source, (self.sink, port))
+        queues: list[gr.basic_block] = [*fillers, self._gate, *zeros]
+        for block in queues:
+            block.set_min_output_buffer(max(round(_TRANSMIT_QUEUE * self.radio.tx_rate), 8192))
         self.msg_connect(self.sink, "async_msgs", self._watchdog, "events")
-        for port in range(self._radio.receivers):
+        for port in range(self.radio.receivers):
             self.source.set_min_output_buffer(port, _BUFFER)
             self.connect((self.source, port), (self._meter, port))
             self.connect((self.source, port), (self, port))
-        if self._radio.receivers == 1:
+        if self.radio.receivers == 1:
             self.connect(self.source, digital_reference(self._gate), (self, 1))
 
     def set_frequency(self, frequency: float) -> None:
         with self._watchdog.tuning:
             try:
-                self.frequency = self._radio.tune(frequency)
+                self.frequency = self.radio.tune(frequency, _tell)
+                self._watchdog.mistuned = None
             except RuntimeError as error:
+                self._watchdog.mistuned = f"the last retune failed: {error}"
                 self._watchdog.fail(str(error))
                 raise
         self._changes["retunes"] += 1
 
     def set_tx_gain_db(self, tx_gain_db: float | None) -> None:
-        self._radio.set_tx_gain(tx_gain_db)
+        self.radio.set_tx_gain(tx_gain_db)
         self._changes["gain_changes"] += 1
 
     def set_rx_gain_db(self, rx_gain_db: float | Sequence[float] | None) -> None:
-        self._radio.set_rx_gain(rx_gain_db)
+        self.radio.set_rx_gain(rx_gain_db)
         self._changes["gain_changes"] += 1
 
     def events(self) -> dict[str, int]:
@@ -110,6 +135,10 @@ class usrp_front_end(gr.hier_block2):
             "rx_clipped_samples": counts["clipped"],
             "tx_clipped_samples": self._gate.clipped(),
         }
+
+    def gaps(self) -> list[tuple[int, int]]:
+        """For each overflow of this run, the sample that follows it and how many were lost."""
+        return self._meter.gaps()
 
     def error(self) -> str | None:
         """Why the transmitter was stopped, if it was."""

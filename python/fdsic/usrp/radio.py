@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Setting up gr-uhd's source and sink as a rig needs them."""
 
+import contextlib
 import logging
 import math
 import time
@@ -10,10 +11,11 @@ from typing import Any
 from gnuradio import uhd
 
 from ..usrp_python import enable_lo_output
+from .clocks import Clocks, lasting
 from .wiring import Wiring
 
-#: Seconds ahead for which a timed command is given, and to wait for a lock.
-_LEAD, _LOCK_TIME = 0.1, 1.5
+#: Seconds ahead for which a timed command is given, and to wait for it at most.
+_LEAD, _PATIENCE = 0.1, 5.0
 
 log = logging.getLogger(__name__)
 
@@ -23,18 +25,10 @@ def _nth(values: Sequence[str], number: int) -> str:
     return values[min(number, len(values) - 1)]
 
 
-def _await(problem: Callable[[], str | None]) -> None:
-    deadline = time.monotonic() + _LOCK_TIME
-    while found := problem():
-        if time.monotonic() > deadline:
-            raise RuntimeError(found)
-        time.sleep(0.02)
-
-
 class Radio:
     """The two blocks. Channel numbers here count the streamed ones, antenna first."""
 
-    def __init__(self, wiring: Wiring, sample_rate: float) -> None:
+    def __init__(self, wiring: Wiring, sample_rate: float, ask: Callable[[str], object]) -> None:
         self._wiring, self._rig = wiring, wiring.rig
         self.receivers, self.transmitters = len(wiring.rx_channels), len(wiring.tx_channels)
         self.separate = wiring.tx_args != wiring.rx_args
@@ -42,20 +36,31 @@ class Radio:
         def streams(channels: Sequence[int]) -> Any:
             return uhd.stream_args(cpu_format="fc32", channels=list(channels))
 
+        if wiring.generator and wiring.generator.opening_hz:
+            ask(
+                f"set the LO generator to {wiring.generator.opening_hz / 1e9:.10g} GHz, "
+                "which the radio needs while it opens"
+            )
         # The watchdog starts the stream, at a time that it shares with the transmitter.
         self.source = uhd.usrp_source(wiring.rx_args, streams(wiring.rx_channels), False)
         self.sink = uhd.usrp_sink(wiring.tx_args, streams(wiring.tx_channels), "")
-        self._devices = [(self.source, wiring.units)] + [(self.sink, 1)] * self.separate
         self._set_up_channels()
-        self._set_up_clocks()
+        self._clocks = Clocks(
+            self._rig, self.source, wiring.units, self.sink if self.separate else None
+        )
         self._share_oscillator()
         self.sample_rate = self._set_rate(sample_rate)
         self.tx_rate: float = self.sink.get_samp_rate()
-        # This makes the streamers, which on a B210 resets the time. It sends no samples.
+        # This makes the streamers, which on a B210 resets the time, and sends nothing.
+        # The sink's stop() must not follow: that would send a sample, and open a burst.
         self.source.start()
         self.sink.start()
-        self.sink.stop()
-        self._set_time()
+        self._clocks.share_time()
+        if self._clocks.apart and self.receivers == 1:
+            raise RuntimeError(
+                f"the digital reference needs the transmitter to share the receiver's time, but "
+                f"{self._clocks.apart}; mend that, or use an auxiliary receiver"
+            )
 
     def _set_up_channels(self) -> None:
         rig = self._rig
@@ -69,34 +74,10 @@ class Radio:
         for n, channel in enumerate(self._wiring.rx_channels):
             if rig.rx_antennas:
                 self.source.set_antenna(rig.rx_antennas[channel % len(rig.rx_antennas)], n)
-            if rig.automatic_loops:  # they would move the very things that the taps model
-                self.source.set_auto_dc_offset(False, n)
-                self.source.set_auto_iq_balance(False, n)
-
-    def _set_up_clocks(self) -> None:
-        usual = "external" if self._wiring.units > 1 or self.separate else ""
-        self._clock_source = self._rig.clock_source or usual
-        self._time_source = self._rig.time_source or usual
-        for block, _ in self._devices:
-            if self._clock_source:
-                block.set_clock_source(self._clock_source, uhd.ALL_MBOARDS)
-            if self._time_source:
-                block.set_time_source(self._time_source, uhd.ALL_MBOARDS)
-        _await(self._unlocked_clock)
-
-    def _set_time(self) -> None:
-        if self._time_source in ("", "internal"):
-            return
-        try:
-            self.source.set_time_unknown_pps(uhd.time_spec(0.0))
-        except RuntimeError:
-            raise RuntimeError(
-                f"no pulse per second arrives at the {self._time_source} input"
-            ) from None
-        if self.separate:  # a pulse has just passed, so both take the next one
-            last = self.source.get_time_last_pps().get_real_secs()
-            self.sink.set_time_next_pps(uhd.time_spec(round(last) + 1.0))
-            time.sleep(1.1)
+            # They would move the very things that the taps model.
+            for switch in (self.source.set_auto_dc_offset, self.source.set_auto_iq_balance):
+                with contextlib.suppress(*[RuntimeError] * (not rig.automatic_loops)):
+                    switch(False, n)
 
     def _share_oscillator(self) -> None:
         rig, channels = self._rig, self._wiring.rx_channels
@@ -125,8 +106,8 @@ class Radio:
             )
         return rate
 
-    def tune(self, frequency: float) -> float:
-        """Returns the frequency that the radio has."""
+    def tune(self, frequency: float, ask: Callable[[str], object]) -> float:
+        """Returns the frequency that the radio has. `ask` gets what the operator must do."""
         ranges = [
             (r.start(), r.stop())
             for r in (self.source.get_freq_range(0), self.sink.get_freq_range(0))
@@ -137,9 +118,10 @@ class Radio:
                 f"frequency must be from {max(lows):.6g} to {min(highs):.6g} Hz on this rig, "
                 f"not {frequency:.9g}"
             )
-        timed = self._devices if self._rig.timed_tuning else []
-        for block, _ in timed:
-            block.set_command_time(block.get_time_now() + uhd.time_spec(_LEAD), uhd.ALL_MBOARDS)
+        devices = [self.source, self.sink][: 1 + self.separate] if self._rig.timed_tuning else []
+        timed = [(block, block.get_time_now().get_real_secs() + _LEAD) for block in devices]
+        for block, when in timed:
+            block.set_command_time(uhd.time_spec(when), uhd.ALL_MBOARDS)
         try:
             # Channels on one oscillator need the same digital shift as well.
             first = self.source.set_center_freq(uhd.tune_request(frequency), 0)
@@ -154,8 +136,14 @@ class Radio:
         finally:
             for block, _ in timed:
                 block.clear_command_time(uhd.ALL_MBOARDS)
-        time.sleep(_LEAD if timed else 0)
-        _await(self.unlocked)
+        deadline = time.monotonic() + _PATIENCE
+        for block, when in timed:
+            while block.get_time_now().get_real_secs() <= when and time.monotonic() < deadline:
+                time.sleep(_LEAD / 10)
+        if generator := self._wiring.generator:  # UHD only records that frequency
+            ask(f"set the LO generator to {generator.ratio * first.actual_rf_freq / 1e9:.10g} GHz")
+        if problem := lasting(self.unlocked):
+            raise RuntimeError(problem)
         return actual
 
     @staticmethod
@@ -185,20 +173,19 @@ class Radio:
         for n, gain in enumerate(gains):
             self.source.set_gain(gain, n)
 
-    def _unlocked_clock(self) -> str | None:
-        if self._clock_source in ("", "internal"):
-            return None
-        for block, units in self._devices:
-            for unit in range(units):
-                if (
-                    "ref_locked" in block.get_mboard_sensor_names(unit)
-                    and not block.get_mboard_sensor("ref_locked", unit).to_bool()
-                ):
-                    return f"unit {unit} is not locked to its {self._clock_source} reference clock"
-        return None
+    def has_gain_to_spare(self, receiver: int) -> bool:
+        """Whether that receiver's gain or the transmitter's is 10 dB below its highest."""
+        return any(
+            block.get_gain(n) <= block.get_gain_range(n).stop() - 10
+            for block, n in ((self.source, receiver), (self.sink, 0))
+        )
+
+    def has_lo_cable(self, receiver: int) -> bool:
+        sources, channel = self._rig.lo_sources, self._wiring.rx_channels[receiver]
+        return bool(self._wiring.generator or (sources and _nth(sources, channel) == "external"))
 
     def unlocked(self) -> str | None:
-        """What is out of lock, if anything is."""
+        """What is out of lock, if anything is. A missing LO cable does not show here."""
         sides = (
             ("receive", self.source, self._wiring.rx_channels),
             ("transmit", self.sink, self._wiring.tx_channels[:1]),
@@ -210,4 +197,4 @@ class Radio:
                     and not block.get_sensor("lo_locked", n).to_bool()
                 ):
                     return f"the oscillator of {side} channel {channel} is not locked"
-        return self._unlocked_clock()
+        return self._clocks.unlocked()

@@ -14,6 +14,9 @@ from .radio import Radio
 #: Seconds: ahead of a timed start; between looks; between looks at the locks, which are
 #: slow to read; and that the receivers may deliver nothing.
 _LEAD, _PERIOD, _LOCK_PERIOD, _STALL = 0.2, 0.02, 0.25, 5.0
+#: Seconds with nothing to transmit before a warning.
+_IDLE = 0.5
+_IDLE_ADVICE = "if it carries packets, set fill_idle=True, which sends zeros between them"
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +24,9 @@ log = logging.getLogger(__name__)
 class watchdog(gr.basic_block):
     """A block only so that it starts and stops with the flowgraph, and gets messages."""
 
-    def __init__(self, radio: Radio, gate: transmit_gate, meter: receive_meter) -> None:
+    def __init__(
+        self, radio: Radio, gate: transmit_gate, meter: receive_meter, fills_idle: bool
+    ) -> None:
         super().__init__("usrp_watchdog", None, None)
         self._radio, self._gate, self._meter = radio, gate, meter
         self._stopping, self._late = threading.Event(), threading.Event()
@@ -30,6 +35,10 @@ class watchdog(gr.basic_block):
         self.tuning = threading.Lock()
         self.underflows = 0
         self.error: str | None = None
+        #: Why the last retune failed. No run transmits until one succeeds.
+        self.mistuned: str | None = None
+        self._advice = "a packet was begun, and not finished" if fills_idle else _IDLE_ADVICE
+        self._idle, self._taken, self._warned_of_idle = 0.0, 0, False
         self.message_port_register_in(pmt.intern("events"))
         self.set_msg_handler(pmt.intern("events"), self.on_event)
 
@@ -43,7 +52,7 @@ class watchdog(gr.basic_block):
 
     def start(self) -> bool:
         self._stopping.clear()
-        self.error = None
+        self.error, self._idle, self._warned_of_idle = None, 0.0, False
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
         return True
@@ -64,6 +73,8 @@ class watchdog(gr.basic_block):
             while not (self._gate.is_running() and self._meter.read()["running"]):
                 if self._stopping.wait(0.002):
                     return
+            if problem := self.mistuned or self._radio.unlocked():
+                raise RuntimeError(problem)
             self._start_streams()
             self._watch()
         except Exception as error:  # whatever it was, the transmitter must not go on
@@ -76,14 +87,36 @@ class watchdog(gr.basic_block):
         return when
 
     def _start_streams(self) -> None:
+        radio, when = self._radio, self._open_gate()
+        if radio.separate:  # its clock need not be the transmitter's
+            when = radio.source.get_time_now().get_real_secs() + _LEAD
         command = uhd.stream_cmd(uhd.stream_mode.STREAM_MODE_START_CONTINUOUS)
         command.stream_now = False
-        command.time_spec = uhd.time_spec(self._open_gate())
-        self._radio.source.issue_stream_cmd(command)
+        # A radio starts on any tick of its master clock, but the samples must coincide.
+        rate = radio.sample_rate
+        command.time_spec = uhd.time_spec.from_ticks(round(when * rate), rate)
+        radio.source.issue_stream_cmd(command)
+
+    def _is_starved(self) -> bool:
+        """Whether all that the input has given has gone out, or is about to."""
+        soon = self._radio.sink.get_time_now().get_real_secs() + 0.001
+        return self._gate.is_running() and self._gate.shortfall(0, soon) > 0
+
+    def _mind_input(self, elapsed: float) -> None:
+        """Sparse packets count too: only a steady supply winds the idle time back."""
+        taken, before = self._gate.taken(), self._taken
+        self._taken = taken
+        dry = taken == before and self._is_starved()
+        self._idle = max(self._idle + (elapsed if dry else -elapsed), 0)
+        if self._idle > _STALL - _IDLE:
+            raise RuntimeError(f"the transmit input is idle: {self._advice}")
+        if self._idle > _IDLE and not self._warned_of_idle:
+            self._warned_of_idle = True
+            log.warning("the transmit input is idle: %s", self._advice)
 
     def _watch(self) -> None:
         first = samples = self._meter.read()["samples"]
-        moved = checked = reopened = time.monotonic()
+        moved = looked = checked = reopened = time.monotonic()
         while not self._stopping.wait(_PERIOD):
             counts, now = self._meter.read(), time.monotonic()
             if not counts["running"]:  # what listened has ended, so there is no one to send to
@@ -92,6 +125,8 @@ class watchdog(gr.basic_block):
                 break
             if counts["samples"] != samples:
                 samples, moved = counts["samples"], now
+            self._mind_input(now - looked)
+            looked = now
             if now - moved > _STALL:
                 raise RuntimeError(f"no samples have been received for {_STALL:g} s")
             if samples == first and now - reopened > 5 * _LEAD:  # the start time was missed

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """From a rig and the user's wishes to device arguments and channels, with no device open."""
 
+import itertools
 import logging
 import math
 import re
@@ -10,6 +11,8 @@ from dataclasses import dataclass
 from .rig import Rig
 
 VIRTUAL_TYPE = "fdsic_virtual"
+
+_airs = itertools.count()
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +31,16 @@ def is_virtual(device: str) -> bool:
 
 
 @dataclass(frozen=True)
+class Generator:
+    """A signal generator that is the receivers' LO, and that the operator sets."""
+
+    #: Its frequency over the carrier's.
+    ratio: int
+    #: What the radio needs instead while it opens.
+    opening_hz: float | None = None
+
+
+@dataclass(frozen=True)
 class Wiring:
     rig: Rig
     rx_args: str
@@ -37,6 +50,21 @@ class Wiring:
     rx_channels: tuple[int, ...]
     #: The antenna's first. Any other sends zeros.
     tx_channels: tuple[int, ...]
+    generator: Generator | None
+
+
+def _generator(rig: Rig, arguments: dict[str, str]) -> Generator | None:
+    if arguments.get("rx_lo_source") == "external":  # an N310
+        return Generator(2, 5e9)
+    return Generator(1) if "external" in rig.lo_sources and not rig.lo_export else None
+
+
+def _virtual_transmitter(receiver: dict[str, str], tx_device: str) -> dict[str, str]:
+    """A second virtual device on the receiver's air. A real one is never reached for."""
+    receiver.setdefault("air", f"rig{next(_airs)}")
+    own = _parse(tx_device) if is_virtual(tx_device) else {"type": VIRTUAL_TYPE}
+    shared = {key: receiver[key] for key in ("air", "master_clock_rate") if key in receiver}
+    return shared | own | {"air": receiver["air"], "role": "transmitter"}
 
 
 def _clock_rate(rig: Rig, rate: float) -> float | None:
@@ -106,14 +134,22 @@ def wire(rig: Rig, device: str, tx_device: str, rate: float, delays: Sequence[fl
         arguments |= _parse(rig.virtual) | {"boards": str(units)}
         if delays:
             arguments["ref_delays_ns"] = ";".join(f"{delay:.9g}" for delay in delays)
-    rx_args = tx_args = _join(arguments | given)
-    # A virtual rig is one device, and never reaches for a real transmitter.
-    if not virtual and (rig.separate_transmitter or tx_device or rig.tx_device):
-        tx_args = tx_device or rig.tx_device
-        if not _parse(tx_args):
-            raise ValueError("this rig only receives, so tx_device must name a transmitter")
+    arguments |= given
+    tx_args = tx_device or rig.tx_device
+    if virtual and tx_args and not is_virtual(tx_args):
+        log.warning("in a rehearsal the transmitter %s is left alone", tx_args)
+    if is_virtual(tx_args) and not virtual:
+        raise ValueError("a virtual transmitter cannot reach a real receiver")
+    if not (rig.separate_transmitter or tx_args):
+        tx_args = _join(arguments)
+    elif virtual:
+        tx_args = _join(_virtual_transmitter(arguments, tx_args))
+    elif not _parse(tx_args):
+        raise ValueError("this rig only receives, so tx_device must name a transmitter")
 
     _warn(rig, channels, rate, units, virtual)
     paired = rig.paired_channels and len(channels) > 1
     tx_channels = (rig.tx_channel, rig.tx_channel ^ 1) if paired else (rig.tx_channel,)
-    return Wiring(rig, rx_args, tx_args, units, channels, tx_channels)
+    return Wiring(
+        rig, _join(arguments), tx_args, units, channels, tx_channels, _generator(rig, arguments)
+    )

@@ -19,4 +19,5 @@ lo_export: true
 timed_tuning: true
 virtual: >-
   rx_frontends=A:0;A:1;B:0;B:1, rx_antennas=RX1;RX2, clock_rates=200e6, least_decimation=2,
-  lo_group=1, lo_names=LO1;LO2, lo_sources=internal;external;companion;reimport;disabled
+  lo_group=1, lo_names=LO1;LO2, lo_sources=internal;external;companion;reimport;disabled,
+  rx_gain_range=0;93;1

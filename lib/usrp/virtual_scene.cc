@@ -1,0 +1,173 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "virtual_scene.h"
+#include "timestamps.h"
+#include <algorithm>
+
+namespace gr::fdsic::usrp {
+namespace {
+
+using sample = virtual_scene::sample;
+
+//! At the lowest gain, a signal this far below full scale has the scene's powers.
+constexpr double nominal_backoff_db = 14;
+constexpr size_t noise_samples = 1 << 20;
+
+float amplitude(double db) { return static_cast<float>(std::pow(10, db / 20)); }
+
+//! The product without the care for infinities, which would keep it from the vector unit.
+sample times(sample a, sample b)
+{
+    return { a.real() * b.real() - a.imag() * b.imag(),
+             a.real() * b.imag() + a.imag() * b.real() };
+}
+
+void add(const sample* in, sample gain, size_t count, sample* out)
+{
+    for (size_t i = 0; i < count; i++)
+        out[i] += times(in[i], gain);
+}
+
+} // namespace
+
+virtual_scene::virtual_scene(virtual_radio& radio, std::vector<size_t> channels)
+    : d_radio(radio),
+      d_channels(std::move(channels)),
+      d_model(radio.options.scene(d_channels.size() - 1))
+{
+    if (radio.timeline.is_real_time()) // there is no time for this later
+        write_noise(nullptr, 0);
+}
+
+void virtual_scene::emission::convert(size_t count)
+{
+    sample* x = packet();
+    for (size_t i = 0; i < count; i++)
+        x[i] *= gain;
+    if (detuning != 0 && gain != 0)
+        for (size_t i = 0; i < count; i++)
+            x[i] *=
+                sample(std::polar(1.0, beat = std::remainder(beat + detuning, 2 * M_PI)));
+}
+
+void virtual_scene::write_noise(sample* out, size_t count)
+{
+    if (d_noise.empty()) {
+        std::normal_distribution<float> part(0, amplitude(d_model.settings().noise_dbm) *
+                                                    float(M_SQRT1_2));
+        d_noise.resize(noise_samples + packet_size);
+        for (sample& x : d_noise)
+            x = { part(d_random), part(d_random) };
+    }
+    std::copy_n(&d_noise[d_random() % noise_samples], count, out);
+}
+
+// The full model would take more of the computer than all that is being rehearsed. This
+// has echoes at whole samples, their motion, and noise.
+void virtual_scene::sketch(const virtual_timeline::reception& packet,
+                           const std::vector<sample*>& outputs)
+{
+    const auto& s = d_model.settings();
+    const auto delayed = [&](station of, double ns) {
+        return d_stations[of].packet() - kernel::front_end::latency -
+               std::lround(ns * 1e-9 * s.sample_rate);
+    };
+    for (sample* out : outputs)
+        write_noise(out, packet.count);
+    for (const kernel::echo& path : s.paths) {
+        const double turns =
+            path.phase_deg / 360 + (path.doppler_hz + s.drift_hz) * packet.time;
+        add(delayed(near, path.delay_ns),
+            std::polar(amplitude(path.power_dbm), float(2 * M_PI * std::fmod(turns, 1))),
+            packet.count, outputs[0]);
+    }
+    if (d_stations[far].gain != 0)
+        add(delayed(far, 0), amplitude(s.far_power_dbm), packet.count, outputs[0]);
+    for (size_t n = 1; n < outputs.size(); n++)
+        add(delayed(near, s.ref_delays_ns[n - 1]), amplitude(s.ref_power_dbm),
+            packet.count, outputs[n]);
+    for (emission& e : d_stations)
+        std::copy_n(e.samples.begin() + packet.count, emission::history,
+                    e.samples.begin());
+}
+
+void virtual_scene::hear(const virtual_timeline::reception& packet,
+                         const std::vector<sample*>& outputs)
+{
+    if (d_revision != d_radio.timeline.revision ||
+        std::abs(packet.skew - d_skew) > grid_tolerance) {
+        d_skew = packet.skew < grid_tolerance ? 0 : packet.skew;
+        read_settings(packet.tick);
+    }
+    for (emission& e : d_stations)
+        e.convert(packet.count);
+    if (d_radio.timeline.is_real_time())
+        sketch(packet, outputs);
+    else
+        d_model.process(air()[near], d_stations[far].gain != 0 ? air()[far] : nullptr,
+                        outputs.data(), packet.count);
+    for (size_t n = 0; n < outputs.size(); n++) {
+        if (!d_has_oscillator[n])
+            write_noise(outputs[n], packet.count);
+        const sample gain = d_gains[n];
+        for (sample* x = outputs[n]; x < outputs[n] + packet.count; x++) {
+            const sample y = times(*x, gain);
+            *x = { std::min(std::max(y.real(), -1.0f), 1.0f),
+                   std::min(std::max(y.imag(), -1.0f), 1.0f) };
+        }
+    }
+}
+
+// Returns its carrier.
+double virtual_scene::read_transmitter(station of, double tuned_to, int64_t tick)
+{
+    emission& e = d_stations[of];
+    e.gain = 0;
+    const std::lock_guard lock(d_radio.air->mutex);
+    const auto radio = d_radio.air->transmitters[of].lock();
+    if (!radio)
+        return tuned_to;
+    const auto channel = radio->find_channel("tx", radio->tx_channel);
+    const double carrier = radio->frequency("tx", channel, tick);
+    const double apart = (carrier - tuned_to) / d_radio.rate();
+    if (std::abs(apart) < 0.5)
+        e.gain = amplitude(radio->gain_db(channel) + nominal_backoff_db);
+    e.detuning = 2 * M_PI * apart;
+    return carrier;
+}
+
+void virtual_scene::read_settings(int64_t tick)
+{
+    d_revision = d_radio.timeline.revision;
+    auto scene = d_radio.options.scene(d_channels.size() - 1);
+    scene.sample_rate = d_radio.rate();
+    const double tuned_to =
+        d_radio.frequency("rx", d_radio.find_channel("rx", d_channels[0]), tick);
+    const double carrier = read_transmitter(near, tuned_to, tick);
+    read_transmitter(far, tuned_to, tick);
+    const double skew_ns = d_skew / scene.sample_rate * 1e9;
+    for (auto& path : scene.paths) {
+        path.phase_deg -= 360 * std::fmod(carrier * path.delay_ns * 1e-9, 1);
+        path.delay_ns += skew_ns;
+    }
+    for (double& delay : scene.ref_delays_ns)
+        delay += skew_ns;
+
+    d_gains.clear();
+    d_has_oscillator.clear();
+    std::vector<int> sources;
+    for (const size_t number : d_channels) {
+        const auto channel = d_radio.find_channel("rx", number);
+        sources.push_back(d_radio.oscillator_of(channel.socket));
+        d_has_oscillator.push_back(sources.back() >= 0);
+        scene.oscillators.push_back(static_cast<int>(
+            std::find(sources.begin(), sources.end(), sources.back()) - sources.begin()));
+        // As on real radios, tuning leaves the channels at new multiples of 90 degrees.
+        const auto quarters =
+            std::fmod(std::floor(carrier / 1e6) * double(sources.size()), 4);
+        d_gains.push_back(
+            std::polar(amplitude(d_radio.gain_db(channel)), float(quarters * M_PI / 2)));
+    }
+    d_model.configure(scene);
+}
+
+} // namespace gr::fdsic::usrp

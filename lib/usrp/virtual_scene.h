@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "virtual_radio.h"
+#include <random>
+
+namespace gr::fdsic::usrp {
+
+//! What a virtual device's receivers hear. The first channel streamed is wired to the
+//! antenna, and the others to the delay lines.
+class virtual_scene
+{
+public:
+    using sample = std::complex<float>;
+    static constexpr size_t packet_size = 8192;
+
+    virtual_scene(virtual_radio& radio, std::vector<size_t> channels);
+
+    //! Where each station's next packet is to be written.
+    std::array<sample*, 2> air()
+    {
+        return { d_stations[near].packet(), d_stations[far].packet() };
+    }
+    void hear(const virtual_timeline::reception& packet,
+              const std::vector<sample*>& outputs);
+
+private:
+    //! A transmitter, as a receiver that may be tuned elsewhere gets it.
+    struct emission {
+        static constexpr size_t history = 4096 + kernel::front_end::latency + 2;
+        sample* packet() { return samples.data() + history; }
+        void convert(size_t count);
+
+        std::vector<sample> samples = std::vector<sample>(history + packet_size);
+        float gain = 0;
+        double detuning = 0, beat = 0;
+    };
+
+    void read_settings(int64_t tick);
+    double read_transmitter(station of, double tuned_to, int64_t tick);
+    void write_noise(sample* out, size_t count);
+    void sketch(const virtual_timeline::reception& packet,
+                const std::vector<sample*>& outputs);
+
+    virtual_radio& d_radio;
+    const std::vector<size_t> d_channels;
+    kernel::front_end d_model;
+    std::array<emission, 2> d_stations;
+    std::vector<sample> d_gains, d_noise;
+    std::vector<bool> d_has_oscillator;
+    std::minstd_rand d_random;
+    double d_skew = 0;
+    int d_revision = -1;
+};
+
+} // namespace gr::fdsic::usrp
