@@ -43,6 +43,20 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: track_phase
+  label: Track Phase
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if track_phase else 'part' }
+- id: undo_phase_noise
+  label: Undo Phase Noise
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if undo_phase_noise else 'part' }
 - id: calibration
   label: Calibration
   dtype: file_open
@@ -94,6 +108,8 @@ asserts:
 - ${ sample_rate > 0 }
 - ${ len(ref_delays_ns) <= 16 }
 - ${ not nonlinear or len(ref_delays_ns) <= 1 }
+- ${ not undo_phase_noise or 2 <= len(ref_delays_ns) <= 15 }
+- ${ method == 'ls' or not (track_phase or undo_phase_noise) }
 - ${ train_samples >= 0 }
 - ${ max_delay_ns >= 0 }
 - ${ 0 <= max_offset <= 1048576 }
@@ -104,7 +120,8 @@ templates:
     fdsic.canceller(${sample_rate}, ${ref_delays_ns}, '${method}',
         train_samples=${train_samples}, iq_imbalance=${iq_imbalance}, nonlinear=${nonlinear},
         calibration=${calibration}, retrain=${retrain}, max_offset=${max_offset},
-        full_scale=${full_scale}, max_delay_ns=${max_delay_ns})
+        full_scale=${full_scale}, max_delay_ns=${max_delay_ns},
+        track_phase=${track_phase}, undo_phase_noise=${undo_phase_noise})
 
 documentation: |-
   The canceller to start with: give it the sample rate and the references' delays.
@@ -117,6 +134,8 @@ documentation: |-
   Max. Offset: the largest offset between antenna and references to search for. 0 for no search.
   Full Scale: the size of I or Q at which a receiver clips. 0 if unknown.
   Nonlinear: the one reference is the digital transmit signal; model the amplifier.
+  Track Phase: the reference is digital, or on another oscillator; follow the phase between them. It adds 32 samples of delay.
+  Undo Phase Noise: two or more references share the antenna's oscillator; make further delay lines of them. It adds 608 samples of delay.
   Calibration: start frozen, with the taps in this file.
   Retrain if Stale: train again when frozen taps no longer fit.
 

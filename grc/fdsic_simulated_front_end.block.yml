@@ -45,6 +45,23 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: synthesiser
+  label: Synthesiser
+  dtype: raw
+  default: None
+  hide: ${ 'none' if synthesiser else 'part' }
+- id: carrier_offset_hz
+  label: Carrier Offset (Hz)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if carrier_offset_hz else 'part' }
+- id: shared_with_transmitter
+  label: TX Shares the Oscillator
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if shared_with_transmitter else 'part' }
 - id: shared_oscillator
   label: Shared Oscillator
   dtype: bool
@@ -144,7 +161,8 @@ templates:
         dc_offset_dbm=${dc_offset_dbm}, image_dbc=${image_dbc}, adc_bits=${adc_bits},
         adc_full_scale_dbm=${adc_full_scale_dbm}, far_station=${far_station},
         far_power_dbm=${far_power_dbm}, seed=${seed}, drift_hz=${drift_hz},
-        loop_bandwidth=${loop_bandwidth}, fill_idle=${fill_idle})
+        loop_bandwidth=${loop_bandwidth}, fill_idle=${fill_idle}, synthesiser=${synthesiser},
+        carrier_offset_hz=${carrier_offset_hz}, shared_with_transmitter=${shared_with_transmitter})
   callbacks:
   - set_paths(${paths})
   - set_drift_hz(${drift_hz})
@@ -159,6 +177,8 @@ documentation: |-
   Paths: (delay, power) for each echo, and then its phase in degrees and its Doppler in Hz if you like. Walking at 1 m/s gives 16 Hz at 2.4 GHz.
   Drift: turns a second of all echoes together, as when an amplifier warms.
   Loop Bandwidth: of the synthesisers. 0 lets the oscillators run free.
+  Synthesiser: every oscillator's phase noise instead: 'x410', 'lms7002m-2140mhz' or another of fdsic.SYNTHESISERS, or a list of (Hz, dBc/Hz).
+  Carrier Offset: the transmitter's carrier less the receivers'.
   Ref. Delays: one a reference. With [], ref is the digital transmit signal.
   Shared Oscillator: No gives each receiver its own, to show what that costs.
   Far Station: adds an input for the wanted signal.

@@ -86,7 +86,7 @@ public:
 protected:
     explicit canceller_impl(std::unique_ptr<Kernel> core) : d_shared(std::move(core))
     {
-        const int inputs = static_cast<int>(mask().size()) + 1;
+        const int inputs = static_cast<int>(target()->references()) + 1;
         this->set_input_signature(complex_streams(inputs, inputs));
         this->set_tag_propagation_policy(gr::block::TPP_DONT);
         this->message_port_register_out(d_status_port);

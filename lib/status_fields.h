@@ -26,6 +26,9 @@ void for_each_field(const kernel::canceller_status& s, Visitor&& visit)
     visit("clipped_samples", s.clipped_samples);
     visit("doppler", s.doppler);
     visit("echo_beyond_span", s.echo_beyond_span);
+    visit("acquisitions", s.acquisitions);
+    visit("carrier_offset", s.carrier_offset);
+    visit("amplifier_level", s.amplifier_level);
 }
 
 } // namespace gr::fdsic

@@ -56,7 +56,7 @@ def test_the_independent_scenes(shared_data, name, expected):
 
 
 @pytest.mark.parametrize(
-    ("flags", "least_db"), [(["--method", "nlms"], 34), ([], 37.5), (["--nonlinear"], 45.4)]
+    ("flags", "least_db"), [(["--method", "nlms"], 34), ([], 37.5), (["--nonlinear"], 46.0)]
 )
 def test_the_measured_capture(shared_data, flags, least_db):
     path = shared_data / "measured/fdTestbedData20MHz10dBm.mat"
@@ -203,14 +203,17 @@ def test_calibrations():
         ("a.npz:y a.npz:ref0 -o o.cf32", "only rx, ref0, fs"),
         ("a.npz:rx -o o.cf32", "a reference must be given"),
         ("a.npz a.npz:ref0 -o o.cf32", "a.npz:0"),
-        ("a.npz -o o.cf32 --rate 2M", "rates differ"),
+        ("a.npz:rx a.npz:rx x.cf32 -o o.cf32", "the antenna is among the references"),
+        ("a.npz -o o.cf32 --track-phase --method nlms", "need the method ls"),
+        ("a.npz -o o.cf32 --undo-phase-noise", "from 2 to 15 references"),
+        ("x.cf32 -o o.cf32 --planar", "needs --channels"),
         ("a.npz -o o.cf32 --rate fast", "'fast' is not a number"),
         ("a.npz -o o.cf32 --ref-delays-ns 0,50", "2 delays for 1 references"),
         ("a.npz -o o.cf32 --train -5", "--train"),
         ("a.npz -o o.cf32 --max-offset 1G", "--max-offset"),
         ("x.cf32 " * 18 + "-o o.cf32", "16 references"),
         ("x.cf32 x.cf32 x.cf32 -o o.cf32 --nonlinear", "one reference"),
-        ("a.npz -o o.wav", ".cf32"),
+        ("a.npz -o o.csv", ".cf32"),
         ("a.npz -o gone/o.cf32", "does not exist"),
         ("a.npz:rx x.cf32 -o link.cf32", "is an input"),
         ("a.npz -o o.cf32 --save-calibration a.npz", "is an input"),

@@ -25,9 +25,11 @@ add_library(fdsic-kernels OBJECT
     estimate/reference_basis.cc
     estimate/residual_whitener.cc
     estimate/solver.cc
+    estimate/tap_selector.cc
     filter/filter_bank.cc
     filter/fourier.cc
     filter/mask.cc
+    filter/tap_layout.cc
     monitor/coherence.cc
     monitor/echo_detector.cc
     monitor/frame_judge.cc
@@ -35,8 +37,15 @@ add_library(fdsic-kernels OBJECT
     sim/front_end.cc
     sim/noise.cc
     sim/oscillator.cc
+    sim/synthesiser.cc
     simd/dispatch.cc
+    stages/amplifier_terms.cc
     stages/expander.cc
+    stages/phase_solver.cc
+    stages/phase_tracker.cc
+    stages/phase_wander.cc
+    stages/reference_pair.cc
+    stages/virtual_lines.cc
     stream/frame.cc
     stream/frame_assembler.cc)
 target_include_directories(fdsic-kernels PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE ..)

@@ -186,6 +186,26 @@ constexpr double adoption_nats_per_unknown = 4, adoption_nats = 30;
 constexpr double prior_share_ratio = 16;
 } // namespace acquisition
 
+namespace selection {
+//! Lags. A longer mask's taps are optional from the second on, as an amplifier's are.
+constexpr int longest_dense = 64, first_optional_lag = 32;
+//! What an optional tap must explain, in nats. Chance gives one.
+constexpr double significant_nats = 5;
+//! Standard deviations by which all that are left out may together exceed chance.
+constexpr double rest_deviations = 3;
+//! Lags either side of an echo's that are kept too: they hold its tails, which a short
+//! acquisition cannot show under double-talk.
+constexpr int neighbour_lags = 3;
+//! Taps that are looked at in each frame for a new echo. They lie so many lags from those
+//! in use, whose own tracking error would show in them otherwise.
+constexpr int scouted_taps = 16, scouted_distance_lags = 6;
+//! A new echo shows by this ratio to a tap's usual correlation twice running, or by so
+//! many nats over so many looks.
+constexpr double sudden_ratio = 20, steady_nats = 25, memory_looks = 256;
+//! Samples of rest after a new acquisition that did not silence the scout.
+constexpr int64_t scout_rest = 1 << 22;
+} // namespace selection
+
 namespace tracking {
 //! Natural frequencies of the motion models, in radians a sample. Steps of three cost
 //! less than 1 dB of tracking error, and the last meets the still model's default memory.
@@ -231,7 +251,42 @@ constexpr int settling_updates = 12;
 constexpr int refresh_per_unknown = 16, refresh_memory = 16;
 //! Complex multiply-adds a sample that refreshing may cost, on average.
 constexpr double refresh_budget = 24;
+//! Complex multiply-adds of a new factorisation that are done after one frame.
+constexpr int slice_operations = 12000;
 } // namespace tracking
+
+namespace phase {
+//! The smoother's time constant in samples: at first, and its limits. Below the least,
+//! the receive filter has left nothing faster to follow.
+constexpr double first_samples = 4, least_samples = 0.6, most_samples = 1 << 16;
+//! Pairs of blocks over which the phase's wander is averaged at each scale, and the most
+//! pairs that are taken from one frame.
+constexpr double memory_pairs = 128;
+constexpr int pairs_per_frame = 16;
+//! Frames over which the carrier offset is averaged, and the receiver's DC.
+constexpr double offset_memory_frames = 1024, dc_memory_frames = 256;
+//! A DC that is off by this ratio to what was foreseen has jumped.
+constexpr double dc_jump_ratio = 50;
+} // namespace phase
+
+namespace undoing {
+//! Conjugate-gradient steps for each block. Twice as many gain another 0.5 to 2 dB.
+constexpr int iterations = 20;
+//! What the model leaves of the references' difference, as a share of the phase noise's.
+constexpr double mismatch_share = 3e-3;
+//! Where a reference's spectrum is below this share of its mean, as outside the signal's
+//! band, another reference is taken for a pure delay of it.
+constexpr double ridge_share = 3e-3;
+//! A reference that another leaves more than this share of is no copy of it.
+constexpr double copy_share = 0.1;
+//! Blocks that the references are first compared in, and between later ones.
+constexpr int first_blocks = 32, interval_blocks = 16;
+//! A rise by this ratio, of the power or for some blocks of the difference, is a new rig.
+constexpr double surge_ratio = 10;
+constexpr int surge_blocks = 4;
+//! Virtual lines lie so far apart that the signal is less alike than this between two.
+constexpr double line_likeness = 0.7;
+} // namespace undoing
 
 namespace whitening {
 //! Taps of the residual's predictor. It resolves a thirtieth of the band.

@@ -113,6 +113,20 @@ kernel::front_end_settings virtual_options::scene(size_t references) const
     s.tx_phase_noise = s.rx_phase_noise =
         number("phase_noise").value_or(references ? kernel::paper_phase_noise : 0);
     s.loop_bandwidth = number("loop_bandwidth").value_or(0);
+    for (const auto& point : words("synthesiser", "")) {
+        const auto parts = split(point, ':');
+        const auto named = kernel::synthesisers().find(point);
+        require(named != kernel::synthesisers().end() || parts.size() == 2,
+                "synthesiser must be a known name or a list of HZ:DBC, not '", point,
+                "'");
+        if (parts.size() == 2)
+            s.synthesiser.emplace_back(to_number("synthesiser", parts[0]),
+                                       to_number("synthesiser", parts[1]));
+        else
+            s.synthesiser = named->second;
+    }
+    s.carrier_offset_hz = number("carrier_offset_hz").value_or(0);
+    s.shared_with_transmitter = count("shared_with_transmitter", 0, 0, 1);
     s.drift_hz = number("drift_hz").value_or(0);
     s.amplifier_backoff_db = number("amplifier_backoff_db");
     s.dc_offset_dbm = number("dc_offset_dbm");

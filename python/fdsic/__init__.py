@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 try:
     from .fdsic_python import (
         PAPER_PHASE_NOISE,
+        SYNTHESISERS,
         kernel,
         ls_canceller,
         make_mask,
@@ -44,6 +45,7 @@ _LAZY = {
 
 __all__ = [
     "PAPER_PHASE_NOISE",
+    "SYNTHESISERS",
     "Calibration",
     "canceller",
     "kernel",

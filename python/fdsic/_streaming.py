@@ -30,7 +30,7 @@ class callback_sink(python_block):
     """Hands on `count` items after the first `skip`, and drops the others."""
 
     def __init__(
-        self, consume: Callable[[Samples], None], count: int | None, skip: int = 0, width: int = 1
+        self, consume: Callable[[Samples], object], count: int | None, skip: int = 0, width: int = 1
     ) -> None:
         item = np.complex64 if width == 1 else (np.complex64, width)
         super().__init__("callback_sink", [item], None)

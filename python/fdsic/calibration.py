@@ -10,6 +10,7 @@ import numpy as np
 
 from ._files import PathLike, read_text, written_whole
 from ._types import Array, Mask, Reals, Samples
+from .fdsic_python import count_virtual_lines
 
 FORMAT = "fdsic-calibration"
 VERSION = 1
@@ -36,6 +37,9 @@ class Calibration:
     reference_power: float
     #: Each reference's gain and phase against the first, if they were measured.
     reference_gains: tuple[complex, ...] | None = None
+    track_phase: bool = False
+    #: If so, the taps have rows for the virtual delay lines too.
+    undo_phase_noise: bool = False
 
     def save(self, path: PathLike) -> None:
         """Write JSON, with each row of the mask and of the taps on a line of its own."""
@@ -81,8 +85,11 @@ class Calibration:
             fields[key] for key in ("sample_rate", "ref_delays_ns", "nonlinear_level")
         )
         iq_imbalance = bool(fields["iq_imbalance"])
-        if mask.ndim != 2 or not (
-            real.shape == imag.shape == (len(mask) * (1 + iq_imbalance), mask.shape[1])
+        undone = bool(fields.get("undo_phase_noise"))
+        rows = len(mask) + (count_virtual_lines(len(mask)) if undone else 0)
+        if mask.ndim != 2 or not real.shape == imag.shape == (
+            rows * (1 + iq_imbalance),
+            mask.shape[1],
         ):
             raise ValueError("the taps do not have the shape of the mask")
         if not all(np.isfinite(table).all() for table in (mask, real, imag)):
@@ -110,6 +117,8 @@ class Calibration:
             cancellation_db=float(fields["cancellation_db"]),
             reference_power=float(fields["reference_power"]),
             reference_gains=None if gains is None else tuple(complex(*gain) for gain in gains),
+            track_phase=bool(fields.get("track_phase")),
+            undo_phase_noise=undone,
         )
 
     def require_fit(
@@ -143,6 +152,8 @@ class Calibration:
 
         Without reference_gains, the references are taken to be alike but for their delays.
         """
+        if self.undo_phase_noise:
+            raise ValueError("a calibration made with undo_phase_noise does not show the echoes")
         rows = len(self.mask) if self.nonlinear_level is None else 1
         shifts = np.zeros(1)
         if self.ref_delays_ns and self.sample_rate:

@@ -117,7 +117,7 @@ def _check_bindings() -> Iterator[Finding]:
 
 def _check_packages() -> Iterator[Finding]:
     sys.path.append(str(PACKAGE / "bundled"))
-    for module in ("scipy", "matplotlib", "tqdm", "yaml", "h5py"):
+    for module in ("scipy", "matplotlib", "tqdm", "yaml", "h5py", "soundfile"):
         if error := _import_error(module):
             yield Finding("FAIL", f"{module}: {error}", f"sudo apt install python3-{module}")
     if error := _import_error("sigmf"):

@@ -7,7 +7,9 @@ from gnuradio import gr
 from numpy.typing import ArrayLike, NDArray
 
 PAPER_PHASE_NOISE: float
+SYNTHESISERS: dict[str, list[tuple[float, float]]]
 
+def phase_noise_at(table: Sequence[tuple[float, float]], offset_hz: float) -> float: ...
 def make_mask(
     sample_rate: float,
     ref_delays_ns: ArrayLike,
@@ -18,6 +20,8 @@ def make_mask(
 def phase_noise_from_dbc(
     dbc_per_hz: float, offset_hz: float, loop_bandwidth: float = 0.0
 ) -> float: ...
+def count_virtual_lines(references: int) -> int: ...
+def virtual_lines(references: ArrayLike) -> NDArray[np.complex64]: ...
 def forward_messages(outer: gr.basic_block, inner: gr.basic_block, into: str, out: str) -> None: ...
 
 class _Control:
@@ -47,6 +51,9 @@ class _Nlms:
         retrain: bool = False,
         full_scale: float = 0.0,
         longest_mask: int = 512,
+        amplifier_level: float | None = None,
+        track_phase: bool = False,
+        undo_phase_noise: bool = False,
     ) -> None: ...
     def set_step_size(self, step_size: float) -> None: ...
     def step_size(self) -> float: ...
@@ -65,6 +72,9 @@ class _LeastSquares:
         retrain: bool = False,
         full_scale: float = 0.0,
         longest_mask: int = 512,
+        amplifier_level: float | None = None,
+        track_phase: bool = False,
+        undo_phase_noise: bool = False,
     ) -> None: ...
 
 class _Oscillator:
@@ -90,6 +100,8 @@ class nonlinear_expander(_Expander, gr.sync_block):
     DIGITAL_DELAY: ClassVar[int]
     @staticmethod
     def mask() -> NDArray[np.float32]: ...
+    @staticmethod
+    def candidates() -> NDArray[np.float32]: ...
 
 class mask_generator(gr.basic_block):
     def __init__(
@@ -133,6 +145,9 @@ class front_end_settings:
     seed: int
     drift_hz: float
     loop_bandwidth: float
+    synthesiser: list[tuple[float, float]]
+    carrier_offset_hz: float
+    shared_with_transmitter: bool
 
 class front_end_model(gr.sync_block):
     LATENCY: ClassVar[int]
@@ -151,6 +166,9 @@ class kernel:
 
     class canceller(_Control):
         def process(self, antenna: ArrayLike, references: ArrayLike) -> NDArray[np.complex64]: ...
+        def process_into(
+            self, inputs: Sequence[ArrayLike], cleaned: NDArray[np.complex64]
+        ) -> None: ...
 
     class nlms(_Nlms, canceller): ...
     class least_squares(_LeastSquares, canceller): ...

@@ -60,7 +60,7 @@ offset_search::offset_search(const tap_layout& layout,
       d_samples(layout.make_planes()),
       d_long(2, 0, fit_samples + 2 * frame_size)
 {
-    if (layout.taps.size() <= most_trial_taps)
+    if (layout.taps.size() <= most_trial_taps && !layout.amplifier)
         d_mask_fit.emplace(layout, loops, static_cast<int>(layout.taps.size()) + 1);
 
     // A third of the lags that every reference has on either side of the delay.
@@ -133,7 +133,7 @@ offset_search::match
 offset_search::match_taps(const history& past, const query& q, int offset, int shifts)
 {
     const int64_t start = window_start(past, q, offset);
-    const int length = d_layout.length;
+    const int length = d_layout.history;
     const simd::row antenna = d_long[0], estimate = d_long[1];
     fill_zero(antenna, frame_size);
     for (int done = 0; done < fit_samples + 2 * shifts; done += frame_size) {
@@ -141,7 +141,7 @@ offset_search::match_taps(const history& past, const query& q, int offset, int s
             past.read(d_loops, 1 + n,
                       start - shifts + done - offset + d_digital_delay - length,
                       length + frame_size, d_samples[n] + -length);
-        d_layout.conjugate(d_samples, -length, frame_size);
+        d_layout.derive(d_samples, 0, frame_size, q.taps->streams_in_use());
         q.taps->subtract(d_loops, d_samples[0], antenna, frame_size, estimate + done);
     }
     past.read(d_loops, 0, start, fit_samples, antenna);

@@ -31,7 +31,7 @@ public:
             for (int n = 0; n < d_layout.references; n++)
                 past.read(d_loops, stream_of(n), at + lead - length, length + frame_size,
                           d_references[n] + -length);
-            d_layout.conjugate(d_references, -length, frame_size);
+            d_layout.derive(d_references, 0, frame_size);
             d_covariance.add(d_references, d_antenna[0], 0, frame_size, 1, at);
         }
         d_whole = &d_covariance.finish();

@@ -24,6 +24,7 @@ public:
     }
     pipeline* target() const { return d_pipeline.get(); }
 
+    size_t references() const override { return d_pipeline->references(); }
     void copy_taps(taps_t& rows) const override { d_pipeline->copy_taps(rows); }
 
 protected:
@@ -56,6 +57,10 @@ public:
     nlms_impl(const canceller_settings& settings, double step_size)
         : d_step_size(checked_step(step_size))
     {
+        require(
+            !settings.track_phase && !settings.undo_phase_noise,
+            "track_phase and undo_phase_noise need the method ls: the jitter of NLMS's "
+            "taps is more than they would gain");
         build<nlms_estimator>(settings, d_step_size);
     }
     void set_step_size(double step_size) override

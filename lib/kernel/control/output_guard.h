@@ -32,12 +32,15 @@ public:
     bool is_bypassing() const { return d_onset_power != open; }
 
     //! Write the outputs of the frame's samples from \p begin on.
-    void emit(frame& f, int begin, cf* cleaned, cf* interference)
+    //! \param error the frame's, or what a stage has made of it
+    void emit(frame& f, int begin, simd::row error, cf* cleaned, cf* interference)
     {
         if (f.blank.any())
             for (int i = 0; i < f.size; i++)
-                if (f.blank[i])
+                if (f.blank[i]) {
                     put(f.error(), i, {});
+                    put(error, i, {});
+                }
         if (begin == 0)
             d_bypassed = 0;
         // A bypass that began in a pause ends at the transmitter's first loud sample.
@@ -51,7 +54,7 @@ public:
         }
         const int middle = std::max(d_bypassed, begin);
         d_loops.merge(f.antenna() + begin, middle - begin, cleaned);
-        d_loops.merge(f.error() + middle, f.size - middle, cleaned + (middle - begin));
+        d_loops.merge(error + middle, f.size - middle, cleaned + (middle - begin));
         if (interference)
             for (int i = begin; i < f.size; i++)
                 interference[i - begin] = get(f.antenna(), i) - cleaned[i - begin];

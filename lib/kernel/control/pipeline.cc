@@ -17,18 +17,21 @@ const canceller_settings& checked(const canceller_settings& settings)
     return settings;
 }
 
-const mask_t& checked_mask(const canceller_settings& settings)
+mask_t whole_mask(const canceller_settings& s)
 {
-    if (!settings.mask.empty())
-        require_within("the length of mask", settings.mask[0].size(), 1,
-                       settings.longest_mask);
-    return settings.mask;
+    if (!s.mask.empty())
+        require_within("the length of mask", s.mask[0].size(), 1, s.longest_mask);
+    require(
+        !(s.undo_phase_noise && s.amplifier_level),
+        "undo_phase_noise needs auxiliary receivers, not the digital transmit signal");
+    return s.undo_phase_noise ? virtual_lines::extend(s.mask, s.digital_delay) : s.mask;
 }
 
 int64_t history_needed(const canceller_settings& s)
 {
-    return s.max_offset > 0 ? 2 * s.max_offset + offset_search::margin(s.longest_mask)
-                            : 2 * s.longest_mask + frame_size;
+    return (s.amplifier_level ? amplifier_terms::memory : 0) + phase_tracker::lookahead +
+           (s.max_offset > 0 ? 2 * s.max_offset + offset_search::margin(s.longest_mask)
+                             : 2 * s.longest_mask + frame_size);
 }
 
 } // namespace
@@ -36,9 +39,9 @@ int64_t history_needed(const canceller_settings& s)
 pipeline::parts::parts(const canceller_settings& settings,
                        const simd::routines& loops,
                        const estimator_factory& make_estimator)
-    : layout(checked_mask(settings), settings.iq_imbalance),
+    : layout(whole_mask(settings), settings.iq_imbalance, settings.amplifier_level),
       method(make_estimator(layout, loops, settings)),
-      samples(layout),
+      samples(layout, settings.track_phase),
       judge(layout, loops),
       staleness(layout, loops),
       echoes(layout.length)
@@ -56,10 +59,15 @@ pipeline::pipeline(const canceller_settings& settings, estimator_factory make_es
       d_input(d_loops,
               d_parts->layout.references,
               history_needed(settings),
-              settings.full_scale),
+              settings.full_scale,
+              settings.track_phase ? phase_tracker::lookahead : 0),
       d_aligner(settings.max_offset),
       d_output(d_loops)
 {
+    if (settings.undo_phase_noise)
+        d_lines.emplace(static_cast<int>(references()));
+    if (settings.track_phase)
+        d_phase.emplace(d_loops);
     realign(0);
     begin_training(settings.train_samples, taps_in_force::discard);
 }
@@ -68,6 +76,20 @@ void pipeline::process(const cf* const* inputs,
                        cf* cleaned,
                        cf* interference,
                        size_t count)
+{
+    if (!d_lines)
+        return cancel(inputs, cleaned, interference, count);
+    for (size_t done = 0, n; done < count; done += n) {
+        n = d_lines->process(inputs, done, count - done);
+        cancel(d_lines->outputs(), cleaned + done,
+               interference ? interference + done : nullptr, n);
+    }
+}
+
+void pipeline::cancel(const cf* const* inputs,
+                      cf* cleaned,
+                      cf* interference,
+                      size_t count)
 {
     const flush_denormals fast;
     const history::loan loan(d_input.past(), inputs);
@@ -94,11 +116,17 @@ void pipeline::filter(int count, cf* cleaned, cf* interference)
     frame& f = p.samples;
     const int begin = f.size;
     d_input.take(count, p.layout, f);
-    if (d_training.is_learning())
+    f.derived = bank().streams_in_use();
+    p.layout.derive(f.references, begin,
+                    f.size + (d_phase ? phase_tracker::lookahead : 0), f.derived);
+    if (d_phase)
+        d_phase->process(f, begin, bank());
+    else if (d_training.is_learning())
         p.method->adapt(f, begin, p.judge.levels.levels());
     else
         p.method->apply(f, begin);
-    d_output.emit(f, begin, cleaned, interference);
+    d_output.emit(f, begin, d_phase ? d_phase->output() : f.error(), cleaned,
+                  interference);
 }
 
 void pipeline::close_frame()
@@ -110,6 +138,8 @@ void pipeline::close_frame()
     const flush_denormals fast;
     f.summarise(d_loops);
     assess(f);
+    if (d_phase)
+        d_phase->finish(f, d_verdict, bank());
     if (d_training.is_learning())
         learn(f);
     else
@@ -163,18 +193,33 @@ void pipeline::learn(const frame& f)
             d_training.count(f.antenna_samples, d_depth.helps());
         else
             d_training.pass();
-    } else if (d_settings.guard && p.judge.levels.saw_onset() && !d_depth.is_proven()) {
+    } else if (!d_depth.is_proven() &&
+               (meets_new_level(f) || (d_settings.guard && p.judge.levels.saw_onset()))) {
         // The transmitter has only now come on: all before was noise.
         begin_training(d_training.period(), taps_in_force::discard);
         d_training.pass();
     } else if (p.method->learn(f, d_aligner.is_in_doubt()) ==
-                   estimator::channel::jumped ||
-               d_depth.is_useless()) {
+               estimator::channel::jumped) {
+        d_acquisitions++;
+        d_training.recount();
+    } else if (d_depth.is_useless()) {
         d_training.recount();
     } else {
         d_training.count(f.clipped || f.nonfinite ? f.count : f.antenna_samples,
                          d_depth.helps());
     }
+}
+
+// An amplifier's level that was not given comes from the first signal that is no noise.
+bool pipeline::meets_new_level(const frame& f)
+{
+    const auto& amplifier = d_parts->layout.amplifier;
+    const double power = f.reference_moments[0].power();
+    if (d_settings.amplifier_level != 0.0 ||
+        power <= tuning::levels::range_ratio * std::pow(amplifier->level, 2))
+        return false;
+    amplifier->level = static_cast<float>(std::sqrt(power));
+    return true;
 }
 
 void pipeline::watch_frozen_taps(const frame& f)
@@ -225,11 +270,14 @@ void pipeline::begin_training(int64_t period, taps_in_force taps)
 {
     if (taps == taps_in_force::discard)
         bank().clear();
+    if (d_phase && taps == taps_in_force::discard)
+        d_phase->restart();
     if (taps == taps_in_force::discard || d_parts->staleness.has_changed())
         assess_anew(0);
     d_parts->staleness.expect(0);
     d_parts->method->restart(period);
     d_training.begin(period);
+    d_acquisitions++;
 }
 
 // Stale taps that harm are further from the truth than none.

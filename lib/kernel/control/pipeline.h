@@ -8,6 +8,8 @@
 #include "kernel/monitor/echo_detector.h"
 #include "kernel/monitor/frame_judge.h"
 #include "kernel/monitor/power_meter.h"
+#include "kernel/stages/phase_tracker.h"
+#include "kernel/stages/virtual_lines.h"
 #include "output_guard.h"
 #include "training.h"
 
@@ -50,6 +52,10 @@ public:
     mask_t mask() const override { return d_settings.mask; }
     int digital_delay() const override { return d_settings.digital_delay; }
     canceller_status status() const override;
+    size_t references() const override
+    {
+        return d_settings.amplifier_level ? 1 : d_settings.mask.size();
+    }
 
     //! End the frame here, so that a change applies from the next sample.
     void close_frame();
@@ -73,6 +79,9 @@ private:
     filter_bank& bank() const { return d_parts->method->bank(); }
     int64_t now() const { return d_input.antenna_end(); }
 
+    void cancel(const cf* const* inputs, cf* cleaned, cf* interference, size_t count);
+    int delay() const { return d_input.delay() + (d_lines ? virtual_lines::latency : 0); }
+    bool meets_new_level(const frame& f);
     void filter(int count, cf* cleaned, cf* interference);
     void assess(const frame& f);
     void learn(const frame& f);
@@ -95,6 +104,8 @@ private:
     const simd::routines& d_loops;
     estimator_factory d_make_estimator;
     std::unique_ptr<parts> d_parts;
+    std::optional<virtual_lines> d_lines;
+    std::optional<phase_tracker> d_phase;
     frame_assembler d_input;
     aligner d_aligner;
     training d_training;
@@ -102,7 +113,7 @@ private:
     output_guard d_output;
     power_meter d_meter;
     verdict d_verdict = verdict::incomplete;
-    uint64_t d_retrainings = 0;
+    uint64_t d_retrainings = 0, d_acquisitions = 0;
 
     std::function<void(const canceller_status&)> d_listener;
     canceller_status d_reported;

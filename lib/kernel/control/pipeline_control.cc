@@ -66,6 +66,8 @@ void pipeline::set_mask(const mask_t& mask, int digital_delay)
     auto fresh = std::make_unique<parts>(settings, d_loops, d_make_estimator);
 
     close_frame();
+    if (fresh->layout.amplifier)
+        fresh->layout.amplifier->level = d_parts->layout.amplifier->level;
     fresh->method->bank().set_taps(taps(), d_settings.digital_delay - digital_delay);
     fresh->method->bank().dc = dc();
     fresh->judge.levels.inherit(d_parts->judge.levels);
@@ -113,15 +115,19 @@ canceller_status pipeline::status() const
     d_meter.report(s);
     s.offset = d_input.offset();
     s.aligned = d_aligner.is_aligned();
-    s.delay = d_input.delay();
+    s.delay = delay();
     s.realignments = d_aligner.realignments();
     s.stale_events = d_training.stale_events();
+    s.acquisitions = d_acquisitions;
     s.retrainings = d_retrainings;
     s.nonfinite_samples = d_input.nonfinite_samples;
     s.clipped_samples = d_input.clipped_samples;
     s.doppler = d_training.is_learning() ? d_parts->method->doppler() : 0;
     if (const auto lag = d_parts->echoes.lag())
         s.echo_beyond_span = *lag - d_settings.digital_delay;
+    s.carrier_offset = d_phase ? d_phase->offset() : 0;
+    if (const auto& amplifier = d_parts->layout.amplifier)
+        s.amplifier_level = amplifier->level;
     return s;
 }
 
@@ -132,7 +138,7 @@ void pipeline::report_if_due()
     const uint64_t since = d_input.past().end() - d_reported.sample;
     const std::string_view now = condition();
     const bool changed = d_input.offset() != d_reported.offset ||
-                         d_input.delay() != d_reported.delay ||
+                         delay() != d_reported.delay ||
                          d_aligner.is_aligned() != d_reported.aligned ||
                          std::string_view(d_training.name()) != d_reported.state ||
                          (now != d_reported.condition &&

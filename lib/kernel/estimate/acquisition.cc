@@ -5,9 +5,10 @@ namespace gr::fdsic::kernel {
 
 using namespace tuning::acquisition;
 
-acquisition::acquisition(const tap_layout& layout, solver& shared)
+acquisition::acquisition(const tap_layout& layout, solver& shared, tap_selector& selector)
     : d_layout(layout),
       d_solver(shared),
+      d_selector(selector),
       d_unknowns(static_cast<int>(layout.taps.size()) + 1),
       d_gram(d_unknowns + 1, d_unknowns + 1),
       d_taps(d_unknowns),
@@ -18,7 +19,7 @@ acquisition::acquisition(const tap_layout& layout, solver& shared)
 
 void acquisition::restart()
 {
-    d_information = d_residual = 0;
+    d_information = d_residual = d_effective = 0;
     d_samples = d_agreeing = 0;
     d_adopted = false;
 }
@@ -58,6 +59,7 @@ bool acquisition::absorb(const batch& next, bool may_disagree, filter_bank& taps
         return false;
     }
     d_information *= kept;
+    d_effective *= kept;
     count(next, *residual, taps);
     return kept < 1;
 }
@@ -77,6 +79,7 @@ void acquisition::count(const batch& next, double residual, filter_bank& taps)
 {
     d_information += next.information();
     d_residual = residual;
+    d_effective += next.samples();
     d_samples += next.samples();
     d_agreeing += next.samples();
     adopt(residual, taps);
@@ -116,8 +119,25 @@ void acquisition::adopt(double residual, filter_bank& taps)
     if (!d_adopted)
         d_adopted = residual_of(taps) - residual >
                     adoption_nats_per_unknown * d_unknowns + adoption_nats;
-    if (!d_adopted)
-        return;
+    if (d_adopted && d_layout.has_optional_taps)
+        thin_out(taps);
+    else if (d_adopted)
+        take_solution(taps);
+}
+
+void acquisition::thin_out(filter_bank& taps)
+{
+    if (!d_selector.select(d_solver, d_gram, ridge(), d_effective, d_residual)) {
+        d_selector.select_all();
+        d_solver.fit(d_gram, ridge());
+    }
+    take_solution(taps);
+    taps.use(filter_bank::which::needed);
+}
+
+void acquisition::take_solution(filter_bank& taps)
+{
+    d_adopted = true;
     const auto& solution = d_solver.solution();
     for (int k = 0; k + 1 < d_unknowns; k++)
         put(taps.coefficients(), d_layout.taps[k].slot, cf(solution[k]));

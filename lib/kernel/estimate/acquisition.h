@@ -2,6 +2,7 @@
 #pragma once
 
 #include "batch.h"
+#include "tap_selector.h"
 
 namespace gr::fdsic::kernel {
 
@@ -14,7 +15,7 @@ namespace gr::fdsic::kernel {
 class acquisition
 {
 public:
-    acquisition(const tap_layout& layout, solver& shared);
+    acquisition(const tap_layout& layout, solver& shared, tap_selector& selector);
 
     void restart();
 
@@ -25,6 +26,9 @@ public:
     //! The same only if one fit explains it and all before; the batch is used up either
     //! way.
     bool absorb_if_explained(batch& next, filter_bank& taps);
+
+    //! Make a solution of the optional taps that matter, whatever the taps were.
+    void thin_out(filter_bank& taps);
 
     //! Whether the taps are a solution, rather than zero or given.
     bool is_adopted() const { return d_adopted; }
@@ -42,14 +46,18 @@ private:
     void count(const batch& next, double residual, filter_bank& taps);
     double residual_of(filter_bank& taps);
     void adopt(double residual, filter_bank& taps);
+    void take_solution(filter_bank& taps);
 
     const tap_layout& d_layout;
     solver& d_solver;
+    tap_selector& d_selector;
     const int d_unknowns;
     Eigen::MatrixXcd d_gram;
     Eigen::VectorXcd d_taps, d_gradient;
     //! d_residual is the sum of squares that the solution of d_gram leaves.
     double d_information = 0, d_residual = 0;
+    //! Samples, less what has been discounted.
+    double d_effective = 0;
     int64_t d_samples = 0, d_agreeing = 0;
     bool d_adopted = false;
 };

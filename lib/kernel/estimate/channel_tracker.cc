@@ -12,18 +12,16 @@ channel_tracker::channel_tracker(const tap_layout& layout,
     : d_layout(layout),
       d_loops(loops),
       d_basis(basis),
-      d_models(loops, basis.size(), memory),
+      d_models(loops, basis.capacity(), memory),
       d_dc(loops, memory),
-      d_interval(std::max(interval_per_unknown * basis.size(), shortest_interval) -
-                 frame_size / 2),
-      d_offsets(basis.size() - 1),
-      d_slots(basis.size() - 1),
-      d_streams(basis.size() - 1),
-      d_products(basis.size()),
-      d_gradient(basis.size()),
-      d_vectors(3, 0, basis.size()),
-      d_taps(basis.size()),
-      d_slope(basis.size()),
+      d_offsets(basis.capacity() - 1),
+      d_slots(basis.capacity() - 1),
+      d_streams(basis.capacity() - 1),
+      d_products(basis.capacity()),
+      d_gradient(basis.capacity()),
+      d_vectors(3, 0, basis.capacity()),
+      d_taps(basis.capacity()),
+      d_slope(basis.capacity()),
       d_rounded_taps(layout),
       d_rounded_slope(layout)
 {
@@ -35,6 +33,8 @@ void channel_tracker::start(const acquisition& fit,
 {
     const double samples = static_cast<double>(fit.agreeing_samples());
     d_unit = fit.information() / samples;
+    d_interval = std::max(interval_per_unknown * d_basis.size(), shortest_interval) -
+                 frame_size / 2;
     for (int k = 0; k < d_basis.size(); k++)
         d_gradient[k] = fit.gradient()[d_basis.order()[k]];
     for (int k = 1; k < d_basis.size(); k++) {
@@ -47,8 +47,8 @@ void channel_tracker::start(const acquisition& fit,
     d_basis.project(d_gradient, std::sqrt(d_unit) / fit.information(), d_vectors[0]);
     put(d_vectors[0], 0, {});
     const simd::const_row estimate = d_vectors[0];
-    d_models.start(&estimate, nullptr, fit.is_adopted() ? 0 : 1 / first_weight, samples,
-                   1);
+    d_models.start(d_basis.size(), &estimate, nullptr,
+                   fit.is_adopted() ? 0 : 1 / first_weight, samples, 1);
     d_dc.start(taps.dc, samples, f);
     d_slope.setZero();
     d_gradient.setZero();
@@ -64,9 +64,10 @@ channel_tracker::finding channel_tracker::add(const frame& f, residual_whitener&
 {
     const simd::const_row error = whitened.weighted_error();
     d_loops.correlate(error, f.references[0] + f.begin, d_offsets.data(),
-                      d_offsets.size(), f.count, &d_products[1]);
+                      d_basis.size() - 1, f.count, &d_products[1]);
     d_products[0] = std::conj(cd(d_loops.measure(error, f.count).mean)) * double(f.count);
-    d_gradient += d_products.conjugate() * (1 / whitened.noise());
+    d_gradient.head(d_basis.size()) +=
+        d_products.head(d_basis.size()).conjugate() * (1 / whitened.noise());
 
     const double information = whitened.information();
     d_sums.samples += f.count;
@@ -130,7 +131,7 @@ void channel_tracker::correct_taps(double followed)
     const double unit = 1 / std::sqrt(d_unit);
     const simd::row taps = d_rounded_taps.coefficients(),
                     slope = d_rounded_slope.coefficients();
-    std::array<cd, 2 * max_references> steps{}, slopes{};
+    cd dc_step, dc_slope;
     for (int k = 1; k < d_basis.size(); k++) {
         const double scale = unit * d_basis.scale(k);
         const cd step = scale * cd(get(out[0], k));
@@ -138,11 +139,13 @@ void channel_tracker::correct_taps(double followed)
         d_slope[k] = scale * cd(get(out[1], k));
         put(taps, d_slots[k - 1], cf(d_taps[k]));
         put(slope, d_slots[k - 1], cf(d_slope[k]));
-        steps[d_streams[k - 1]] += step;
-        slopes[d_streams[k - 1]] += d_slope[k];
+        const int stream = d_streams[k - 1];
+        const cd mean = d_layout.amplifier && stream > 0 ? d_basis.mean(k)
+                                                         : d_dc.mean_of(d_layout, stream);
+        dc_step += mean * step;
+        dc_slope += mean * d_slope[k];
     }
-    for (int stream = 0; stream < d_layout.streams; stream++)
-        d_dc.offset(d_layout, stream, steps[stream], slopes[stream]);
+    d_dc.offset(dc_step, dc_slope);
 }
 
 void channel_tracker::predict(int64_t now, filter_bank& taps)

@@ -51,7 +51,7 @@ private:
     reference_basis& d_basis;
     model_bank d_models;
     dc_tracker d_dc;
-    const int d_interval;
+    int d_interval = 0;
     //! In the basis's order, without the constant.
     std::vector<int> d_offsets, d_slots, d_streams;
     Eigen::VectorXcd d_products, d_gradient;

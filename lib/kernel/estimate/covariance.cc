@@ -8,7 +8,7 @@ covariance::covariance(const tap_layout& layout, const simd::routines& loops)
     : d_layout(layout),
       d_loops(loops),
       d_taps(static_cast<int>(layout.taps.size())),
-      d_references(layout.streams, layout.length),
+      d_references(layout.make_planes<double>()),
       d_operand(1),
       d_rows(d_taps, layout.runs.size() + 2),
       d_gram(d_taps + 2, d_taps + 2),

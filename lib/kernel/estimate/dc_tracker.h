@@ -31,7 +31,7 @@ public:
         d_unit = std::sqrt(noise(f));
         put(d_value[0], 0, cf(-d_dc / d_unit));
         const simd::const_row zero = d_value[0];
-        d_models.start(nullptr, &zero, 1, samples, 1);
+        d_models.start(1, nullptr, &zero, 1, samples, 1);
         d_frames = 0;
     }
 
@@ -62,13 +62,18 @@ public:
 
     void drop_frames() { d_error = d_information = 0; }
 
-    //! The taps of a stream have changed, which must not let its DC through.
-    void offset(const tap_layout& layout, int stream, cd step, cd slope)
+    //! The DC of a reference, or of its conjugate.
+    cd mean_of(const tap_layout& layout, int stream) const
     {
         const cd mean = d_means[stream % layout.references];
-        const cd gain = stream < layout.references ? mean : std::conj(mean);
-        d_dc -= gain * step;
-        d_slope -= gain * slope;
+        return stream < layout.references ? mean : std::conj(mean);
+    }
+
+    //! The taps have changed, and let so much more DC through.
+    void offset(cd step, cd slope)
+    {
+        d_dc -= step;
+        d_slope -= slope;
     }
 
     cf after(double samples) const { return cf(d_dc + samples * d_slope); }

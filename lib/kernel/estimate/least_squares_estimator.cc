@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "least_squares_estimator.h"
 #include "kernel/checks.h"
+#include <utility>
 
 namespace gr::fdsic::kernel {
 namespace {
@@ -40,7 +41,8 @@ least_squares_estimator::least_squares_estimator(const tap_layout& layout,
       d_solver(d_unknowns, loops),
       d_whitener(layout, loops),
       d_batch(layout, loops),
-      d_fit(layout, d_solver),
+      d_selector(layout, loops),
+      d_fit(layout, d_solver, d_selector),
       d_basis(d_unknowns, loops, d_solver),
       d_tracker(layout, loops, d_basis, memory)
 {
@@ -130,7 +132,9 @@ void least_squares_estimator::hand_over_if_ready(const frame& f)
     if (static_cast<double>(d_fit.samples()) <
         std::min(d_period > 0 ? d_memory : enough, d_memory))
         return;
-    if (!d_basis.start(d_fit.gram(), d_fit.information()))
+    if (d_layout.has_optional_taps && !d_fit.is_adopted())
+        d_fit.thin_out(d_bank);
+    if (!d_basis.start(d_fit.gram(), d_fit.information(), d_selector.chosen()))
         return d_fit.restart();
     d_tracker.start(d_fit, d_bank, f);
     d_next_refresh = f.start;
@@ -142,11 +146,11 @@ estimator::channel least_squares_estimator::track(const frame& f)
 {
     if (d_task == task::track && f.start >= d_next_refresh)
         begin(task::track_and_refresh);
-    if (d_task != task::track)
+    if (d_task == task::track_and_refresh || d_task == task::track_and_probe)
         d_batch.add(d_whitener);
     const auto finding = d_tracker.add(f, d_whitener);
 
-    if (finding == channel_tracker::finding::wrong_basis) {
+    if (finding == channel_tracker::finding::wrong_basis || finds_new_echo(f)) {
         restart(d_period);
     } else if (d_task == task::track_and_probe) {
         if (d_batch.samples() >= d_least)
@@ -156,8 +160,25 @@ estimator::channel least_squares_estimator::track(const frame& f)
         begin(task::track_and_probe);
     } else if (d_batch.samples() >= d_refresh) {
         refresh_basis(f);
+    } else if (d_task == task::track_and_factorise) {
+        if (const auto progress = d_basis.work();
+            progress == reference_basis::progress::failed)
+            restart(d_period);
+        else if (progress == reference_basis::progress::finished)
+            begin(task::track);
     }
     return channel::same;
+}
+
+bool least_squares_estimator::finds_new_echo(const frame& f)
+{
+    using tuning::selection::scout_rest;
+    if (!d_layout.has_optional_taps || f.start < d_next_scout ||
+        !d_selector.finds_new_echo(f, d_whitener.weighted_error(), d_whitener.noise()))
+        return false;
+    if (f.start - std::exchange(d_scouted_at, f.start) < scout_rest / 8)
+        d_next_scout = f.start + scout_rest;
+    return true;
 }
 
 // The first refreshes come sooner and count for more, as the basis rests on little.
@@ -168,10 +189,8 @@ void least_squares_estimator::refresh_basis(const frame& f)
         f.start + static_cast<int64_t>(static_cast<double>(d_refresh_interval) *
                                        std::pow(d_basis_batches / refresh_memory, 2));
     d_batch.finish();
-    if (d_basis.refresh(d_batch.gram(), d_batch.information(), 1 / d_basis_batches))
-        begin(task::track);
-    else
-        restart(d_period);
+    d_basis.refresh(d_batch.gram(), d_batch.information(), 1 / d_basis_batches);
+    begin(task::track_and_factorise);
 }
 
 estimator::channel least_squares_estimator::test_for_jump()

@@ -37,6 +37,8 @@ private:
         track,
         track_and_refresh,
         track_and_probe,
+        //! It runs while its new basis is worked out.
+        track_and_factorise,
     };
 
     bool is_tracking() const { return d_task >= task::track; }
@@ -45,6 +47,7 @@ private:
     bool absorb_batch();
     void hand_over_if_ready(const frame& f);
     channel track(const frame& f);
+    bool finds_new_echo(const frame& f);
     void refresh_basis(const frame& f);
     channel test_for_jump();
     void begin(task next);
@@ -58,6 +61,7 @@ private:
     solver d_solver;
     residual_whitener d_whitener;
     batch d_batch;
+    tap_selector d_selector;
     acquisition d_fit;
     reference_basis d_basis;
     channel_tracker d_tracker;
@@ -67,6 +71,8 @@ private:
     int64_t d_period = 0;
     //! Input counts before which there is no further refresh, and no further small batch.
     int64_t d_next_refresh = 0, d_next_probe = 0;
+    //! When a new echo last started an acquisition, and before when none may again.
+    int64_t d_scouted_at = -tuning::selection::scout_rest, d_next_scout = 0;
     //! How many refreshing batches the basis is equal to.
     double d_basis_batches = 0;
     double d_last_noise = 0;

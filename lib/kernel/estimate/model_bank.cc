@@ -16,7 +16,6 @@ model_bank::model_bank(const simd::routines& loops, int values, double memory)
         d_job.bank[m] = {
             d_rows[3 * m], d_rows[3 * m + 1], d_rows[3 * m + 2].re, 0, 0, 0
         };
-    d_job.directions = values;
     d_job.noise_ratio = d_rows[noise_row].re;
     d_job.least_noise_ratio = least_noise_ratio;
     d_job.start_chance = start_chance;
@@ -26,12 +25,14 @@ model_bank::model_bank(const simd::routines& loops, int values, double memory)
     d_job.slope = d_rows[slope_row];
 }
 
-void model_bank::start(const simd::const_row* estimate,
+void model_bank::start(int values,
+                       const simd::const_row* estimate,
                        const simd::const_row* given,
                        float given_weight,
                        double information,
                        double rate)
 {
+    d_job.directions = values;
     const int lanes = planes::whole_vectors(d_job.directions);
     d_rows.clear();
     std::fill_n(d_job.noise_ratio, lanes, 1.0f);

@@ -18,6 +18,7 @@ namespace gr::fdsic::kernel {
 class model_bank
 {
 public:
+    //! \param values the most that it will follow
     //! \param memory samples' worth of evidence that the still model keeps
     model_bank(const simd::routines& loops, int values, double memory);
 
@@ -26,7 +27,8 @@ public:
      *                        the one in force; null for zero
      * \param given_weight    how much likelier the given values are than the estimate
      */
-    void start(const simd::const_row* estimate,
+    void start(int values,
+               const simd::const_row* estimate,
                const simd::const_row* given,
                float given_weight,
                double information,

@@ -18,15 +18,25 @@ class reference_basis
 public:
     reference_basis(int unknowns, const simd::routines& loops, solver& shared);
 
-    int size() const { return static_cast<int>(d_scales.size()); }
+    int capacity() const { return static_cast<int>(d_scales.size()); }
+    //! The directions in use.
+    int size() const { return d_size; }
     //! For each direction, the tap that it adds; the constant comes after the last tap.
     const std::vector<int>& order() const { return d_order; }
 
     //! Start from a Gram matrix that holds so much information; the basis is for one unit
     //! of it. Returns false if the matrix is unsound.
-    bool start(const Eigen::MatrixXcd& gram, double information);
+    bool start(const Eigen::MatrixXcd& gram,
+               double information,
+               const std::vector<solver::use>& uses);
     //! The same, but keep the order, and replace only a share of the covariance.
-    bool refresh(const Eigen::MatrixXcd& gram, double information, double share);
+    //! The old basis serves until enough calls of work() have finished the new one.
+    void refresh(const Eigen::MatrixXcd& gram, double information, double share);
+    enum class progress { unfinished, finished, failed };
+    //! A slice of a refresh. Nothing else may use the solver between two.
+    progress work();
+    //! The mean of a direction's own regressor.
+    cd mean(int k) const { return d_means[k]; }
 
     //! From correlations with the regressors, in order(), to the directions.
     void project(const Eigen::VectorXcd& gradient, double gain, simd::row out);
@@ -37,18 +47,19 @@ public:
 
 private:
     void finish();
-    void invert();
+    void invert(int column);
     void pack(bool lower, float* strips);
 
     const simd::routines& d_loops;
     solver& d_solver;
     std::vector<int> d_order, d_offsets;
+    int d_size = 0, d_steps_done = 0;
     Eigen::MatrixXcd d_covariance;
     //! One over each regressor's root mean square, which keeps single precision in range.
     Eigen::VectorXd d_scales;
     //! The conjugate transpose of the factor's inverse.
     basic_planes<double> d_inverse;
-    Eigen::VectorXcd d_products;
+    Eigen::VectorXcd d_products, d_means;
     //! The inverse and its conjugate transpose, as simd::triangle has them.
     planes d_strips;
     planes d_scaled;

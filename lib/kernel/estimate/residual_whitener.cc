@@ -157,12 +157,12 @@ void residual_whitener::add_to(covariance& sums, double weight)
     const frame& f = *d_frame;
     const int64_t position = f.start + f.begin + d_skipped;
     if (d_skipped == 0)
-        return sums.add(f.references, f.antenna(), f.begin, f.count, weight, position);
+        return sums.add(f.all_streams(), f.target(), f.begin, f.count, weight, position);
     const int history = d_layout.length;
     for (int s = 0; s < d_layout.streams; s++)
-        filter(f.references[s] + (f.begin - history), f.count + history,
+        filter(f.all_streams()[s] + (f.begin - history), f.count + history,
                d_references[s] + -history);
-    filter(f.antenna() + f.begin, f.count, d_signals[scratch]);
+    filter(f.target() + f.begin, f.count, d_signals[scratch]);
     sums.add(d_references, d_signals[scratch], order, samples(), weight, position,
              d_dc_gain);
 }

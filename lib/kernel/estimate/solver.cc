@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "solver.h"
+#include "kernel/tuning.h"
 #include <numeric>
 
 namespace gr::fdsic::kernel {
@@ -9,6 +10,7 @@ solver::solver(int unknowns, const simd::routines& loops)
       d_loops(loops),
       d_factor(unknowns + 1, 0, unknowns),
       d_diagonal(unknowns),
+      d_natural(unknowns + 1),
       d_order(unknowns + 1),
       d_offsets(unknowns + 1),
       d_products(unknowns + 1),
@@ -16,18 +18,22 @@ solver::solver(int unknowns, const simd::routines& loops)
       d_energies(unknowns),
       d_correlations(unknowns)
 {
+    std::iota(d_natural.begin(), d_natural.end(), 0);
 }
 
-void solver::begin()
+void solver::begin(const std::vector<int>& order, int count)
 {
+    d_order = order;
+    d_count = count;
+    std::iter_swap(d_order.begin() + count,
+                   std::find(d_order.begin(), d_order.end(), d_unknowns));
     for (int place = 0; place <= d_unknowns; place++)
         d_offsets[place] = d_factor.offset(d_order[place]);
 }
 
-// One column of the factor.
 bool solver::eliminate(const Eigen::MatrixXcd& gram, double ridge, int place)
 {
-    const int j = d_order[place], rows = d_unknowns + 1 - place;
+    const int j = d_order[place], rows = d_count + 1 - place;
     const auto [re, im] = d_factor[j] + place;
     std::fill_n(re, simd::max_lanes, 0.0);
     std::fill_n(im, simd::max_lanes, 0.0);
@@ -49,61 +55,66 @@ bool solver::eliminate(const Eigen::MatrixXcd& gram, double ridge, int place)
     return true;
 }
 
-bool solver::factorise(const Eigen::MatrixXcd& gram,
-                       double ridge,
-                       const std::vector<int>& order)
+int solver::factorise_greedily(const Eigen::MatrixXcd& gram,
+                               double ridge,
+                               double least_gain,
+                               const selection& choice)
 {
-    d_order = order;
-    begin();
-    for (int place = 0; place < d_unknowns; place++)
-        if (!eliminate(gram, ridge, place))
-            return false;
-    return true;
-}
-
-bool solver::factorise_greedily(const Eigen::MatrixXcd& gram,
-                                double ridge,
-                                double least_gain)
-{
-    std::iota(d_order.begin(), d_order.end(), 0);
-    std::swap(d_order[0], d_order[d_unknowns - 1]);
-    begin();
+    std::swap(d_natural[0], d_natural[d_unknowns - 1]);
+    begin(d_natural, d_unknowns);
+    std::swap(d_natural[0], d_natural[d_unknowns - 1]);
     d_energies = gram.diagonal().head(d_unknowns).real() * (1 + ridge);
     d_correlations = gram.row(d_unknowns).head(d_unknowns).transpose();
-    for (int place = 0; place < d_unknowns; place++) {
+    double residual = gram(d_unknowns, d_unknowns).real();
+    for (int place = 0;; place++) {
         if (!eliminate(gram, ridge, place))
-            return false;
+            return 0;
         const cd explained = get(d_factor[d_unknowns], place);
-        int best = place + 1;
-        double best_merit = -1;
+        residual -= std::norm(explained);
+        // Many faint taps, as of a reverberant tail, may be significant only together.
+        const double rest = d_unknowns - 1 - place,
+                     noise =
+                         std::max(residual, 0.0) / std::max(choice.samples - place, 1.0);
+        const double significant =
+            residual - choice.least_residual >
+                    noise * (rest + tuning::selection::rest_deviations * std::sqrt(rest))
+                ? 0
+                : noise * tuning::selection::significant_nats;
+        int best = 0;
+        double best_merit = -INFINITY;
         for (int later = place + 1; later < d_unknowns; later++) {
             const int i = d_order[later];
             const cd part = get(d_factor[i], place);
             d_energies[i] -= std::norm(part);
             d_correlations[i] -= explained * std::conj(part);
-            if (!(d_energies[i] > 0))
+            const bool sound = d_energies[i] > 0;
+            const double gain = sound ? std::norm(d_correlations[i]) / d_energies[i] : 0;
+            if (choice.uses[i] == use::never ||
+                (choice.uses[i] == use::if_significant && gain <= significant))
                 continue;
-            const double gain = std::norm(d_correlations[i]) / d_energies[i];
-            const double merit =
-                gain > least_gain ? 2 + gain : d_energies[i] / gram(i, i).real();
+            const double merit = gain > least_gain ? 2 + gain
+                                 : sound           ? d_energies[i] / gram(i, i).real()
+                                                   : -1;
             if (merit > best_merit) {
                 best = later;
                 best_merit = merit;
             }
         }
+        if (best == 0)
+            return place + 1;
         std::swap(d_order[place + 1], d_order[best]);
         std::swap(d_offsets[place + 1], d_offsets[best]);
     }
-    return true;
 }
 
 double solver::substitute()
 {
     Eigen::VectorXcd& rest = d_correlations;
-    for (int k = 0; k < d_unknowns; k++)
+    for (int k = 0; k < d_count; k++)
         rest[k] = std::conj(get(d_factor[d_unknowns], k));
-    const double explained = rest.squaredNorm();
-    for (int place = d_unknowns - 1; place >= 0; place--) {
+    const double explained = rest.head(d_count).squaredNorm();
+    d_solution.setZero();
+    for (int place = d_count - 1; place >= 0; place--) {
         const cd x = d_solution[d_order[place]] = rest[place] / d_diagonal[place];
         const auto [re, im] = factor_row(place);
         for (int k = 0; k < place; k++)
@@ -115,10 +126,21 @@ double solver::substitute()
 
 std::optional<double> solver::fit(const Eigen::MatrixXcd& gram, double ridge)
 {
-    std::iota(d_order.begin(), d_order.end(), 0);
+    return fit(gram, ridge, d_natural, d_unknowns);
+}
+
+std::optional<double> solver::fit(const Eigen::MatrixXcd& gram,
+                                  double ridge,
+                                  const std::vector<int>& order,
+                                  int count)
+{
     const double whole = gram(d_unknowns, d_unknowns).real();
     for (int attempt = 0; attempt < 3; attempt++, ridge *= 100) {
-        if (!factorise(gram, ridge, d_order))
+        begin(order, count);
+        int place = 0;
+        while (place < count && eliminate(gram, ridge, place))
+            place++;
+        if (place < count)
             continue;
         double residual = whole - substitute();
         for (int k = 0; k < d_unknowns; k++)

@@ -29,18 +29,36 @@ public:
     std::optional<double> fit(const Eigen::MatrixXcd& gram, double ridge);
     const Eigen::VectorXcd& solution() const { return d_solution; }
 
-    //! Factorise with the unknowns in a given order. Returns false if that fails.
-    bool
-    factorise(const Eigen::MatrixXcd& gram, double ridge, const std::vector<int>& order);
-    /*!
-     * The same in an order of its own: the constant, then whichever explains most of the
-     * signal for as long as that exceeds \p least_gain, then whichever is most unlike
-     * those before.
-     */
-    bool
-    factorise_greedily(const Eigen::MatrixXcd& gram, double ridge, double least_gain);
+    //! The same with only the first \p count unknowns of an order; the others are zero.
+    std::optional<double> fit(const Eigen::MatrixXcd& gram,
+                              double ridge,
+                              const std::vector<int>& order,
+                              int count);
 
-    //! The unknown at each place of the factor. The signal comes last.
+    //! Begin a factorisation of so many unknowns in a given order. A call of eliminate()
+    //! for each place in turn completes it.
+    void begin(const std::vector<int>& order, int count);
+    //! One column of the factor. Returns false if the matrix is unsound.
+    bool eliminate(const Eigen::MatrixXcd& gram, double ridge, int place);
+
+    enum class use : char { always, if_significant, never };
+    struct selection {
+        //! For each unknown.
+        const std::vector<use>& uses;
+        //! Needed only for if_significant: the samples, and what all unknowns leave.
+        double samples = 0, least_residual = 0;
+    };
+    /*!
+     * Factorise in an order of its own: the constant, then whichever explains most of the
+     * signal for as long as that exceeds \p least_gain, then whichever is most unlike
+     * those before. Returns how many unknowns it has placed; 0 if that fails.
+     */
+    int factorise_greedily(const Eigen::MatrixXcd& gram,
+                           double ridge,
+                           double least_gain,
+                           const selection& choice);
+
+    //! The unknown at each place of the factor. The signal follows those in use.
     const std::vector<int>& order() const { return d_order; }
     //! The factor's row at a place, with a vector of zeros from its diagonal on.
     simd::planar<const double> factor_row(int place) const
@@ -50,17 +68,17 @@ public:
     double factor_diagonal(int place) const { return d_diagonal[place]; }
 
 private:
-    void begin();
-    bool eliminate(const Eigen::MatrixXcd& gram, double ridge, int place);
     //! Returns the sum of squares that the solution explains, its penalty aside.
     double substitute();
 
     const int d_unknowns;
+    //! The unknowns in the present factorisation.
+    int d_count = 0;
     const simd::routines& d_loops;
     //! A row for each unknown, and then the signal's.
     basic_planes<double> d_factor;
     Eigen::VectorXd d_diagonal;
-    std::vector<int> d_order, d_offsets;
+    std::vector<int> d_natural, d_order, d_offsets;
     Eigen::VectorXcd d_products, d_solution;
     //! What the unknowns placed so far leave of each other one's energy, and of its
     //! correlation with the signal.

@@ -1,39 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/stream/planes.h"
+#include "tap_layout.h"
 #include <gnuradio/fdsic/kernel/canceller.h>
 
 namespace gr::fdsic::kernel {
-
-//! Where the taps that a mask leaves find their samples and their coefficients.
-struct tap_layout {
-    struct tap {
-        int stream, lag;
-        //! Into the planes from make_planes(), and into the coefficients.
-        int offset, slot;
-        float weight;
-    };
-    //! Neighbouring taps: tap slot + i multiplies the sample at offset + i.
-    struct run {
-        int offset, length, slot;
-    };
-
-    //! \param conjugates whether each reference has its conjugate as a further stream
-    tap_layout(const mask_t& mask, bool conjugates);
-
-    planes make_planes() const { return planes(streams, length); }
-
-    //! Fill the conjugate streams from the references.
-    void conjugate(planes& samples, int begin, int end) const;
-
-    int references, streams, length;
-    int slots = 0;
-    //! Stream by stream, oldest lag first, so that offsets rise by one within a run.
-    std::vector<tap> taps;
-    std::vector<run> runs;
-    simd::tap_groups groups;
-};
 
 //! The taps and the constant that regenerate the interference.
 class filter_bank
@@ -42,13 +13,25 @@ public:
     explicit filter_bank(const tap_layout& layout)
         : d_layout(layout), d_coefficients(1, 0, layout.slots), d_sums(layout.slots)
     {
+        use(which::all);
     }
 
     simd::row coefficients() { return d_coefficients[0]; }
     simd::const_row coefficients() const { return d_coefficients[0]; }
 
+    //! Which taps the filter spends time on: all, or all but the optional ones that are
+    //! zero now. The others must stay zero.
+    enum class which { all, needed };
+    void use(which taps);
+    const stream_set& streams_in_use() const { return d_streams; }
+    const simd::tap_groups& groups() const { return d_groups; }
+
     void assign(const filter_bank& other);
     void clear();
+    bool is_clear(const simd::routines& loops) const
+    {
+        return loops.find_rail(coefficients(), d_layout.slots).peak == 0;
+    }
 
     taps_t taps() const;
     //! Into rows that taps() once returned.
@@ -63,7 +46,7 @@ public:
                   size_t count,
                   simd::row error) const
     {
-        loops.subtract(d_layout.groups,
+        loops.subtract(d_groups,
                        { coefficients(), d_sums.data(), d_layout.slots, references,
                          antenna, dc, static_cast<int>(count), error });
     }
@@ -73,6 +56,8 @@ public:
 private:
     const tap_layout& d_layout;
     planes d_coefficients;
+    simd::tap_groups d_groups;
+    stream_set d_streams;
     mutable std::vector<float> d_sums;
 };
 

@@ -74,6 +74,11 @@ void check(const front_end_settings& s)
         require_within("each Doppler in paths", path.doppler_hz, -fastest_hz, fastest_hz);
     }
     require_within("drift_hz", s.drift_hz, -fastest_hz, fastest_hz);
+    require_within("carrier_offset_hz", s.carrier_offset_hz, -fastest_hz, fastest_hz);
+    require(!s.shared_with_transmitter || s.carrier_offset_hz == 0,
+            "an oscillator that is shared_with_transmitter has no carrier_offset_hz");
+    if (!s.synthesiser.empty())
+        phase_noise_at(s.synthesiser, 1);
     require_not_negative("loop_bandwidth", s.loop_bandwidth);
     for (const double delay : s.ref_delays_ns)
         require_within("each of ref_delays_ns", delay, 0, longest_ns);
@@ -123,9 +128,12 @@ public:
                 "ref_delays_ns must keep its count of ", d_receivers.size() - 1);
         settings = s;
         const double rate = s.sample_rate * oversampling;
-        d_transmit_oscillator->walk.configure(rate, s.tx_phase_noise, s.loop_bandwidth);
+        d_transmit_oscillator->walk.configure(rate, s.tx_phase_noise, s.loop_bandwidth,
+                                              s.synthesiser);
         for (auto& oscillator : d_oscillators)
-            oscillator.walk.configure(rate, s.rx_phase_noise, s.loop_bandwidth);
+            oscillator.walk.configure(rate, s.rx_phase_noise, s.loop_bandwidth,
+                                      s.synthesiser);
+        d_carrier.set_rate(s.carrier_offset_hz / s.sample_rate, d_now);
 
         std::vector<std::vector<echo>> paths{ s.paths };
         for (const double delay : s.ref_delays_ns)
@@ -179,7 +187,7 @@ private:
         {
         }
         phase_walk walk;
-        planes phasors{ oversampling };
+        planes phasors{ oversampling, far_delay };
     };
 
     struct route {
@@ -230,11 +238,18 @@ private:
 
     void draw_noise()
     {
-        d_transmit_oscillator->walk.next_frame(d_transmit_oscillator->phasors);
+        planes& sent = d_transmit_oscillator->phasors;
+        sent.advance(frame_size);
+        d_transmit_oscillator->walk.next_frame(sent);
         for (size_t n = 0; n < d_oscillators.size(); n++)
             if (std::any_of(d_receivers.begin(), d_receivers.end(),
                             [n](const receiver& r) { return r.oscillator == n; }))
                 d_oscillators[n].walk.next_frame(d_oscillators[n].phasors);
+        for (int phase = 0; settings.shared_with_transmitter && phase < oversampling;
+             phase++)
+            for (int i = 0; i < frame_size; i++) // as late as an echo of no delay
+                put(d_oscillators[0].phasors[phase], i,
+                    std::conj(get(sent[phase], i - far_delay)));
         for (receiver& r : d_receivers)
             r.source.draw(frame_size, r.noise[0]);
         d_used = 0;
@@ -244,11 +259,14 @@ private:
     void send(const cf* transmit, size_t count)
     {
         split_finite(d_loops, transmit, count, d_transmit[0]);
+        const bool offset = d_carrier.write(d_loops, d_now, count, d_scratch[1]);
         for (int phase = 0; phase < oversampling; phase++) {
             const simd::row air = d_air[phase];
             d_loops.combine(d_shaping[phase], d_transmit[0], count, air);
             d_loops.multiply(air, d_transmit_oscillator->phasors[phase] + d_used, count,
                              air);
+            if (offset)
+                d_loops.multiply(air, d_scratch[1], count, air);
             if (settings.amplifier_backoff_db)
                 d_loops.compress(air, amplitude(2 * *settings.amplifier_backoff_db),
                                  count);
@@ -318,6 +336,7 @@ private:
     std::vector<receiver> d_receivers;
     planes d_transmit{ 1, 2 * pulse_half }, d_far{ 1, 2 * pulse_half + far_delay };
     planes d_air{ oversampling }, d_scratch{ 2 };
+    rotation d_carrier;
     uint64_t d_now = 0;
     //! Samples of the drawn noise that are spent.
     size_t d_used = frame_size;

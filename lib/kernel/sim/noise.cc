@@ -23,11 +23,15 @@ phase_walk::phase_walk(const simd::routines& loops, uint64_t seed, uint32_t purp
 {
 }
 
-void phase_walk::configure(double sample_rate, double phase_noise, double loop_bandwidth)
+void phase_walk::configure(double sample_rate,
+                           double phase_noise,
+                           double loop_bandwidth,
+                           const phase_noise_table& table)
 {
     require_positive("sample_rate", sample_rate);
     require_not_negative("phase_noise", phase_noise);
     require_not_negative("loop_bandwidth", loop_bandwidth);
+    d_synthesiser.configure(sample_rate, table);
     // The exact discrete form, which holds however wide the loop is.
     const double pull = 2 * M_PI * loop_bandwidth / sample_rate;
     const double shrink = pull > 0 ? -std::expm1(-2 * pull) / (2 * pull) : 1;
@@ -50,7 +54,15 @@ void phase_walk::next_frame(planes& out)
                 d_phases[row * frame_size + i] = phase =
                     next(phase) + deviation * steps[i * rows + row];
     };
-    if (keep == 1) {
+    if (d_synthesiser.is_used()) {
+        constexpr int at_once = frame_size / synthesiser::parts;
+        for (int k = 0; k < count; k++) {
+            if (k % at_once == 0)
+                d_source.draw(frame_size / 2, { steps, steps + frame_size / 2 });
+            d_phases[k % rows * frame_size + k / rows] =
+                d_synthesiser.next(steps + k % at_once * synthesiser::parts);
+        }
+    } else if (keep == 1) {
         walk([](double last) { return last; });
         phase = std::remainder(phase, 2 * M_PI); // so precision lasts for ever
     } else {

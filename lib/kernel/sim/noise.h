@@ -3,6 +3,7 @@
 #pragma once
 
 #include "kernel/stream/planes.h"
+#include "synthesiser.h"
 #include <array>
 
 namespace gr::fdsic::kernel {
@@ -21,13 +22,16 @@ private:
     simd::random_state d_state;
 };
 
-//! A Wiener or Ornstein-Uhlenbeck phase.
+//! A Wiener or Ornstein-Uhlenbeck phase, or one with a tabulated spectrum.
 class phase_walk
 {
 public:
     phase_walk(const simd::routines& loops, uint64_t seed, uint32_t purpose);
 
-    void configure(double sample_rate, double phase_noise, double loop_bandwidth);
+    void configure(double sample_rate,
+                   double phase_noise,
+                   double loop_bandwidth,
+                   const phase_noise_table& table = {});
 
     //! Fill the rows with the next phasors, dealt out in turn: one frame to each.
     void next_frame(planes& out);
@@ -38,6 +42,7 @@ private:
     const simd::routines& d_loops;
     gaussian_source d_source;
     planes d_steps;
+    synthesiser d_synthesiser;
     std::array<double, most_rows * frame_size> d_phases;
     double d_phase = 0, d_keep = 1, d_deviation = 0;
 };

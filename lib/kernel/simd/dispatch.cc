@@ -44,6 +44,7 @@ namespace hn = hwy::HWY_NAMESPACE;
 #include "filter-inl.h"
 #include "noise-inl.h"
 #include "samples-inl.h"
+#include "stages-inl.h"
 #include "subtract-inl.h"
 #include "tracking-inl.h"
 
@@ -51,7 +52,8 @@ const routines table = { wide_lanes,        split,      merge,        widen,
                          measure,           find_rail,  subtract,     combine,
                          multiply,          accumulate, compress,     correlate<float>,
                          correlate<double>, nlms,       transform<1>, transform<2>,
-                         update_bank,       gaussian,   phasors };
+                         update_bank,       gaussian,   phasors,      product,
+                         compare_phase,     turn_back };
 
 } // namespace HWY_NAMESPACE
 } // namespace gr::fdsic::kernel::simd

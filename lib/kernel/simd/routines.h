@@ -3,6 +3,7 @@
 #pragma once
 
 #include "nlms_plan.h"
+#include "stage_jobs.h"
 #include "tracking_jobs.h"
 #include <cstdint>
 #include <vector>
@@ -96,6 +97,11 @@ struct routines {
     void (*gaussian)(random_state& state, size_t count, row out);
     //! out = exp(j phase)
     void (*phasors)(const double* phase, size_t count, row out);
+
+    void (*product)(const product_job& job, size_t count, row out);
+    //! Write the products and powers; and, from their sums, all the others.
+    void (*compare_phase)(const phase_job& job, ptrdiff_t begin, ptrdiff_t end);
+    void (*turn_back)(const phase_job& job, ptrdiff_t begin, ptrdiff_t end);
 };
 
 //! The routines of the chosen instruction set.

@@ -50,12 +50,21 @@ void frame::summarise(const simd::routines& loops)
     depth_db = decibels(antenna_moments.variance, error_moments.variance);
 }
 
+const planes& frame::all_streams() const
+{
+    if (const stream_set missing = ~derived; missing.any())
+        d_layout.derive(references, 0, size, missing);
+    derived.set();
+    return references;
+}
+
 void frame::advance()
 {
-    references.advance(size);
+    references.advance(size, d_count);
     size = antenna_samples = clipped = nonfinite = 0;
     blank.reset();
     d_measured.reset();
+    derived.reset();
 }
 
 } // namespace gr::fdsic::kernel

@@ -25,15 +25,27 @@ enum class verdict {
 
 //! The aligned samples being worked on, and what is known of them once complete.
 struct frame {
-    explicit frame(const tap_layout& layout)
-        : references(layout.make_planes()), d_signals(2), d_count(layout.references)
+    //! \param turned whether the estimator's target is not the antenna as it came in
+    explicit frame(const tap_layout& layout, bool turned = false)
+        : references(layout.make_planes()),
+          d_layout(layout),
+          d_signals(3, 0, frame_size + tap_layout::most_lookahead),
+          d_target(turned ? 2 : 0),
+          d_count(layout.references)
     {
     }
 
-    planes references;
+    //! Of the streams that are made from the references, it holds only those in
+    //! `derived`.
+    mutable planes references;
+    mutable stream_set derived;
+    const planes& all_streams() const;
     int reference_count() const { return d_count; }
     simd::row antenna() { return d_signals[0]; }
     simd::const_row antenna() const { return d_signals[0]; }
+    //! What the taps are to explain.
+    simd::row target() { return d_signals[d_target]; }
+    simd::const_row target() const { return d_signals[d_target]; }
     simd::row error() { return d_signals[1]; }
     simd::const_row error() const { return d_signals[1]; }
 
@@ -82,8 +94,9 @@ private:
     void find_stretch();
     void measure(const simd::routines& loops, int first, int samples);
 
+    const tap_layout& d_layout;
     planes d_signals;
-    int d_count;
+    int d_target, d_count;
     std::bitset<max_references + 1> d_measured;
 };
 

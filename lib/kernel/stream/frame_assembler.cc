@@ -17,11 +17,13 @@ void blank(int first, int count, frame& f)
 frame_assembler::frame_assembler(const simd::routines& loops,
                                  int references,
                                  int64_t kept,
-                                 double full_scale)
+                                 double full_scale,
+                                 int lookahead)
     : d_loops(loops),
       d_limit(full_scale > 0
                   ? static_cast<float>(std::min<double>(full_scale, largest_sample))
                   : largest_sample),
+      d_lookahead(lookahead),
       d_past(references + 1, kept)
 {
 }
@@ -32,21 +34,20 @@ void frame_assembler::align(
     d_offset = offset;
     d_has_reserve |= reserve > 0;
     keep_for_search(true, layout);
-    d_delay = std::max({ d_delay, digital_delay + reserve, digital_delay - offset });
+    d_delay = std::max(d_delay, digital_delay + d_lookahead + std::max(reserve, -offset));
     d_reference_delay = offset + d_delay - digital_delay;
 
-    const int length = layout.length;
+    const int length = layout.history;
     const int64_t newest = d_past.end() - d_reference_delay;
     for (int n = 0; n < layout.references; n++)
         d_past.read(d_loops, 1 + n, newest - length, length, f.references[n] + -length);
-    layout.conjugate(f.references, -length, 0);
-    d_spoilt_until = d_past.end() + length - 1;
+    d_spoilt_until = d_past.end() + layout.length - 1;
 }
 
 void frame_assembler::keep_for_search(bool wanted, const tap_layout& layout)
 {
     // A frame is taken whole before it is read.
-    const int delays = std::max(d_delay, d_reference_delay + layout.length) + frame_size;
+    const int delays = std::max(d_delay, d_reference_delay + layout.history) + frame_size;
     d_past.keep(wanted || d_has_reserve ? INT64_MAX : delays);
 }
 
@@ -117,7 +118,21 @@ void frame_assembler::take(int count, const tap_layout& layout, frame& f)
     for (int n = 0; n < layout.references; n++)
         read(1 + n, now - d_reference_delay, count, f.references[n], at, layout.length,
              f);
-    layout.conjugate(f.references, at, f.size);
+    if (d_lookahead > 0)
+        look_ahead(layout, f);
+}
+
+void frame_assembler::look_ahead(const tap_layout& layout, frame& f) const
+{
+    const int64_t now = d_past.end();
+    const auto zeros =
+        static_cast<int>(std::min<int64_t>(d_antenna_end - (now - d_delay), d_lookahead));
+    fill_zero(f.antenna() + f.size, zeros);
+    d_past.read(d_loops, 0, d_antenna_end, d_lookahead - zeros,
+                f.antenna() + (f.size + zeros));
+    for (int n = 0; n < layout.references; n++)
+        d_past.read(d_loops, 1 + n, now - d_reference_delay, d_lookahead,
+                    f.references[n] + f.size);
 }
 
 } // namespace gr::fdsic::kernel

@@ -11,10 +11,12 @@ class frame_assembler
 {
 public:
     //! \param kept samples of each stream that the history can hold
+    //! \param lookahead samples that follow a frame's last, for a stage to see
     frame_assembler(const simd::routines& loops,
                     int references,
                     int64_t kept,
-                    double full_scale);
+                    double full_scale,
+                    int lookahead);
 
     /*!
      * Set the alignment, between frames. The antenna's delay grows if it must, by
@@ -48,10 +50,12 @@ public:
 private:
     void read(
         int stream, int64_t begin, int count, simd::row out, int at, int reach, frame& f);
+    void look_ahead(const tap_layout& layout, frame& f) const;
     void spoil(int from, int64_t until, frame& f);
 
     const simd::routines& d_loops;
     const float d_limit;
+    const int d_lookahead;
     history d_past;
     int d_offset = 0, d_delay = 0, d_reference_delay = 0;
     bool d_has_reserve = false;

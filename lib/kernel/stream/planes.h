@@ -44,10 +44,11 @@ public:
     int rows() const { return d_rows; }
     int history() const { return d_history; }
 
-    //! Make the first \p count samples history.
-    void advance(size_t count)
+    //! Make the first \p count samples history, in all rows or in the first so many.
+    void advance(size_t count) { advance(count, d_rows); }
+    void advance(size_t count, int rows)
     {
-        for (T* at = d_data; at < d_data + d_size; at += d_stride) {
+        for (T* at = d_data; at < d_data + offset(rows); at += d_stride) {
             if (count < simd::max_lanes)
                 std::memmove(at, at + count, d_history * sizeof(T));
             else // in pieces of fixed size, which need no call

@@ -17,7 +17,11 @@ max_offset: largest bulk offset to search for, either way; 0 for no search.
 guard: keep bursts and jitter out of the taps; pass the antenna on if the filter harms it.
 retrain: train again when frozen taps go stale.
 full_scale: size of I or Q at which a receiver clips; 0 if unknown.
-longest_mask: lags of the longest mask to keep room for, from 512 to 1024.)";
+longest_mask: lags of the longest mask to keep room for, from 512 to 1024.
+amplifier_level: the one reference is the digital transmit signal, of about this size (0
+    measures it), and the mask's rows are its terms; see nonlinear_expander.candidates().
+track_phase: follow the phase between the references' oscillator and the antenna's.
+undo_phase_noise: make virtual delay lines from two or more references.)";
 const std::string nlms_help =
     "Multi-reference canceller by masked NLMS.\n\nstep_size: at least 0 and below 2." +
     shared_help;
@@ -33,17 +37,22 @@ void bind_constructor(Class& bound, const py::arg_v& parameter)
     const kernel::canceller_settings usual;
     bound.def(py::init([](const py::object& mask, int digital_delay, Parameter value,
                           int64_t train_samples, bool iq_imbalance, int max_offset,
-                          bool guard, bool retrain, double full_scale, int longest_mask) {
-                  return Class::type::make({ to_rows<float>("mask", mask), digital_delay,
-                                             train_samples, iq_imbalance, max_offset,
-                                             guard, retrain, full_scale, longest_mask },
-                                           value);
+                          bool guard, bool retrain, double full_scale, int longest_mask,
+                          std::optional<double> amplifier_level, bool track_phase,
+                          bool undo_phase_noise) {
+                  return Class::type::make(
+                      { to_rows<float>("mask", mask), digital_delay, train_samples,
+                        iq_imbalance, max_offset, guard, retrain, full_scale,
+                        longest_mask, amplifier_level, track_phase, undo_phase_noise },
+                      value);
               }),
               "mask"_a, "digital_delay"_a = usual.digital_delay, parameter, py::kw_only(),
               "train_samples"_a = usual.train_samples,
               "iq_imbalance"_a = usual.iq_imbalance, "max_offset"_a = usual.max_offset,
               "guard"_a = usual.guard, "retrain"_a = usual.retrain,
-              "full_scale"_a = usual.full_scale, "longest_mask"_a = usual.longest_mask);
+              "full_scale"_a = usual.full_scale, "longest_mask"_a = usual.longest_mask,
+              "amplifier_level"_a = py::none(), "track_phase"_a = false,
+              "undo_phase_noise"_a = false);
 }
 
 template <typename Class>
@@ -118,7 +127,7 @@ array_of<sample> process(kernel::canceller& self,
 {
     require_vector("antenna", antenna);
     const auto rows = as_matrix<sample>("references", references);
-    const size_t wanted = self.mask().size(), count = antenna.size();
+    const size_t wanted = self.references(), count = antenna.size();
     if (size_t(rows.shape(0)) != wanted || size_t(rows.shape(1)) != count)
         throw py::value_error("references must be " + std::to_string(wanted) +
                               " rows, each as long as antenna");
@@ -138,6 +147,25 @@ void bind_cancellers(py::module_& blocks, py::module_& kernels)
     core.def(
         "process", &process, "antenna"_a, "references"_a,
         "Clean the next samples. Output k + status()['delay'] belongs to antenna k.");
+    core.def(
+        "process_into",
+        [](kernel::canceller& self, const std::vector<array_of<sample>>& inputs,
+           py::array_t<sample, py::array::c_style> cleaned) {
+            std::vector<const sample*> rows;
+            for (const auto& row : inputs)
+                if (row.size() == cleaned.size())
+                    rows.push_back(row.data());
+            if (rows.size() != inputs.size() || rows.size() != self.references() + 1)
+                throw py::value_error(
+                    "the antenna and each reference must be as long as cleaned");
+            sample* const out = cleaned.mutable_data();
+            const size_t count = cleaned.size();
+            const py::gil_scoped_release others;
+            self.process(rows.data(), out, nullptr, count);
+        },
+        "inputs"_a, "cleaned"_a.noconvert(),
+        "process() for a list of the antenna and the references, with no copy. Other\n"
+        "threads run meanwhile, and must leave this kernel alone.");
     bind_nlms(
         py::class_<kernel::nlms, kernel::canceller>(kernels, "nlms", nlms_help.c_str()));
     bind_least_squares(py::class_<kernel::least_squares, kernel::canceller>(

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Masks, and the references made from the digital transmit signal.
 #include "arrays.h"
+#include "kernel/stages/virtual_lines.h"
 #include <gnuradio/fdsic/mask_generator.h>
 #include <gnuradio/fdsic/nonlinear_expander.h>
 
@@ -48,8 +49,33 @@ void bind_references(py::module_& blocks, py::module_& kernels)
         .def("level", &nonlinear_expander::level, waits_for_work(), level_help)
         .def_static(
             "mask", [] { return to_array(kernel::expander::mask()); },
-            "The canceller mask that suits the outputs.");
+            "The canceller mask that suits the outputs.")
+        .def_static(
+            "candidates", [] { return to_array(kernel::expander::candidates()); },
+            "The mask of all the terms that a canceller with an amplifier_level can "
+            "make.");
     expander.attr("DIGITAL_DELAY") = kernel::expander::digital_delay;
+
+    blocks.def("count_virtual_lines", &kernel::virtual_lines::count_for, "references"_a);
+    blocks.def(
+        "virtual_lines",
+        [](const py::object& references) {
+            const auto in = as_matrix<sample>("references", references);
+            const size_t real = in.shape(0), count = in.shape(1);
+            const size_t made = kernel::virtual_lines::count_for(static_cast<int>(real));
+            kernel::virtual_lines lines(static_cast<int>(real));
+            auto inputs = row_pointers(in.data(), real, count);
+            inputs.insert(inputs.begin(), in.data());
+            array_of<sample> out({ made, count });
+            for (size_t done = 0, n; done < count; done += n) {
+                n = lines.process(inputs.data(), done, count - done);
+                for (size_t k = 0; k < made; k++)
+                    std::copy_n(lines.outputs()[1 + real + k], n,
+                                out.mutable_data(k, done));
+            }
+            return out;
+        },
+        "references"_a, "The references that undo_phase_noise adds, with its delay.");
 
     py::class_<kernel::expander>(kernels, "expander", expander_help)
         .def(py::init<double>(), "level"_a = 0.0)

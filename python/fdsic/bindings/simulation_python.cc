@@ -78,7 +78,12 @@ void bind_front_end(py::module_& blocks)
         .def_readwrite("adc_full_scale_dbm", &settings::adc_full_scale_dbm)
         .def_readwrite("seed", &settings::seed)
         .def_readwrite("drift_hz", &settings::drift_hz)
-        .def_readwrite("loop_bandwidth", &settings::loop_bandwidth);
+        .def_readwrite("loop_bandwidth", &settings::loop_bandwidth)
+        .def_readwrite("synthesiser", &settings::synthesiser)
+        .def_readwrite("carrier_offset_hz", &settings::carrier_offset_hz)
+        .def_readwrite("shared_with_transmitter", &settings::shared_with_transmitter);
+    blocks.attr("SYNTHESISERS") = kernel::synthesisers();
+    blocks.def("phase_noise_at", &kernel::phase_noise_at, "table"_a, "offset_hz"_a);
 
     py::class_<front_end_model, gr::sync_block, gr::block, gr::basic_block,
                front_end_model::sptr>

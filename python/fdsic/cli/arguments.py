@@ -77,14 +77,18 @@ def add_json(parser: Parser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object instead")
 
 
-def add_canceller_options(parser: Parser) -> None:
-    add = parser.add_argument
-    add(
+def add_delays(parser: Parser) -> None:
+    parser.add_argument(
         "--ref-delays-ns",
         type=numbers,
         metavar="LIST",
         help="one RF delay a reference: 0,33.3,66.7,100",
     )
+
+
+def add_canceller_options(parser: Parser) -> None:
+    add = parser.add_argument
+    add_delays(parser)
     add(
         "--method",
         type=str.lower,
@@ -105,6 +109,16 @@ def add_canceller_options(parser: Parser) -> None:
         default=0.0,
         metavar="NS",
         help="the latest echo to cancel (default: cancel finds it; live reaches 15 samples)",
+    )
+    add(
+        "--track-phase",
+        action="store_true",
+        help="the reference is digital, or on another oscillator: follow the phase between them",
+    )
+    add(
+        "--undo-phase-noise",
+        action="store_true",
+        help="two or more references share the oscillator: make further delay lines of them",
     )
     add("--calibration", metavar="FILE", help="start frozen, from saved taps")
     add("--save-calibration", metavar="FILE", help="save the final taps")

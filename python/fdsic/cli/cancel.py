@@ -16,49 +16,31 @@ from tqdm import tqdm
 from .._files import refuse_overwriting
 from .._units import to_db
 from ..calibration import Calibration
-from ..offline import Job, Options, Outcome
-from ..recordings import RAW_FORMATS, Stream, open_output, open_streams, output_files
+from ..offline import Job, Options, Outcome, Recording
+from ..recordings import is_standard_output, open_output, output_files
 from . import report
-from .arguments import Parser, add_canceller_options, positive, whole
+from .arguments import Parser, add_canceller_options
+from .inputs import add_inputs, open_recording, reference_delays
+
+#: The share of a file below which its cancellation is warned of.
+_NEARLY_ALL = 0.97
 
 log = logging.getLogger(__name__)
 
 
 def configure(parser: Parser) -> None:
-    add = parser.add_argument
-    add("rx", metavar="RX", help="the antenna receiver")
-    add("references", metavar="REF", nargs="*", default=[], help="the references")
-    add(
+    add_inputs(parser)
+    parser.add_argument(
         "-o",
         "--output",
         type=Path,
         required=True,
         metavar="OUT",
-        help="the cleaned signal: .cf32, .npy, .sigmf-meta or .sigmf",
+        help="the cleaned signal: .cf32, .sc16, .npy, .mat, .wav, .sigmf-meta or .sigmf; "
+        "- for standard output",
     )
-    add("--rate", type=positive, metavar="HZ", help="the sample rate, if no file records it")
     add_canceller_options(parser)
-    add(
-        "--format",
-        type=str.lower,
-        choices=RAW_FORMATS,
-        help="the type of raw files whose extension gives none",
-    )
-    add(
-        "--max-offset",
-        type=whole(0, 1 << 20),
-        default=Options.max_offset,
-        metavar="K",
-        help="largest offset to search for (default: %(default)s; 0: none)",
-    )
-    add(
-        "--full-scale",
-        type=positive,
-        default=0.0,
-        metavar="X",
-        help="size of I or Q at which the receivers clip",
-    )
-    add(
+    parser.add_argument(
         "--plot",
         nargs="?",
         const="",
@@ -67,24 +49,20 @@ def configure(parser: Parser) -> None:
     )
 
 
-def _open_inputs(args: argparse.Namespace) -> tuple[Stream, list[Stream]]:
-    antenna, *rest = open_streams(args.rx, args.format)
-    if args.references and rest:
-        raise ValueError(
-            f"{args.rx} has {len(rest) + 1} channels; name the antenna's, as in {args.rx}:0"
-        )
-    references = rest or [s for spec in args.references for s in open_streams(spec, args.format)]
-    if not references:
-        raise ValueError(f"{args.rx} has one channel, so a reference must be given too")
-    return antenna, references
-
-
-def _facts(outcome: Outcome) -> dict[str, Any]:
+def _facts(outcome: Outcome, recording: Recording) -> dict[str, Any]:
     antenna, output = (
         to_db(curve.power(*outcome.scored)) for curve in (outcome.antenna, outcome.output)
     )
     status, without_dc = outcome.status, outcome.calibration.cancellation_db
-    counts = ("offset", "realignments", "nonfinite_samples", "clipped_samples")
+    counts = (
+        "offset",
+        "realignments",
+        "nonfinite_samples",
+        "clipped_samples",
+        "doppler",
+        "carrier_offset",
+    )
+    whole = 0, recording.original.length
     return {
         "cancellation_db": antenna - output,
         "cancellation_without_dc_db": without_dc,
@@ -92,11 +70,37 @@ def _facts(outcome: Outcome) -> dict[str, Any]:
         "output_db": output,
         "reference_db": to_db(outcome.calibration.reference_power),
         "scored_from": outcome.scored[0],
+        "scored_to": outcome.scored[1],
+        "cancelled_share": outcome.cancelled_share,
+        "whole_file_db": to_db(outcome.antenna.power(*whole)) - to_db(outcome.output.power(*whole)),
+        "recorded_gaps": len(recording.gaps),
+        "lost_samples": sum(lost for _, lost in recording.gaps),
         "span_samples": outcome.calibration.mask.shape[1] - 1 - outcome.calibration.digital_delay,
         "explained": status["aligned"] or outcome.first_offset is not None or without_dc > 1,
         "stale": status["stale_events"] > 0,
         **{key: status[key] for key in counts},
     }
+
+
+def _warn_of_coverage(facts: dict[str, Any], recording: Recording) -> None:
+    antenna, length = recording.antenna, recording.reference_length
+    short = length < _NEARLY_ALL * antenna.length and not recording.loop
+    if facts["explained"] and facts["cancelled_share"] < _NEARLY_ALL:
+        log.warning(
+            "only %.0f %% of the file was cancelled, and the whole by %.1f dB",
+            *(100 * facts["cancelled_share"], facts["whole_file_db"]),
+        )
+    if length < antenna.length and not recording.loop:
+        log.warning(
+            "the lengths differ: %s has %d samples and the references %d, "
+            "so the rest is left as it is%s",
+            *(
+                antenna.name,
+                antenna.length,
+                length,
+                "; if they were played in a loop, give --loop" * short,
+            ),
+        )
 
 
 def _warn(facts: dict[str, Any], calibrated: bool) -> None:
@@ -120,28 +124,44 @@ def _lines(facts: dict[str, Any]) -> list[str]:
     rows.append(
         ("offset", f"{facts['offset']} samples{moves}" if facts["explained"] else "none found")
     )
-    rows.append(("scored", f"from sample {facts['scored_from']:,} of {facts['samples']:,}"))
+    if facts["recorded_gaps"]:
+        rows.append(
+            (
+                "recorded gaps",
+                f"{facts['recorded_gaps']:,}, of {facts['lost_samples']:,} lost samples",
+            )
+        )
+    for key in ("doppler", "carrier_offset") if facts["sample_rate"] else ():
+        if abs(hz := facts[key] * facts["sample_rate"]) >= 0.05:
+            rows.append((key.replace("_", " "), f"{hz:.1f} Hz"))
+    rows.append(
+        (
+            "scored",
+            f"samples {facts['scored_from']:,} to {facts['scored_to']:,} of {facts['samples']:,}",
+        )
+    )
+    rows.append(("cancelled", f"{100 * facts['cancelled_share']:.1f} % of the file"))
     return report.table(rows, "<<")
 
 
 def run(args: argparse.Namespace) -> None:
-    outputs = output_files(args.output)
+    outputs, piped = output_files(args.output), is_standard_output(args.output)
     if args.save_calibration:
         outputs.append(Path(args.save_calibration))
     if args.plot is not None:
         from . import cancel_plot, plots  # Matplotlib is slow to load
 
-        plot = Path(args.plot or args.output.with_suffix(".png"))
+        plot = Path(args.plot or ("fdsic-cancel.png" if piped else args.output.with_suffix(".png")))
         plots.picture_format(plot)
         outputs.append(plot)
-    antenna, references = _open_inputs(args)
+    recording = open_recording(args)
+    antenna = recording.original
     calibration = Calibration.load(args.calibration) if args.calibration else None
-    inputs = [file for stream in (antenna, *references) for file in stream.files]
+    inputs = [file for stream in (antenna, *recording.references) for file in stream.files]
     refuse_overwriting(outputs, inputs + ([Path(args.calibration)] if calibration else []))
 
     options = Options(
-        rate=args.rate,
-        ref_delays_ns=args.ref_delays_ns or (None if args.references else antenna.ref_delays_ns),
+        ref_delays_ns=reference_delays(args, recording),
         method=args.method,
         train=args.train,
         iq_imbalance=args.iq_imbalance,
@@ -150,24 +170,27 @@ def run(args: argparse.Namespace) -> None:
         max_offset=args.max_offset,
         full_scale=args.full_scale,
         max_delay_ns=args.max_delay_ns,
+        track_phase=args.track_phase,
+        undo_phase_noise=args.undo_phase_noise,
     )
-    job, began = Job(antenna, references, options), time.perf_counter()
+    job, began = Job(recording, options), time.perf_counter()
     with (
-        open_output(args.output, antenna.length, job.rate) as write,
+        open_output(args.output, antenna.length, recording.rate, antenna) as write,
         tqdm(
             total=antenna.length, unit="S", unit_scale=True, delay=1, mininterval=0.5, leave=False
         ) as bar,
     ):
         outcome = job.run(write, lambda done: bar.update(done - bar.n))
-    facts = _facts(outcome) | {
+    facts = _facts(outcome, recording) | {
         "method": args.method,
         "samples": antenna.length,
-        "sample_rate": job.rate,
+        "sample_rate": recording.rate,
         "seconds": time.perf_counter() - began,
     }
     _warn(facts, calibration is not None)
+    _warn_of_coverage(facts, recording)
     if args.save_calibration:
         outcome.calibration.save(args.save_calibration)
     if args.plot is not None:
-        cancel_plot.draw(plot, outcome, job.rate)
-    report.show(args.json, facts, _lines(facts))
+        cancel_plot.draw(plot, outcome, recording.rate)
+    report.show(args.json, facts, _lines(facts), piped)

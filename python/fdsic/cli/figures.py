@@ -41,7 +41,7 @@ def _by_references(suffix: str) -> list[_Line]:
         _Line(f"{method}_n{count}{suffix}", f"{label}, N = {count}", colour, dashes, marker)
         for method, (label, dashes, marker) in _METHODS.items()
         for colour, count in enumerate(SPREAD)
-    ]
+    ] + [_Line(f"undone_n2{suffix}", "phase noise undone, N = 2", 4, "-.", "")]
 
 
 _SINGLE = [

@@ -149,6 +149,8 @@ def run(args: argparse.Namespace) -> int:
         retrain=True,
         max_offset=min(len(waveform) // 2, 65536),  # a whole loop later it fits as well
         max_delay_ns=args.max_delay_ns,
+        track_phase=args.track_phase,
+        undo_phase_noise=args.undo_phase_noise,
         full_scale=front_end.FULL_SCALE,
     )
     experiment, line = (

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Choose the references' delay lines, and predict what they leave.
+"""Predict what the digital reference, phase tracking and each delay line leave.
 
 Give the echoes with one of --echoes, --delay-range-ns and --calibration.
 """
@@ -10,8 +10,9 @@ import re
 
 from .._types import MOST_REFERENCES
 from .._units import parse_list, parse_number, parse_plain, split_list
-from ..fdsic_python import PAPER_PHASE_NOISE, phase_noise_from_dbc
-from ..planning import plan
+from ..fdsic_python import PAPER_PHASE_NOISE, SYNTHESISERS, phase_noise_from_dbc
+from ..planning.planner import scene_of
+from ..sim.front_end import phase_noise_table
 from . import report
 from .arguments import Parser, add_json, argument_type, plain, positive, whole
 
@@ -38,6 +39,13 @@ def _datasheet(text: str) -> tuple[float, float]:
     if not at:
         raise ValueError(f"{text!r} is not a level at an offset, such as -100@1MHz")
     return parse_plain(level), parse_number(offset)
+
+
+@argument_type
+def _synthesiser(text: str) -> list[tuple[float, float]]:
+    if "@" not in text:
+        return phase_noise_table(text or "none")
+    return phase_noise_table([_datasheet(point)[::-1] for point in split_list(text)])
 
 
 def configure(parser: Parser) -> None:
@@ -75,6 +83,31 @@ def configure(parser: Parser) -> None:
         type=_datasheet,
         metavar="DBC@HZ",
         help="the same from a datasheet: -100@1MHz",
+    )
+    noise(
+        "--synthesiser",
+        type=_synthesiser,
+        metavar="NAME|LIST",
+        help=f"the same as a table, -93@1k,-101@10k,-103@100k, or one of {', '.join(SYNTHESISERS)}",
+    )
+    add(
+        "--shared-with-transmitter",
+        action="store_true",
+        help="the transmitter has the receivers' oscillator, and not one like it",
+    )
+    add(
+        "--carrier-offset",
+        type=argument_type(parse_number),
+        default=0.0,
+        metavar="HZ",
+        help="between transmitter and receivers (default: 0)",
+    )
+    add(
+        "--wanted-dbm",
+        type=plain,
+        default=-70.0,
+        metavar="DBM",
+        help="the signal of interest, which disturbs phase tracking (default: -70)",
     )
     add(
         "--loop-bandwidth",
@@ -118,21 +151,25 @@ def run(args: argparse.Namespace) -> None:
     if args.phase_noise_dbc:
         level, offset = args.phase_noise_dbc
         noise = phase_noise_from_dbc(level, offset, args.loop_bandwidth)
-    layouts = plan(
-        args.references,
+    scene = scene_of(
         args.echoes,
-        delay_range_ns=args.delay_range_ns,
-        power_dbm=args.power_dbm,
-        calibration=args.calibration,
+        args.delay_range_ns,
+        args.power_dbm,
+        args.calibration,
         phase_noise=noise,
         loop_bandwidth=args.loop_bandwidth,
         bandwidth=args.bandwidth,
         sample_rate=args.rate,
         noise_dbm=args.noise_dbm,
-        ref_power_dbm=args.ref_power_dbm,
-        velocity_factor=args.velocity_factor,
+        synthesiser=args.synthesiser,
     )
-    rows = [["references", "residual", "level needed", "delays (ns)", "cables (m)"]]
+    layouts = scene.layouts(args.references, args.ref_power_dbm, args.velocity_factor)
+    digital = scene.digital(args.shared_with_transmitter, args.carrier_offset, args.wanted_dbm)
+    rows = [
+        ["references", "residual", "level needed", "delays (ns)", "cables (m)"],
+        ["digital", f"{digital.residual_dbm:.1f} dBm", "", "", ""],
+        ["digital, --track-phase", f"{digital.tracked_dbm:.1f} dBm", "", "", ""],
+    ]
     rows += [
         [
             str(len(layout.ref_delays_ns)),
@@ -145,7 +182,7 @@ def run(args: argparse.Namespace) -> None:
     ]
     lines = [
         *report.table(rows, ">>><<"),
-        f"\nThe noise floor is {args.noise_dbm:g} dBm. "
+        f"\nThe noise floor is {args.noise_dbm:g} dBm, and the signal of interest {args.wanted_dbm:g} dBm. "
         f"Cables have a velocity factor of {args.velocity_factor:g}.",
     ]
     best = min(layout.residual_dbm for layout in layouts)
@@ -153,5 +190,12 @@ def run(args: argparse.Namespace) -> None:
     if enough < len(layouts):
         lines.append(f"More than {enough} would gain less than 0.5 dB.")
     report.show(
-        args.json, {"phase_noise": noise, "layouts": list(map(dataclasses.asdict, layouts))}, lines
+        args.json,
+        {
+            "phase_noise": None if args.synthesiser else noise,
+            "synthesiser": args.synthesiser,
+            "digital": dataclasses.asdict(digital),
+            "layouts": list(map(dataclasses.asdict, layouts)),
+        },
+        lines,
     )

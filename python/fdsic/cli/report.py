@@ -7,11 +7,14 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 
-def show(as_json: bool, facts: dict[str, Any], lines: Iterable[str]) -> None:
-    """The lines are for people. With JSON on standard output, they go to standard error."""
-    print("\n".join(lines), file=sys.stderr if as_json else sys.stdout)
+def show(as_json: bool, facts: dict[str, Any], lines: Iterable[str], aside: bool = False) -> None:
+    """The lines are for people. With JSON on standard output, they go to standard error.
+
+    aside: standard output is taken, so everything does.
+    """
+    print("\n".join(lines), file=sys.stderr if as_json or aside else sys.stdout)
     if as_json:
-        print(json.dumps(facts, allow_nan=False))
+        print(json.dumps(facts, allow_nan=False), file=sys.stderr if aside else sys.stdout)
 
 
 def table(rows: Sequence[Sequence[str]], align: str) -> list[str]:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Cancelling recordings, through the same blocks as a live flowgraph."""
+"""Cancelling recordings, with the kernel that the blocks have."""
 
 from .job import Job, Options, Outcome
+from .recording import Recording
 
-__all__ = ["Job", "Options", "Outcome"]
+__all__ = ["Job", "Options", "Outcome", "Recording"]

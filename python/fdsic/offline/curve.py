@@ -13,7 +13,11 @@ def bin_edges(length: int, marks: list[int]) -> Array:
     """Fine at the start, where learning is quick, and even after that."""
     early = np.round(np.geomspace(64, max(length, 64), 120) / 64) * 64
     even = np.linspace(0, length, min(length // 256, 256) + 2)
-    return np.unique(np.clip([*early, *even, *marks], 0, length).astype(np.int64))
+    fixed = np.unique(np.clip([0, *marks, length], 0, length))
+    edges = np.unique(np.clip([*early, *np.round(even / 64) * 64], 0, length))
+    # A bin of a few samples would show a power that is only chance.
+    apart = abs(edges[:, None] - fixed).min(axis=1) >= 64
+    return np.union1d(edges[apart], fixed).astype(np.int64)
 
 
 class Curve:
@@ -37,6 +41,9 @@ class Curve:
             self._bin += int(len(part) == room)
             samples = samples[len(part) :]
 
+    def edge_before(self, sample: int) -> int:
+        return int(self.edges[self.edges <= max(sample, 0)][-1])
+
     def powers(self) -> Reals:
         return np.asarray(self._energies / np.diff(self.edges))
 
@@ -55,3 +62,18 @@ def first_convergence(antenna: Curve, output: Curve, end: int) -> int:
     late = (antenna.edges[1 : bins + 1] > end / 2) & (before >= 0.1 * np.percentile(before, 75))
     usual = np.median(ratios[late]) if late.any() else ratios.max()
     return int(antenna.edges[np.argmax(ratios >= usual / 2)])
+
+
+def cancelled_share(antenna: Curve, output: Curve, first: int, end: int) -> float:
+    """Of all samples, those from `first` to `end` in which little of the interference is left.
+
+    A pause counts, for there is nothing to cancel; double-talk does if the interference is gone.
+    """
+    sizes = np.diff(np.clip(antenna.edges, first, max(end, first)))
+    before, after = antenna.powers(), output.powers()
+    removed = np.maximum(before - after, 0)
+    if removed @ sizes <= 1e-3 * (before @ sizes):
+        return 0.0
+    usual = removed**2 @ sizes / (removed @ sizes)
+    cancelled = (removed > usual / 2) | (after < usual / 4)
+    return float(cancelled @ sizes / antenna.edges[-1])

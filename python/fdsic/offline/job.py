@@ -1,33 +1,28 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One run of the canceller over recordings."""
+"""One run of the canceller over a recording."""
 
 import logging
 import math
+from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pmt
-from gnuradio import gr
 
+from .._design import Design
 from .._masks import widened
 from .._measure import compare_references, finite
-from .._streaming import callback_sink, python_block, run
-from .._types import MOST_REFERENCES, Reals, Samples
+from .._types import Reals, Samples
 from ..calibration import Calibration
-from ..fdsic_python import kernel, make_mask
-from ..ready_canceller import canceller
-from ..recordings import Stream
-from .curve import Curve, bin_edges, first_convergence
+from ..fdsic_python import make_mask
+from .curve import Curve, bin_edges, cancelled_share, first_convergence
+from .passes import Passes
+from .recording import Recording
 from .span import EXCERPT, spanning_mask
-from .survey import initial_offset, reference_excerpt
+from .survey import Alignment, align
 
-#: Samples in all buffers together. After each call the canceller copies what its search may
-#: need, which for long calls is a small share.
-_BUFFERED = 6 << 20
-#: Samples read at a time: enough to keep the calls into Python few.
-_READ = 1 << 18
 #: Output samples kept for the spectra.
 _KEPT = 1 << 16
 
@@ -36,7 +31,6 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Options:
-    rate: float | None = None
     ref_delays_ns: tuple[float, ...] | None = None
     method: str = "ls"
     train: int | None = None
@@ -46,6 +40,8 @@ class Options:
     max_offset: int = 65536
     full_scale: float = 0.0
     max_delay_ns: float = 0.0
+    track_phase: bool = False
+    undo_phase_noise: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,6 +50,8 @@ class Outcome:
     output: Curve
     #: The samples that the figures are taken over.
     scored: tuple[int, int]
+    #: Of all the antenna's samples.
+    cancelled_share: float
     first_offset: int | None
     status: dict[str, Any]
     calibration: Calibration
@@ -69,181 +67,149 @@ class Outcome:
         return np.asarray(lags - lags.min())
 
 
-class _source(python_block):
-    """The streams, and then zeros to push their last samples through the canceller."""
+class _Tally:
+    """Writes the output, and measures it and the antenna."""
 
-    def __init__(self, streams: list[Stream], count: int, antenna: Curve) -> None:
-        super().__init__("recordings", None, [np.complex64] * len(streams))
-        self._streams, self._count, self._antenna = streams, count, antenna
-        self._position = 0
+    def __init__(
+        self, recording: Recording, write: Callable[[Samples], object], marks: list[int]
+    ) -> None:
+        self._recording, self._write = recording, write
+        edges = bin_edges(recording.original.length, marks)
+        self.antenna, self.output = Curve(edges), Curve(edges)
+        self.done = self.clipped = 0
+        self.rails: float | None = None
+        self._kept: deque[Samples] = deque()
+        self._kept_until = marks[-1]
 
-    def step(self, inputs: list[Samples], outputs: list[Samples]) -> int:
-        count = min(len(outputs[0]), self._count - self._position, _READ)
-        if count == 0:
-            return int(gr.WORK_DONE)
-        for stream, out in zip(self._streams, outputs, strict=True):
-            stream.read_into(self._position, out[:count])
-        self._antenna.add(outputs[0][:count])
-        self._position += count
-        return count
-
-
-def _common_rate(streams: list[Stream], given: float | None) -> float | None:
-    rates = [(stream.name, stream.rate) for stream in streams if stream.rate]
-    rates += [("--rate", given)] if given else []
-    for name, rate in rates[1:]:
-        if not math.isclose(rate, rates[0][1], rel_tol=1e-6):
-            raise ValueError(
-                f"the sample rates differ: {rates[0][0]} has {rates[0][1]:.9g} Hz "
-                f"and {name} has {rate:.9g} Hz"
+    def add(self, start: int, cleaned: Samples) -> None:
+        antenna, cleaned = (
+            self._recording.without_fillers(start, samples)
+            for samples in (self._recording.antenna_samples(start, len(cleaned)), cleaned)
+        )
+        self._write(cleaned)
+        self.antenna.add(antenna)
+        self.output.add(cleaned)
+        if self.rails:
+            self.clipped += np.count_nonzero(
+                np.maximum(abs(antenna.real), abs(antenna.imag)) >= self.rails
             )
-    return float(rates[0][1]) if rates else None
+        if self._kept_until - _KEPT < self.done + len(cleaned) and self.done < self._kept_until:
+            self._kept.append(np.array([antenna, cleaned])[:, : self._kept_until - self.done])
+        self.done += len(cleaned)
+
+    def excerpts(self, most: int) -> Samples:
+        """The antenna and the output, up to the last mark."""
+        return np.hstack(list(self._kept))[:, -min(most, _KEPT) :]
 
 
 class Job:
     """Checks the set-up when made, so that a mistake shows before anything is written."""
 
-    def __init__(self, antenna: Stream, references: list[Stream], options: Options) -> None:
-        count, delays = len(references), options.ref_delays_ns
-        if not 1 <= count <= MOST_REFERENCES:
-            raise ValueError(f"from 1 to {MOST_REFERENCES} references are needed, not {count}")
+    def __init__(self, recording: Recording, options: Options) -> None:
+        count, delays = len(recording.references), options.ref_delays_ns
         if delays is not None and len(delays) != count:
             raise ValueError(f"--ref-delays-ns gives {len(delays)} delays for {count} references")
-        self._antenna, self._options = antenna, options
-        # The taps need every reference, so all end with the shortest.
-        shortest = min(stream.length for stream in references)
-        self._references = [replace(stream, length=shortest) for stream in references]
-        self.rate = _common_rate([antenna, *references], options.rate)
-        self._on, self._excerpt = reference_excerpt(references)
-        self._level = float(np.std(self._excerpt[0])) if options.nonlinear else None
-        if options.calibration:
-            self._level = options.calibration.nonlinear_level
-        self._canceller = canceller(
-            self.rate,
+        self._recording, self._options = recording, options
+        self.design = Design.of(
+            recording.rate,
             delays or [None] * count,
             options.method,
-            train_samples=options.train or 0,
             iq_imbalance=options.iq_imbalance,
             nonlinear=options.nonlinear,
-            nonlinear_level=self._level or 0.0,
+            nonlinear_level=float(np.std(recording.excerpt[0])),
             calibration=options.calibration,
-            max_offset=options.max_offset,
-            full_scale=options.full_scale,
             max_delay_ns=options.max_delay_ns,
+            track_phase=options.track_phase,
+            undo_phase_noise=options.undo_phase_noise,
         )
-        known = options.calibration or (delays and self.rate)
+        self.design.kernel(max_offset=0)  # which refuses what does not go together
+        recording.refuse_antenna_as_reference()
+        known = options.calibration or (delays and recording.rate)
         if options.method == "nlms" and count > 1 and not known:
             self._measure_mask()
-        for stream in references:
-            if stream.length != antenna.length:
-                log.warning(
-                    "the lengths differ: %s has %d samples and %s has %d; "
-                    "antenna samples with no reference pass uncancelled",
-                    *(antenna.name, antenna.length, stream.name, stream.length),
-                )
-                break
 
     def _measure_mask(self) -> None:
         """NLMS needs the references' delays, in samples. The recordings show them."""
-        lags, gains = compare_references(self._excerpt)
-        sizes = np.std(self._excerpt, axis=1)
+        lags, gains = compare_references(self._recording.excerpt)
+        sizes = np.std(self._recording.excerpt, axis=1)
         if np.all(abs(gains) * sizes.max() > 0.7 * sizes):  # they are copies of one signal
-            core = self._canceller.core
-            core.set_mask(widened(make_mask(1e9, lags), int(np.argmax(lags)), core.mask().shape[1]))
-
-    def _find_span(self, offset: int) -> None:
-        core, start = self._canceller.core, max(self._on + offset, offset, 0)
-        end = min(
-            self._options.train or math.inf,
-            self._antenna.length,
-            self._references[0].length + offset,
-        )
-        count = int(min(max(end - start, 0), EXCERPT))
-        rows = finite(
-            np.array(
-                [
-                    self._antenna.read(start, count),
-                    *(r.read(start - offset, count) for r in self._references),
-                ]
+            self.design.mask = widened(
+                make_mask(1e9, lags), int(np.argmax(lags)), self.design.mask.shape[1]
             )
-        )
-        row = int(np.argmax(compare_references(self._excerpt)[0]))
-        if self._level is not None:
-            rows = np.vstack([rows[:1], kernel.expander(self._level).process(rows[1])])
-        core.set_mask(spanning_mask(rows, core.mask(), core.digital_delay(), row))
 
-    def _align(self) -> tuple[int | None, int]:
-        """Returns the offset found, and where the references stop covering the antenna."""
-        core, options, offset = self._canceller.core, self._options, None
-        if options.max_offset:
-            offset = initial_offset(
-                self._antenna,
-                self._references,
-                core,
-                self._level,
-                options.calibration,
-                options.max_offset,
-            )
+    def prepare(self) -> Alignment:
+        """Find the offset, and make the filter as long as the echoes need."""
+        recording, options = self._recording, self._options
+        alignment = align(recording, self.design, options.max_offset)
         if not (options.calibration or options.max_delay_ns):
-            self._find_span(offset or 0)
-        # With the whole reserve held back, the delay stays put wherever the offset goes.
-        core.set_offset(offset or 0, options.max_offset)
-        reach = self._references[0].length + (offset or 0) - core.digital_delay()
-        covered = min(self._antenna.length, reach)
-        covered = covered if covered > 0 else self._antenna.length
-        # The zeros after the end are nothing to learn from, and --train counts every sample.
-        for end in (options.train or covered, covered):
-            freeze = {"command": "freeze", "at": end + core.status()["delay"]}
-            core.to_basic_block()._post(pmt.intern("command"), pmt.to_pmt(freeze))
-        return offset, covered
+            offset = alignment.offset or 0
+            first, end = recording.covered(offset)
+            start = first if recording.loop else max(recording.excerpt_start + offset, first)
+            count = int(np.clip(min(options.train or end, end) - start, 0, EXCERPT))
+            row = int(np.argmax(compare_references(recording.excerpt)[0]))
+            self.design.mask = spanning_mask(
+                finite(recording.rows(start, count, offset)), self.design, row
+            )
+        return alignment
 
-    def run(self, write: Callable[[Samples], None], progress: Callable[[int], object]) -> Outcome:
+    def _full_scale(self) -> float:
+        """The canceller has one for all streams, so the antenna's must suit the references."""
+        rails = self._recording.antenna.full_scale or 0.0
+        peak = float(abs(self._recording.excerpt.view(np.float32)).max())
+        alike = all(stream.full_scale for stream in self._recording.references)
+        return self._options.full_scale or (rails if alike or 1.3 * peak < rails else 0.0)
+
+    def run(self, write: Callable[[Samples], object], progress: Callable[[int], object]) -> Outcome:
         """write() gets one output sample for each of the antenna's, in order."""
-        offset, covered = self._align()
-        core, length = self._canceller.core, self._antenna.length
-        delay, train = core.status()["delay"], self._options.train or 0
-        if train >= covered:
+        recording, alignment, train = self._recording, self.prepare(), self._options.train or 0
+        passes = Passes(recording, self.design, alignment, train, self._full_scale())
+        first, end = map(recording.sample_at, passes.covered)
+        # The filter looks so far ahead, unless the references go on for longer.
+        ahead = recording.covered(passes.offset - self.design.digital_delay)[1]
+        end = recording.sample_at(ahead) if ahead > first else end or recording.original.length
+        if train >= end:
             log.warning("--train covers the whole recording, so none of it is scored frozen")
-        edges = bin_edges(length, [train, covered])
-        antenna, output = Curve(edges), Curve(edges)
-        kept_from = max(covered - _KEPT, 0)
-        kept: list[Samples] = []
+        tally = _Tally(recording, write, [train, first, end])
+        tally.rails = None if self._full_scale() else recording.antenna.full_scale
+        with ThreadPoolExecutor(1) as writer:
+            writing: deque[Future[None]] = deque()
+            for piece in passes:
+                writing.append(writer.submit(tally.add, *piece))
+                while len(writing) > 4:
+                    writing.popleft().result()
+                    progress(tally.done)
+            for rest in writing:
+                rest.result()
 
-        def consume(samples: Samples) -> None:
-            write(samples)
-            output.add(samples)
-            at = sink.passed
-            if at + len(samples) > kept_from and at < covered:
-                kept.append(samples[max(kept_from - at, 0) : covered - at].copy())
-
-        streams = [self._antenna, *self._references]
-        source, sink = (
-            _source(streams, length + delay, antenna),
-            callback_sink(consume, length, delay),
-        )
-        graph = gr.top_block("fdsic cancel")
-        for port in range(len(streams)):
-            graph.connect((source, port), (self._canceller, port))
-        graph.connect(self._canceller, sink)
-        for block in (source, core):
-            block.set_min_output_buffer(_BUFFERED // max(len(streams) + 1, 6))
-        run(graph, [source, sink], lambda: progress(sink.passed))
-
-        start = train if 0 < train < covered else first_convergence(antenna, output, covered)
-        excerpt = np.concatenate(kept)[max(start - kept_from, 0) :]
-        ratio = antenna.power(start, covered, False) / max(output.power(start, covered), 1e-300)
+        antenna, output = tally.antenna, tally.output
+        if passes.covered[1] < end:  # the offset has moved, and the references ended sooner
+            end = (
+                antenna.edge_before(
+                    recording.sample_at(passes.covered[1]) - self.design.digital_delay
+                )
+                or end
+            )
+        start = train if 0 < train < end else first_convergence(antenna, output, end)
+        ratio = antenna.power(start, end, False) / max(output.power(start, end), 1e-300)
+        status = passes.core.status() | {"offset": passes.offset, "doppler": passes.doppler}
+        status["nonfinite_samples"] = max(status["nonfinite_samples"] - recording.fillers, 0)
+        status["clipped_samples"] = max(status["clipped_samples"], tally.clipped)
         calibration = replace(
-            self._canceller.calibration(self._excerpt),
+            self.design.calibration(passes.core, recording.excerpt),
             cancellation_db=10 * math.log10(min(max(ratio, 1e-15), 1e15)),
+            offset=passes.offset,
         )
+        before, after = tally.excerpts(end - start)
+        share = cancelled_share(antenna, output, first, recording.sample_at(passes.covered[1]))
         return Outcome(
             antenna,
             output,
-            (start, covered),
-            offset,
-            core.status(),
+            (start, end),
+            share,
+            alignment.offset,
+            status,
             calibration,
-            self._antenna.read(covered - len(excerpt), len(excerpt)),
-            excerpt,
-            self._excerpt,
+            before,
+            after,
+            recording.excerpt,
         )

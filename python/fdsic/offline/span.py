@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Finding how late the echoes in a recording come."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from .._design import Design
 from .._masks import LONGEST, lengthened
 from .._types import Array, Mask, Samples
-from ..fdsic_python import kernel
 
 #: Samples that the search wants.
 EXCERPT = 1 << 16
@@ -50,18 +52,23 @@ def _last_echo(residual: Array, reference: Array, first: int) -> int | None:
     return None
 
 
-def spanning_mask(rows: Samples, mask: Mask, digital_delay: int, row: int) -> Mask:
+def spanning_mask(rows: Samples, design: Design, row: int) -> Mask:
     """The mask, with reference `row` as long as the echoes need.
 
-    rows: the antenna and the mask's references, aligned, while the transmitter is on.
+    rows: the antenna and the references, aligned, while the transmitter is on.
     """
+    mask = design.mask
     start = min(rows.shape[1] // 4, 2 * LONGEST)  # the taps have converged by then
     if rows.shape[1] - start < 4 * LONGEST:
         return mask
     for _ in range(3):  # strong echoes hide weak ones
-        core = kernel.least_squares(mask, digital_delay, max_offset=0, longest_mask=LONGEST)
-        residual = core.process(rows[0], rows[1:])[start:].astype(complex)
-        lag = _last_echo(residual, rows[1 + row, start:].astype(complex), mask.shape[1] - 4)
+        core = replace(design, method="ls", mask=mask).kernel(max_offset=0)
+        # The stages' delay is taken out, so that a lag here is the mask's.
+        late = core.status()["delay"] - design.digital_delay
+        residual = core.process(rows[0], rows[1:])[start + late :].astype(complex)
+        lag = _last_echo(
+            residual, rows[1 + row, start:][: len(residual)].astype(complex), mask.shape[1] - 4
+        )
         longer = lengthened(mask, row, lag or 0)
         if longer is mask or np.count_nonzero(longer) * _SAMPLES_PER_TAP > rows.shape[1]:
             break

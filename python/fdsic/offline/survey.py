@@ -1,84 +1,167 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A look at the start of the recordings, so that the first sample is already aligned."""
+"""A look at the recordings, so that the first sample is already aligned."""
+
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._masks import LONGEST
+from .._design import Design
 from .._measure import finite
-from .._types import Samples
-from ..calibration import Calibration
-from ..fdsic_python import canceller_block, kernel
-from ..recordings import Stream
+from .._types import Array, Reals, Samples
+from .recording import Recording
 
 _STEP = 4096
 #: How far past the largest offset to look for a transmission.
 _PATIENCE = 1 << 18
+#: Samples over which offsets that fit alike are compared.
+_COMPARED = 1 << 17
+#: Offsets nearer to each other than this are the filter's business.
+_NEAR = 32
+#: A signal whose correlation coefficient with itself comes back to this repeats itself.
+_REPEATING = 0.6
 
 
-def reference_excerpt(references: list[Stream], count: int = 8192) -> tuple[int, Samples]:
-    """Where the transmitter is on, if a few tries can find that, and rows from there."""
-    length = min(stream.length for stream in references)
-    count = min(count, length)
-    starts = np.unique(np.linspace(0, length - count, 16).astype(int))
-    excerpts = [finite(np.array([r.read(int(s), count) for r in references])) for s in starts]
-    powers = np.array([np.median(abs(e - e.mean(axis=1, keepdims=True))) for e in excerpts])
-    if not powers.any():  # bursts shorter than half an excerpt
-        powers = np.array([np.std(excerpt) for excerpt in excerpts])
-    best = int(np.argmax(powers >= powers.max() / 2))
-    return int(starts[best]), excerpts[best]
+@dataclass(frozen=True)
+class Alignment:
+    #: None if the references explain nothing.
+    offset: int | None
+    #: How far from that the canceller may go on searching.
+    reach: int
+    #: By how much the references are moved before the canceller gets them.
+    shift: int = 0
 
 
-def _still_matches(antenna: Stream, reference: Stream, end: int, offset: int) -> bool:
+def _centred(samples: Samples) -> Array:
+    samples = finite(samples)
+    return np.asarray(samples.astype(complex) - samples.mean())
+
+
+def _shares(y: Array, x: Array) -> tuple[Array, Reals]:
+    """Each offset at which they overlap, and the share of `y` that one tap explains there."""
+    size = 1 << (len(x) + len(y)).bit_length()
+    offsets = np.arange(1 - len(x), len(y))
+    products = np.fft.ifft(np.fft.fft(y, size) * np.fft.fft(x, size).conj())[offsets]
+    first, end = np.maximum(offsets, 0), np.minimum(offsets + len(x), len(y))
+    of_y, of_x = (np.r_[0, np.cumsum(abs(v) ** 2)] for v in (y, x))
+    energies = (of_y[end] - of_y[first]) * (of_x[end - offsets] - of_x[first - offsets])
+    return offsets, np.minimum(abs(products) ** 2 / (energies + 1e-9 * energies.max() + 1e-300), 1)
+
+
+def _period(reference: Array) -> int | None:
+    """The least lag, beyond the filter's, after which a signal is like itself again."""
+    lags, shares = _shares(reference, reference)
+    alike = (lags >= _NEAR) & (lags < 0.8 * len(reference)) & (shares > _REPEATING**2)
+    return int(lags[alike][0]) if alike.any() else None
+
+
+def _still_matches(recording: Recording, end: int, offset: int) -> bool:
     """A periodic or narrow-band signal goes on matching at a wrong offset; after a gap,
     the old offset matches no more."""
-    start = max(end - _STEP, offset + 16, 0)
-    y = finite(antenna.read(start, _STEP)).astype(complex)
-    x = finite(reference.read(start - offset - 16, _STEP + 32)).astype(complex)
-    y, x = y - y.mean(), x - x.mean()
-    return bool(abs(np.correlate(x, y)).max() > 0.4 * np.linalg.norm(x) * np.linalg.norm(y))
+    y, x = map(_centred, recording.rows(max(end - _STEP, offset + 16, 0), _STEP, offset)[:2])
+    return bool(abs(np.correlate(x, y[16:-16])).max() > 0.4 * np.linalg.norm(x) * np.linalg.norm(y))
 
 
-def initial_offset(
-    antenna: Stream,
-    references: list[Stream],
-    core: canceller_block,
-    level: float | None,
-    calibration: Calibration | None,
-    max_offset: int,
-) -> int | None:
-    """The offset that the canceller's own search finds, or None.
-
-    level: the expander's, if the references pass through one.
-    """
-    scout = kernel.nlms(
-        core.mask(),
-        core.digital_delay(),
-        0,
-        max_offset=max_offset,
-        guard=False,
-        longest_mask=LONGEST,
-        iq_imbalance=bool(calibration and calibration.iq_imbalance),
-    )
-    if calibration:
-        scout.freeze()
-        scout.set_taps(calibration.taps, calibration.dc)
+def _scout(recording: Recording, design: Design, max_offset: int, shift: int) -> int | None:
+    """The offset that the canceller's own search finds."""
+    start = None if design.undo_phase_noise else design.start
+    plain = replace(design, method="nlms", track_phase=False, undo_phase_noise=False, start=start)
+    scout = plain.kernel(step_size=0, max_offset=max_offset, guard=False)
     scout.set_offset(0, max_offset)
-    expander = None if level is None else kernel.expander(level)
+    length = recording.antenna.length
     # The search looks at the last step's samples: a short recording must end there.
-    lead = max(_STEP - antenna.length, 0)
+    lead = max(_STEP - length, 0)
     found, position = None, 0
     while position - max_offset < min(
-        antenna.length + _STEP, max_offset + (_PATIENCE if found is None else 4 * _STEP)
+        length + _STEP, max_offset + (_PATIENCE if found is None else 4 * _STEP)
     ):
-        rows = np.zeros((len(references) + 1, _STEP), np.complex64)
-        for row, stream in zip(rows, [antenna, *references], strict=True):
-            stream.read_into(max(position - lead, 0), row[0 if position else lead :])
-        scout.process(rows[0], expander.process(rows[1]) if expander else rows[1:])
+        rows = recording.rows(position - lead, _STEP, shift)
+        scout.process(rows[0], rows[1:])
         position += _STEP
         status = scout.status()
-        if status["aligned"] and status["offset"] != found:
-            now = position - max_offset
-            if found is not None and not _still_matches(antenna, references[0], now, found):
+        if status["aligned"] and status["offset"] + shift != found:
+            if found is not None and not _still_matches(recording, position - max_offset, found):
                 break
-            found = status["offset"]
+            found = status["offset"] + shift
     return found
+
+
+def _merit(recording: Recording, design: Design, offset: int) -> float:
+    """The mean depth that fixed taps reach, with samples that have no reference as 0 dB."""
+    first, end = recording.covered(offset)
+    rows = finite(recording.rows(first, min(end - first, _COMPARED), offset))
+    if rows.shape[1] < 16 * _NEAR or not rows[0].any():
+        return 0
+    plain = replace(design, method="ls", undo_phase_noise=False, start=None)
+    core = plain.kernel(max_offset=0, guard=False, train_samples=rows.shape[1])
+    core.process(rows[0], rows[1:])
+    again = replace(plain, start=plain.calibration(core)).kernel(max_offset=0, guard=False)
+    left = again.process(rows[0], rows[1:])[4 * _NEAR :]
+    return (end - first) * math.log(float(np.var(rows[0])) / (float(np.var(left)) + 1e-30) + 1e-30)
+
+
+def _best_of_alike(
+    recording: Recording, design: Design, max_offset: int, found: int | None
+) -> int | None:
+    """A signal that repeats itself fits at many offsets for a while; the whole tells them apart."""
+    y, x = (
+        _centred(s.read(0, min(s.length, _COMPARED)))
+        for s in (recording.antenna, recording.references[0])
+    )
+    offsets, shares = _shares(y, x)
+    covered = np.minimum(
+        offsets + recording.reference_length, recording.antenna.length
+    ) - np.maximum(offsets, 0)
+    overlap = np.minimum(offsets + len(x), len(y)) - np.maximum(offsets, 0)
+    merits = (
+        -covered * np.log(1 - shares + 1e-9) * (abs(offsets) <= max_offset) * (overlap > 16 * _NEAR)
+    )
+    rivals = []
+    for allowed in (merits > 0, abs(offsets) < 4 * _NEAR):
+        if (merits * allowed).any():
+            rivals.append(int(offsets[np.argmax(merits * allowed)]))
+    best, most = found, 0.0 if found is None else 1.02 * _merit(recording, design, found)
+    for rival in dict.fromkeys(rivals):
+        if rival != found and (merit := _merit(recording, design, rival)) > max(most, 0.1 * len(y)):
+            best, most = rival, merit
+    return best
+
+
+def _place_in_loop(recording: Recording) -> int:
+    """The loop may have been at any of its samples when the antenna's file began."""
+    length, count = recording.reference_length, min(recording.antenna.length, 4 * _STEP)
+    starts = np.linspace(0, recording.antenna.length - count, 8).astype(int)
+    powers = np.array([np.var(finite(recording.antenna.read(s, count))) for s in starts])
+    start = int(starts[np.argmax(powers >= powers.max() / 2)])
+    y, best, most = _centred(recording.antenna.read(start, count)), 0, 0.0
+    for first in range(0, length, _COMPARED):
+        offsets, shares = _shares(y, _centred(recording.rows(0, _COMPARED + count, -first)[1]))
+        shares *= (offsets <= 0) & (offsets >= -_COMPARED)
+        if shares.max() > most:
+            best, most = start + int(offsets[shares.argmax()]) - first, shares.max()
+    return (best + length // 2) % length - length // 2
+
+
+def align(recording: Recording, design: Design, max_offset: int) -> Alignment:
+    if not max_offset:
+        return Alignment(None, 0)
+    if recording.loop:
+        shift, reach = (
+            _place_in_loop(recording),
+            min(max_offset, max(recording.reference_length // 2, 1)),
+        )
+        return Alignment(_scout(recording, design, reach, shift), reach, shift)
+    found = _scout(recording, design, max_offset, 0)
+    reference = recording.references[0]
+    start = max(min(recording.excerpt_start, reference.length - _COMPARED), 0)
+    period = _period(_centred(reference.read(start, min(reference.length, _COMPARED))))
+    antenna = recording.antenna
+    if period or (
+        reference.length < antenna.length
+        and _period(_centred(antenna.read(0, min(antenna.length, _COMPARED))))
+    ):
+        found = _best_of_alike(recording, design, max_offset, found)
+    # With several references, their phase noise marks the true offset.
+    if period is None or found is None or design.references > 1:
+        return Alignment(found, max_offset)
+    return Alignment(found, min(max_offset, period // 2) if period > 2 * _NEAR else 0, found)

@@ -11,7 +11,8 @@ from .._types import MOST_REFERENCES, Reals
 from .._units import to_db
 from ..calibration import Calibration
 from ..fdsic_python import PAPER_PHASE_NOISE
-from ..sim.front_end import PAPER_RATE, Paths
+from ..sim.front_end import PAPER_RATE, Paths, Synthesiser
+from .digital import DigitalPrediction, predict_digital
 from .theory import (
     PAPER_BANDWIDTH,
     Channel,
@@ -99,36 +100,69 @@ def _needed_level(model: Model, delays: Reals) -> float:
     return level
 
 
-def plan(
-    references: int,
-    paths: Paths | None = None,
+@dataclass(frozen=True)
+class Scene:
+    channel: Channel
+    echoes_ns: Reals
+    radio: Radio
+
+    def digital(self, shared: bool, offset_hz: float, wanted_dbm: float) -> DigitalPrediction:
+        """See predict_digital."""
+        require_level("wanted_dbm", wanted_dbm)
+        centre_ns = self.layouts(1, None, 1)[0].ref_delays_ns[0]
+        model = Model(self.channel, self.radio)
+        return predict_digital(model, self.radio, centre_ns, shared, offset_hz, wanted_dbm)
+
+    def layouts(
+        self, references: int, ref_power_dbm: float | None, velocity_factor: float
+    ) -> list[Layout]:
+        require(
+            1 <= references <= MOST_REFERENCES,
+            "references",
+            f"from 1 to {MOST_REFERENCES}",
+            references,
+        )
+        require(
+            0 < velocity_factor <= 1, "velocity_factor", "above 0 and at most 1", velocity_factor
+        )
+        channel, echoes_ns, radio = self.channel, self.echoes_ns, self.radio
+        cycles = np.ptp(echoes_ns) * 1e-9 * radio.bandwidth
+        rough = Model(channel, radio, max(24, 2 * math.ceil(2 * cycles)))
+        fine_model = Model(channel, radio)
+        if ref_power_dbm is not None:
+            require_level("ref_power_dbm", ref_power_dbm)
+        level = fine_model.interference_dbm + 10 if ref_power_dbm is None else ref_power_dbm
+        layouts = []
+        delays: Reals = np.zeros(0)
+        for count in range(1, references + 1):
+            delays = _place(rough, count, delays, echoes_ns, level)
+            needed = _needed_level(rough, delays)
+            residual = fine_model.predict(
+                delays, needed if ref_power_dbm is None else level
+            ).residual
+            cables = delays * _METRES_PER_NS * velocity_factor
+            layouts.append(
+                Layout(
+                    tuple(map(float, delays)), tuple(map(float, cables)), needed, to_db(residual)
+                )
+            )
+        return layouts
+
+
+def scene_of(
+    paths: Paths | None,
+    delay_range_ns: tuple[float, float] | None,
+    power_dbm: float,
+    calibration: Calibration | PathLike | None,
     *,
-    delay_range_ns: tuple[float, float] | None = None,
-    power_dbm: float = -30.0,
-    calibration: Calibration | PathLike | None = None,
-    phase_noise: float = PAPER_PHASE_NOISE,
-    loop_bandwidth: float = 0.0,
-    bandwidth: float | None = None,
-    sample_rate: float | None = None,
-    noise_dbm: float = -90.0,
-    ref_power_dbm: float | None = None,
-    velocity_factor: float = 0.66,
-) -> list[Layout]:
-    """The best layouts with 1, 2, ... `references` auxiliary receivers.
-
-    Give the echoes in one of three ways: `paths` as for simulated_front_end; a
-    `delay_range_ns` over which `power_dbm` is spread evenly; or a `calibration`.
-
-    phase_noise, loop_bandwidth: of the receivers' oscillator, as for `phase_noise`.
-    bandwidth, sample_rate: in Hz. If only one is known, they stand as 18 to 30.72.
-    noise_dbm: of each receiver, over the whole sample rate.
-    ref_power_dbm: the references' level, if it is not yours to choose.
-    velocity_factor: of the cable; 0.66 is solid polyethylene.
-    """
-    require(
-        1 <= references <= MOST_REFERENCES, "references", f"from 1 to {MOST_REFERENCES}", references
-    )
-    require(0 < velocity_factor <= 1, "velocity_factor", "above 0 and at most 1", velocity_factor)
+    phase_noise: float,
+    loop_bandwidth: float,
+    bandwidth: float | None,
+    sample_rate: float | None,
+    noise_dbm: float,
+    synthesiser: Synthesiser,
+) -> Scene:
+    """The arguments are `plan`'s."""
     if sum(given is not None for given in (paths, delay_range_ns, calibration)) != 1:
         raise ValueError("give exactly one of paths, delay_range_ns and calibration")
     if calibration is not None and not isinstance(calibration, Calibration):
@@ -137,7 +171,7 @@ def plan(
         sample_rate = calibration.sample_rate
     if bandwidth is None:
         bandwidth = (sample_rate or PAPER_RATE) / PAPER_RATE * PAPER_BANDWIDTH
-    radio = Radio(phase_noise, loop_bandwidth, bandwidth, sample_rate, noise_dbm)
+    radio = Radio(phase_noise, loop_bandwidth, bandwidth, sample_rate, noise_dbm, synthesiser)
 
     if calibration:
         channel, echoes_ns = _calibrated_echoes(calibration, bandwidth)
@@ -154,20 +188,47 @@ def plan(
     require(
         bool(cycles <= 32), "the echoes' spread times the bandwidth", "at most 32", f"{cycles:.0f}"
     )
+    return Scene(channel, echoes_ns, radio)
 
-    rough = Model(channel, radio, max(24, 2 * math.ceil(2 * cycles)))
-    fine_model = Model(channel, radio)
-    if ref_power_dbm is not None:
-        require_level("ref_power_dbm", ref_power_dbm)
-    level = fine_model.interference_dbm + 10 if ref_power_dbm is None else ref_power_dbm
-    layouts = []
-    delays: Reals = np.zeros(0)
-    for count in range(1, references + 1):
-        delays = _place(rough, count, delays, echoes_ns, level)
-        needed = _needed_level(rough, delays)
-        residual = fine_model.predict(delays, needed if ref_power_dbm is None else level).residual
-        cables = delays * _METRES_PER_NS * velocity_factor
-        layouts.append(
-            Layout(tuple(map(float, delays)), tuple(map(float, cables)), needed, to_db(residual))
-        )
-    return layouts
+
+def plan(
+    references: int,
+    paths: Paths | None = None,
+    *,
+    delay_range_ns: tuple[float, float] | None = None,
+    power_dbm: float = -30.0,
+    calibration: Calibration | PathLike | None = None,
+    phase_noise: float = PAPER_PHASE_NOISE,
+    loop_bandwidth: float = 0.0,
+    bandwidth: float | None = None,
+    sample_rate: float | None = None,
+    noise_dbm: float = -90.0,
+    ref_power_dbm: float | None = None,
+    velocity_factor: float = 0.66,
+    synthesiser: Synthesiser = None,
+) -> list[Layout]:
+    """The best layouts with 1, 2, ... `references` auxiliary receivers.
+
+    Give the echoes in one of three ways: `paths` as for simulated_front_end; a
+    `delay_range_ns` over which `power_dbm` is spread evenly; or a `calibration`.
+
+    phase_noise, loop_bandwidth: of the receivers' oscillator, as for `phase_noise`.
+    synthesiser: its phase noise instead, as for `simulated_front_end`.
+    bandwidth, sample_rate: in Hz. If only one is known, they stand as 18 to 30.72.
+    noise_dbm: of each receiver, over the whole sample rate.
+    ref_power_dbm: the references' level, if it is not yours to choose.
+    velocity_factor: of the cable; 0.66 is solid polyethylene.
+    """
+    scene = scene_of(
+        paths,
+        delay_range_ns,
+        power_dbm,
+        calibration,
+        phase_noise=phase_noise,
+        loop_bandwidth=loop_bandwidth,
+        bandwidth=bandwidth,
+        sample_rate=sample_rate,
+        noise_dbm=noise_dbm,
+        synthesiser=synthesiser,
+    )
+    return scene.layouts(references, ref_power_dbm, velocity_factor)

@@ -15,8 +15,8 @@ import numpy as np
 
 from .._types import MOST_REFERENCES, Array, Reals
 from .._units import from_db, to_db
-from ..fdsic_python import PAPER_PHASE_NOISE
-from ..sim.front_end import PAPER_RATE, Paths
+from ..fdsic_python import PAPER_PHASE_NOISE, phase_noise_at
+from ..sim.front_end import PAPER_RATE, Paths, Synthesiser, phase_noise_table
 
 PAPER_BANDWIDTH = 18e6
 #: The receive filter is flat up to this share of the sample rate, or over the whole signal.
@@ -89,6 +89,7 @@ class Radio:
     bandwidth: float
     sample_rate: float | None
     noise_dbm: float
+    synthesiser: Synthesiser = None
 
     def __post_init__(self) -> None:
         for name in ("phase_noise", "loop_bandwidth"):
@@ -103,6 +104,21 @@ class Radio:
         rule = "below a hundredth of the bandwidth"
         require(self.phase_noise < self.bandwidth / 100, "phase_noise", rule, self.phase_noise)
         require_level("noise_dbm", self.noise_dbm)
+        phase_noise_table(self.synthesiser)
+
+    def phase_spectrum(self, offsets: Reals) -> Reals:
+        """Of one oscillator, in rad^2/Hz on either side of the carrier. No offset may be 0."""
+        if table := phase_noise_table(self.synthesiser):
+            grid = np.union1d(np.geomspace(1, 1e11, 23), [offset for offset, _ in table])
+            levels = [phase_noise_at(table, offset) for offset in grid]
+            return np.asarray(10 ** (np.interp(np.log(abs(offsets)), np.log(grid), levels) / 10))
+        return np.asarray(self.phase_noise / (4 * np.pi**2 * (offsets**2 + self.loop_bandwidth**2)))
+
+    def filter_gain(self, frequencies: Reals) -> Reals:
+        """In amplitude. The same filter sends and receives."""
+        flat = max(_PASSBAND * self.rate, min(self.bandwidth, 0.999 * self.rate) / 2)
+        falling = np.clip((abs(frequencies) - flat) / (self.rate / 2 - flat), 0, 1)
+        return np.asarray(np.cos(np.pi / 2 * falling))
 
     @property
     def rate(self) -> float:
@@ -130,15 +146,13 @@ class Model:
         self._sent, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
         away = abs(self._sent) - edge
 
-        flat = max(_PASSBAND * rate, edge)
-        falling = np.clip((abs(self._sent) - flat) / (rate / 2 - flat), 0, 1)
-        filtered = np.cos(np.pi / 2 * falling) ** 2  # the same filter sends and receives
+        filtered = radio.filter_gain(self._sent) ** 2
         lobes = rate / _SYMBOL / (2 * np.pi**2) * 2 * edge / (abs(away) * (abs(away) + 2 * edge))
         powers = np.where(away < 0, 1, np.minimum(lobes, 0.5)) * filtered * widths
 
-        apart = (self._sent[:, None] - self._sent) ** 2 + radio.loop_bandwidth**2
-        np.fill_diagonal(apart, np.inf)
-        spread = radio.phase_noise / (4 * np.pi**2) * widths[:, None] / apart
+        apart = self._sent[:, None] - self._sent
+        spread = radio.phase_spectrum(apart + np.eye(len(apart))) * widths[:, None]
+        np.fill_diagonal(spread, 0)
         spread *= 0.5 / np.maximum(spread.sum(axis=0), 0.5)
         np.fill_diagonal(spread, 1 - spread.sum(axis=0))
         self._powers = powers / powers.sum()
@@ -185,6 +199,7 @@ def predict_residual(
     sample_rate: float | None = None,
     noise_dbm: float = -90.0,
     ref_power_dbm: float = -20.0,
+    synthesiser: Synthesiser = None,
 ) -> float:
     """The power in dBm that the least-squares canceller leaves.
 
@@ -196,6 +211,6 @@ def predict_residual(
     )
     require(fine, "ref_delays_ns", f"from 1 to {MOST_REFERENCES} finite delays", ref_delays_ns)
     require_level("ref_power_dbm", ref_power_dbm)
-    radio = Radio(phase_noise, loop_bandwidth, bandwidth, sample_rate, noise_dbm)
+    radio = Radio(phase_noise, loop_bandwidth, bandwidth, sample_rate, noise_dbm, synthesiser)
     model = Model(path_channel(path_table(paths)), radio)
     return to_db(model.predict(delays, ref_power_dbm).residual)

@@ -2,8 +2,10 @@
 """SigMF recordings, collections and archives, through the sigmf package."""
 
 import functools
+import itertools
 import json
 import logging
+import re
 import shutil
 import sys
 import tarfile
@@ -16,13 +18,17 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from .._files import text_encoding
-from .stream import NotComplexError, Stream, Variables, from_table, require_channels
+from .stream import NotComplexError, Stream, from_table, full_scale_of, require_channels
+from .variables import Variable, Variables
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 #: Of the fields that begin with "fdsic:".
 EXTENSION_VERSION = "1.0.0"
 
+#: Extensions that we know not to change the meaning of the samples.
+_DESCRIPTIVE = ("fdsic", "antenna", "capture_details", "signal", "spatial", "traceability")
+_OF_THE_FILE = ("sha512", "dataset", "trailing_bytes", "metadata_only", "collection", "version")
 _MOST_META_BYTES = 1 << 28
 #: Checking a larger file's checksum would take longer than cancelling it.
 _MOST_CHECKED_BYTES = 1 << 28
@@ -88,16 +94,48 @@ def _data_size(info: dict[str, Any], size: int, frame: int, name: str) -> int:
     return size
 
 
-def _recording(find: _Finder, stem: str) -> list[Stream]:
+def _require_known_extensions(info: dict[str, Any]) -> None:
+    listed = info.get("core:extensions", [])
+    for extension in listed if isinstance(listed, list) else []:  # a draft had a table
+        name, version = extension["name"], str(extension["version"])
+        if name == "fdsic" and version.split(".")[0] != EXTENSION_VERSION.split(".")[0]:
+            raise ValueError(f"it is of fdsic's version {version}; this release reads version 1")
+        if name not in _DESCRIPTIVE and extension.get("optional") is False:
+            raise ValueError(f"it cannot be understood without the SigMF extension {name!r}")
+
+
+def _note_captures(stream: Stream, metadata: dict[str, Any]) -> None:
+    first, captures = metadata["global"].get("core:offset", 0), metadata.get("captures", [])
+    starts = [c.get("core:sample_start", 0) for c in captures]
+    first = first if min(starts, default=0) >= first else 0
+    skews = [
+        (at, c["core:global_index"] - at)
+        for at, c in zip(starts, captures, strict=True)
+        if "core:global_index" in c
+    ]
+    if skews and skews[0][0] > starts[0]:
+        skews.insert(0, (starts[0], 0))
+    stream.gaps = [
+        (at - first, after - before)
+        for (_, before), (at, after) in itertools.pairwise(skews)
+        if after > before
+    ]
+    stream.tunings = [
+        (at - first, float(c["core:frequency"]))
+        for at, c in zip(starts, captures, strict=True)
+        if "core:frequency" in c
+    ]
+    stream.sigmf = metadata
+
+
+def _recording(find: _Finder, stem: str) -> tuple[list[Stream], bool]:
     sigmf = import_sigmf()
     meta = find(stem + META)
     metadata = meta.json()
     info = metadata["global"]
-    version = next(
-        (e["version"] for e in info.get("core:extensions", []) if e["name"] == "fdsic"), "1"
-    )
-    if version.split(".")[0] != EXTENSION_VERSION.split(".")[0]:
-        raise ValueError(f"it is of fdsic's version {version}; this release reads version 1")
+    _require_known_extensions(info)
+    if not re.fullmatch(r"[cr](f32|f64|[iu](8|16|32))(_[lb]e)?", str(info["core:datatype"])):
+        raise ValueError(f"its core:datatype {info['core:datatype']!r} is none of SigMF's")
     kind = sigmf.sigmffile.dtype_info(info["core:datatype"])
     if not kind["is_complex"]:
         raise NotComplexError
@@ -134,11 +172,18 @@ def _recording(find: _Finder, stem: str) -> list[Stream]:
     for stream in streams:
         stream.files = [meta.path, data.path]
         stream.ref_delays_ns = tuple(info.get("fdsic:ref_delays_ns", ())) or None
-    return streams
+        stream.full_scale = (
+            full_scale_of(4 * kind["sample_size"]) if kind["is_fixedpoint"] else None
+        )
+        _note_captures(stream, metadata)
+    return streams, True
 
 
 def _recordings(find: _Finder, stems: list[str]) -> Variables:
-    return {PurePosixPath(stem).name: functools.partial(_recording, find, stem) for stem in stems}
+    return {
+        PurePosixPath(stem).name: Variable(functools.partial(_recording, find, stem))
+        for stem in stems
+    }
 
 
 def _collected(collection: _Part) -> list[str]:
@@ -148,7 +193,9 @@ def _collected(collection: _Part) -> list[str]:
 
 def _archive_parts(path: Path) -> dict[str, _Part]:
     """A plain archive is read in place. A compressed one is unpacked under our own names."""
-    if path.name.lower().endswith(ARCHIVES[0]):
+    with open(path, "rb") as file:
+        is_plain = file.read(262).endswith(b"ustar")
+    if is_plain:
         with tarfile.open(path, "r:") as tar:
             return {m.name: _Part(path, m.offset_data, m.size) for m in tar if m.isfile()}
 
@@ -173,7 +220,7 @@ def _archive_parts(path: Path) -> dict[str, _Part]:
     return parts
 
 
-def _open_archive(path: Path) -> Variables:
+def open_archive(path: Path) -> Variables:
     parts = {
         PurePosixPath(name).name: part
         for name, part in _archive_parts(path).items()
@@ -198,8 +245,47 @@ def is_sigmf(path: Path) -> bool:
 def open_sigmf(path: Path) -> Variables:
     """The recordings by name, in their order."""
     if path.name.lower().endswith(ARCHIVES):
-        return _open_archive(path)
+        return open_archive(path)
     find = functools.partial(_in_folder, path.parent)
     if path.name.lower().endswith(COLLECTION):
         return _recordings(find, _collected(find(path.name)))
     return _recordings(find, [_stem(path.name)])
+
+
+def inherited(metadata: dict[str, Any]) -> dict[str, Any]:
+    """What is true of a recording's cleaned signal as well."""
+    return {
+        "global": {
+            key: value
+            for key, value in metadata["global"].items()
+            if not key.startswith("fdsic:") and key.removeprefix("core:") not in _OF_THE_FILE
+        },
+        "captures": [
+            {key: value for key, value in capture.items() if key != "core:header_bytes"}
+            for capture in metadata.get("captures", [])
+        ],
+        "annotations": metadata.get("annotations", []),
+    }
+
+
+def describe(rate: float | None, channels: int, known: dict[str, Any]) -> bytes:
+    """The metadata of complex64 samples that we write. known: its sections, as far as they are."""
+    given = known.get("global", {})
+    listed = given.get("core:extensions", [])
+    others = [e for e in listed if isinstance(e, dict) and e["name"] != "fdsic"]
+    info = given | {
+        "core:datatype": "cf32_le",
+        "core:num_channels": channels,
+        "core:recorder": "gr-fdsic",
+        "core:extensions": [
+            *others,
+            {"name": "fdsic", "version": EXTENSION_VERSION, "optional": True},
+        ],
+        **({"core:sample_rate": rate} if rate else {}),
+    }
+    sections = {
+        "global": info,
+        "captures": known.get("captures") or [{"core:sample_start": 0}],
+        "annotations": known.get("annotations", []),
+    }
+    return str(import_sigmf().SigMFFile(metadata=sections).dumps()).encode() + b"\n"

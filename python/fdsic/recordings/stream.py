@@ -4,6 +4,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -28,9 +29,21 @@ class Stream:
     name: str = ""
     #: Files that hold it, beside the one that was named.
     files: list[Path] = field(default_factory=list)
+    #: The size of I or Q at an integer format's rails.
+    full_scale: float | None = None
+    #: Samples recorded as lost: the sample that follows them, and how many.
+    gaps: list[tuple[int, int]] = field(default_factory=list)
+    #: Each carrier that it records, from which sample on.
+    tunings: list[tuple[int, float]] = field(default_factory=list)
+    sigmf: dict[str, Any] | None = None
+    #: Keeps a temporary file on the disk.
+    owner: object = None
 
     def read_into(self, start: int, out: Samples) -> None:
-        """Zeros stand for what lies beyond the end."""
+        """Zeros stand for what lies beyond either end."""
+        if start < 0:
+            out[:-start] = 0
+            start, out = 0, out[-start:]
         count = max(min(len(out), self.length - start), 0)
         if count:
             self.fill(start, out[:count])
@@ -40,10 +53,6 @@ class Stream:
         out = np.empty(count, np.complex64)
         self.read_into(start, out)
         return out
-
-
-#: A file's variables by name, each opened only when asked for.
-Variables = dict[str, Callable[[], list[Stream]]]
 
 
 class NotComplexError(ValueError):
@@ -96,12 +105,9 @@ def from_table(
     return [channel(number) for number in range(channels)]
 
 
-def from_array(array: Array, rate: float | None = None) -> list[Stream]:
-    if not np.iscomplexobj(array):
-        raise NotComplexError
-    length, channels, time_first = table_shape(array.shape)
-    table = array.reshape(length, channels) if time_first else array.reshape(channels, length).T
-    return from_table(length, channels, lambda start, count: table[start : start + count], rate)
+def full_scale_of(bits: int) -> float:
+    """Half a step within the upper rail, so that both rails are beyond it."""
+    return 1 - 1.5 * 2.0 ** (1 - min(bits, 24))
 
 
 def to_complex(parts: Array) -> Array:

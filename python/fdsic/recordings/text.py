@@ -15,11 +15,14 @@ from .._files import read_text
 from .._types import Array
 from .._units import plain_text
 from .stream import NotComplexError, Stream, from_table
+from .variables import paired_names
 
 MOST_BYTES = 1 << 28
 _DELIMITERS = (";", "\t", "|", ",", " ")
 _IN_PHASE = re.compile(r"(?i)(?<![a-z])(i|re|real|in.?phase)(?![a-z])")
 _QUADRATURE = re.compile(r"(?i)(?<![a-z])(q|im|imag|imaginary|quadrature)(?![a-z])")
+_MAGNITUDE = re.compile(r"(?i)(?<![a-z])(mag|magnitude|abs|amp|ampl|amplitude)(?![a-z])")
+_ANGLE = re.compile(r"(?i)(?<![a-z])(?<!in.)(phase|angle|ang|arg|deg|degrees|rad)(?![a-z])")
 #: Not a spreadsheet's #DIV/0! or #N/A, which stands for a sample.
 _COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]$|N/A$|#*$)|#$")
 #: A number whose comma may as well be grouping thousands.
@@ -73,41 +76,82 @@ def _choose_delimiter(lines: list[str]) -> str:
     return max(_DELIMITERS, key=score)  # the first of equals
 
 
-def _named_columns(cells: list[str]) -> list[int]:
-    """I, Q, I, Q and so on, if the row names them."""
-    i, q = (
-        [k for k, name in enumerate(cells) if pattern.search(name)]
-        for pattern in (_IN_PHASE, _QUADRATURE)
-    )
-    if len(i) != len(q) or set(i) & set(q):
+def _matching(cells: list[str], first: re.Pattern[str], second: re.Pattern[str]) -> list[int]:
+    a, b = ([k for k, name in enumerate(cells) if p.search(name)] for p in (first, second))
+    if len(a) != len(b) or set(a) & set(b):
         return []
-    return [k for pair in zip(i, q, strict=True) for k in pair]
+    return [k for pair in zip(a, b, strict=True) for k in pair]
 
 
-def _find_start(rows: Iterator[_Row]) -> tuple[_Row, list[int], bool]:
-    """The first row of samples, the columns to read, and whether a heading named them."""
+def _named_columns(cells: list[str]) -> list[int]:
+    """I, Q, I, Q and so on, if the row names them; or magnitudes and angles."""
+    paired = [cells.index(name) for _, *two in paired_names(cells) for name in two]
+    return (
+        (paired if len(set(cells)) == len(cells) else [])
+        or _matching(cells, _IN_PHASE, _QUADRATURE)
+        or _matching(cells, _MAGNITUDE, _ANGLE)
+    )
+
+
+def _is_numbering(cells: list[str], following: list[str]) -> bool:
+    """Whether a row is the heading 0,1 that pandas gives to columns with no names."""
+    numbers = cells[1:] if cells[0] == "" else cells
+    unlike = cells[0] == "" or not all(re.fullmatch(r"[-+]?\d+", cell) for cell in following)
+    return len(numbers) > 1 and numbers == list(map(str, range(len(numbers)))) and unlike
+
+
+def _find_start(rows: Iterator[_Row]) -> tuple[list[_Row], list[int], list[str], bool]:
+    """The first rows of samples, the columns to read, the heading, and whether it named them."""
     named: list[int] = []
+    heading: list[str] = []
     doubtful = None
     for line, cells in rows:
         numeric = [k for k, cell in enumerate(cells) if _width(cell)]
         if set(named) & set(numeric):
-            return (line, cells), named, True
+            return [(line, cells)], named, heading, True
         if numeric and len(numeric) == sum(map(bool, cells)):
             if doubtful and len(doubtful[1]) == len(cells):  # perhaps samples with a bad cell
                 log.warning("line %d is taken for a heading: %s", *doubtful)
-            return (line, cells), numeric, False
+            following = list(itertools.islice(rows, 1))
+            if following and not heading and _is_numbering(cells, following[0][1]):
+                return following, numeric, cells, False
+            return [(line, cells), *following], numeric, heading, False
         doubtful = (line, cells) if numeric else None
-        named = _named_columns(cells) or named
+        if (columns := _named_columns(cells)) or not named:
+            named, heading = columns, cells
     raise ValueError("it has no rows of numbers")
 
 
-def _read_table(lines: list[str]) -> Array:
+def _from_polar(table: Array, names: list[str], label: str) -> None:
+    """Turn each pair of columns that is a magnitude and an angle into I and Q."""
+    for k in range(0, len(names), 2):
+        if _MAGNITUDE.search(names[k]) and _ANGLE.search(names[k + 1]):
+            size, angle, unit = table[:, k], table[:, k + 1], names[k + 1].lower()
+            in_db = "db" in names[k].lower()
+            degrees = "rad" not in unit and (bool(re.search("deg|°", unit)) or abs(angle).max() > 7)
+            log.info(
+                "%s: %r is read as a magnitude%s, and %r as an angle in %s",
+                *(
+                    label,
+                    names[k],
+                    " in dB" * in_db,
+                    names[k + 1],
+                    "degrees" if degrees else "radians",
+                ),
+            )
+            turns = np.exp(1j * (np.radians(angle) if degrees else angle))
+            values = (10 ** (size / 20) if in_db else size) * turns
+            table[:, k], table[:, k + 1] = values.real, values.imag
+
+
+def _read_table(lines: list[str], label: str) -> Array:
     """I and Q in pairs of columns."""
     rows = _rows(lines, _choose_delimiter(lines))
-    first, columns, named = _find_start(rows)
+    firsts, columns, heading, named = _find_start(rows)
+    first = firsts[0]
     values, count = array.array("d"), 0
     doubtful, decimal_commas = None, False
-    for line, cells in itertools.chain([first], rows):
+    for line, cells in itertools.chain(firsts, rows):
         try:
             wanted = [cells[k] for k in columns]
             values.extend(_numbers(wanted))
@@ -131,14 +175,24 @@ def _read_table(lines: list[str]) -> Array:
         raise ValueError("it mixes real and complex cells")
 
     table: Array = np.frombuffer(values).reshape(count, -1)
-    if not named and count > 8 and np.all(np.diff(table[:, 0]) > 0):  # the time, or a row number
-        table = table[:, 1:]
+    in_cells = table.shape[1] > len(columns)
+    timed = not named and count > 8 and np.all(np.diff(table[:, 0]) > 0)  # or a row number
+    if timed:
+        table, columns = table[:, 1:], columns[1:]
     if table.shape[1] % 2 or not table.size:
         raise NotComplexError("an odd number of real columns")
+    if named and not in_cells:
+        _from_polar(table, [heading[k] for k in columns], label)
+    elif not in_cells and (heading or timed or len(columns) > 2):
+        taken = ", ".join(str(k + 1) for k in columns)
+        reason = f"the heading {','.join(heading)!r} names no I and Q, so " * bool(heading)
+        log.info("%s: %scolumns %s are read as I and Q in turn", label, reason, taken)
     return table
 
 
 def open_text(path: Path) -> list[Stream]:
     text = plain_text(read_text(path, MOST_BYTES))
-    table = np.ascontiguousarray(_read_table(text.rstrip("\x1a\0").splitlines())).view(complex)
+    table = np.ascontiguousarray(_read_table(text.rstrip("\x1a\0").splitlines(), str(path))).view(
+        complex
+    )
     return from_table(len(table), table.shape[1], lambda start, count: table[start : start + count])

@@ -1,62 +1,55 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Writing complex64 as raw samples, .npy or SigMF."""
+"""Writing the cleaned signal, in the format that its name asks for."""
 
 import contextlib
 import io
+import logging
 import shutil
+import sys
 import tarfile
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from .._files import written_whole
-from .._types import Samples
+from .._types import Array, Samples
 from .binary import RAW_EXTENSIONS
 from .reader import STRUCTURED
-from .sigmf_files import ARCHIVES, DATA, EXTENSION_VERSION, META, import_sigmf, is_sigmf
+from .sigmf_files import ARCHIVES, DATA, META, describe, inherited, is_sigmf
+from .stream import Stream
+from .wav import import_soundfile
 
-Write = Callable[[Samples], None]
+Write = Callable[[Samples], object]
+
+#: Samples in a MATLAB file of version 5, which is made in memory.
+_MOST_IN_MEMORY = 1 << 22
+
+log = logging.getLogger(__name__)
+
+
+def is_standard_output(path: Path) -> bool:
+    return str(path) in ("-", "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 
 
 def output_files(path: Path) -> list[Path]:
     """What writing `path` makes, with the samples' file first."""
     extension = path.suffix.lower()
+    if is_standard_output(path):
+        return []
     if extension in (META, DATA):
         pair = [DATA.upper(), META.upper()] if path.suffix.isupper() else [DATA, META]
         return [path.with_suffix(suffix) for suffix in pair]
     if (
-        extension in STRUCTURED - {".npy"}
-        or RAW_EXTENSIONS.get(extension[1:], "cf32") != "cf32"
+        extension in STRUCTURED - {".npy", ".mat", ".wav"}
+        or RAW_EXTENSIONS.get(extension[1:], "cf32") not in ("cf32", "sc16")
         or (is_sigmf(path) and extension != ARCHIVES[0])
     ):
-        raise ValueError(f"cannot write {path}: name it .cf32, .npy, .sigmf-meta or .sigmf")
+        raise ValueError(
+            f"cannot write {path}: name it .cf32, .sc16, .npy, .mat, .wav, .sigmf-meta or .sigmf"
+        )
     return [path]
-
-
-def sigmf_metadata(
-    rate: float | None,
-    channels: int = 1,
-    frequency: float | None = None,
-    gaps: Sequence[tuple[int, int]] = (),
-    **ours: Any,
-) -> bytes:
-    info: dict[str, Any] = {
-        "core:datatype": "cf32_le",
-        "core:num_channels": channels,
-        "core:recorder": "gr-fdsic",
-        "core:extensions": [{"name": "fdsic", "version": EXTENSION_VERSION, "optional": True}],
-        **({"core:sample_rate": rate} if rate else {}),
-        **{f"fdsic:{key}": value for key, value in ours.items()},
-    }
-    file = import_sigmf().SigMFFile(global_info=info)
-    lost, tuning = 0, {"core:frequency": frequency} if frequency else {}
-    for start, count in [(0, 0), *gaps]:
-        lost += count
-        file.add_capture(start, tuning | ({"core:global_index": start + lost} if gaps else {}))
-    return str(file.dumps()).encode() + b"\n"
 
 
 def _npy_header(count: int) -> bytes:
@@ -82,86 +75,123 @@ def _archive_ends(stem: str, metadata: bytes, size: int) -> tuple[bytes, bytes]:
 
 
 @contextlib.contextmanager
-def open_output(path: Path, count: int, rate: float | None) -> Iterator[Write]:
-    """The output gets its name only once all `count` samples are in it."""
-    data, *meta = output_files(path)
-    before = after = b""
-    if path.suffix.lower() == ".npy":
-        before = _npy_header(count)
-    elif path.suffix.lower() == ARCHIVES[0]:
-        before, after = _archive_ends(path.stem, sigmf_metadata(rate), 8 * count)
-    free = shutil.disk_usage(data.resolve().parent).free
-    if 8 * count > free and (data.is_file() or not data.exists()):
-        raise ValueError(
-            f"no space for {data}: it needs {8 * count:,} bytes, and {free:,} are free"
-        )
+def _floats(file: IO[bytes], before: bytes = b"", after: bytes = b"") -> Iterator[Write]:
+    file.write(before)
+    yield lambda samples: file.write(samples.data)
+    file.write(after)
+    file.flush()
 
+
+@contextlib.contextmanager
+def _shorts(file: IO[bytes]) -> Iterator[Write]:
+    clipped, energy, parts = 0, 0.0, 0
+
+    def write(samples: Samples) -> None:
+        nonlocal clipped, energy, parts
+        exact = np.rint(np.nan_to_num(samples.view(np.float32)) * 32768)
+        codes: Array = exact.clip(-32768, 32767)
+        clipped += np.count_nonzero(codes != exact)
+        energy, parts = energy + float(codes @ codes), parts + len(codes)
+        file.write(codes.astype("<i2").data)
+
+    yield write
+    if clipped:
+        log.warning("%d values lay beyond sc16's full scale of 1; .cf32 would keep them", clipped)
+    elif energy < parts:  # rounding adds a twelfth
+        log.warning("the output is below one step of sc16, which adds noise; .cf32 would not")
+
+
+@contextlib.contextmanager
+def _wav(path: Path, count: int, rate: float | None) -> Iterator[Write]:
+    if not rate or not 1 <= rate < 1 << 29:
+        raise ValueError("a WAV file needs a sample rate from 1 Hz to 536 MHz: give --rate")
+    kind = "WAV" if 8 * count < (1 << 32) - 4096 else "RF64"
+    with import_soundfile().SoundFile(str(path), "w", round(rate), 2, "FLOAT", format=kind) as file:
+        yield lambda samples: file.write(samples.view(np.float32).reshape(-1, 2))
+
+
+@contextlib.contextmanager
+def _matlab(path: Path, count: int, rate: float | None) -> Iterator[Write]:
+    """The variables are `cleaned` and `fs`."""
+    scalars = {"fs": float(rate)} if rate else {}
+    if count <= _MOST_IN_MEMORY:
+        from scipy.io import savemat
+
+        pieces: list[Samples] = []
+        yield lambda samples: pieces.append(samples.copy())
+        savemat(str(path), {"cleaned": np.hstack(pieces), **scalars}, False, oned_as="column")
+        return
+    import h5py
+
+    record, done = np.dtype([("real", "<f4"), ("imag", "<f4")]), 0
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, value in scalars.items():
+            file.create_dataset(name, data=[[value]]).attrs["MATLAB_class"] = np.bytes_("double")
+        cleaned = file.create_dataset("cleaned", (1, count), record)
+        cleaned.attrs["MATLAB_class"] = np.bytes_("single")
+
+        def write(samples: Samples) -> None:
+            nonlocal done
+            cleaned[0, done : done + len(samples)] = samples.view(record)
+            done += len(samples)
+
+        yield write
+    with open(path, "r+b") as start:
+        start.write(b"MATLAB 7.3 MAT-file".ljust(116) + bytes(8) + b"\0\2IM")
+
+
+def _metadata(rate: float | None, source: Stream | None) -> bytes:
+    if source and source.sigmf:
+        return describe(rate, 1, inherited(source.sigmf))
+    tunings = dict(source.tunings[:1] if source else [])
+    captures = [{"core:sample_start": at, "core:frequency": hz} for at, hz in tunings.items()]
+    return describe(rate, 1, {"captures": captures})
+
+
+def _open_format(
+    stack: contextlib.ExitStack, path: Path, count: int, rate: float | None, source: Stream | None
+) -> Write:
+    if is_standard_output(path):
+        if sys.stdout.isatty():
+            raise ValueError("standard output is a terminal: send the samples to a file or a pipe")
+        return stack.enter_context(_floats(sys.stdout.buffer))
+    data, *meta = output_files(path)
+    extension = path.suffix.lower()
+    is_short = RAW_EXTENSIONS.get(extension[1:]) == "sc16"
+    size, free = count * (4 if is_short else 8), shutil.disk_usage(data.resolve().parent).free
+    if size > free and (data.is_file() or not data.exists()):
+        raise ValueError(f"no space for {data}: it needs {size:,} bytes, and {free:,} are free")
+    for name in meta:
+        stack.enter_context(written_whole(name)).write_bytes(_metadata(rate, source))
+    partial = stack.enter_context(written_whole(data))
+    if extension in (".wav", ".mat"):
+        return stack.enter_context((_wav if extension == ".wav" else _matlab)(partial, count, rate))
+    file = stack.enter_context(open(partial, "wb"))  # noqa: SIM115
+    if is_short:
+        return stack.enter_context(_shorts(file))
+    if extension == ARCHIVES[0]:
+        return stack.enter_context(
+            _floats(file, *_archive_ends(path.stem, _metadata(rate, source), size))
+        )
+    return stack.enter_context(_floats(file, _npy_header(count) if extension == ".npy" else b""))
+
+
+@contextlib.contextmanager
+def open_output(
+    path: Path, count: int, rate: float | None, source: Stream | None = None
+) -> Iterator[Write]:
+    """The output gets its name only once all `count` samples are in it.
+
+    source: the recording whose metadata it takes over.
+    """
     with contextlib.ExitStack() as stack:
-        for name in meta:
-            stack.enter_context(written_whole(name)).write_bytes(sigmf_metadata(rate))
-        file = stack.enter_context(open(stack.enter_context(written_whole(data)), "wb"))
-        file.write(before)
-        written = 0
+        put, written = _open_format(stack, path, count, rate, source), 0
 
         def write(samples: Samples) -> None:
             nonlocal written
-            file.write(samples.data)
+            put(samples)
             written += len(samples)
 
         yield write
         if written != count:
             raise RuntimeError(f"only {written:,} of the {count:,} samples of {path} were made")
-        file.write(after)
-
-
-@contextlib.contextmanager
-def open_live_recording(
-    path: Path,
-    rate: float,
-    channels: int,
-    frequency: float,
-    gaps: Callable[[], list[tuple[int, int]]],
-    **ours: Any,
-) -> Iterator[Write]:
-    """SigMF that can be read at any moment, whatever ends the recording.
-
-    gaps: gives the sample that follows each overflow so far, and how many were lost.
-    """
-    data, meta = output_files(path)
-    written, due = 0, 0.0
-    described: list[tuple[int, int]] = []
-
-    def recorded_gaps() -> list[tuple[int, int]]:
-        return [gap for gap in gaps() if gap[0] < written]
-
-    def describe(complete: bool) -> None:
-        described[:] = recorded_gaps()
-        with written_whole(meta) as partial:
-            partial.write_bytes(
-                sigmf_metadata(rate, channels, frequency, described, complete=complete, **ours)
-            )
-
-    describe(complete=False)
-    with open(data, "wb", buffering=0) as file:
-
-        def write(samples: Samples) -> None:
-            nonlocal written, due
-            rest = samples.reshape(-1).view(np.uint8).data
-            try:
-                while rest:
-                    rest = rest[file.write(rest) :]
-            except OSError as error:
-                error.filename = str(data)
-                raise
-            written += len(samples)
-            if time.monotonic() > due:
-                due = time.monotonic() + 1
-                if recorded_gaps() != described:
-                    describe(complete=False)
-
-        try:
-            yield write
-        except KeyboardInterrupt:  # the usual way for a recording to end
-            describe(complete=True)
-            raise
-    describe(complete=True)

@@ -25,6 +25,7 @@ class Trial:
     method: str
     references: tuple[int, ...]
     train: int
+    undo_phase_noise: bool = False
 
 
 def two_paths(delay_ns: float) -> Paths:
@@ -39,7 +40,7 @@ def residuals(
     options: further arguments of simulated_front_end.
     """
     graph, meters = gr.top_block("fdsic experiment"), []
-    start = max(trial.train for trial in trials) + 64
+    start = max(trial.train + 2048 * trial.undo_phase_noise for trial in trials) + 64
     front_end = simulated_front_end(PAPER_RATE, paths, ref_delays_ns, **options)
     source = ofdm_source(seed=options.get("seed", 0))
     settled = 4 * front_end.LATENCY
@@ -59,10 +60,11 @@ def residuals(
             train_samples=trial.train,
             max_offset=0,
             guard=not plain,
+            undo_phase_noise=trial.undo_phase_noise,
         )
         for port, number in enumerate([-1, *trial.references]):
             graph.connect(receivers[number + 1], (block, port))
-        meters.append(stream_probe(1, start, start + _SCORED))
+        meters.append(stream_probe(1, start, 1 << 62))
         graph.connect(block, meters[-1])
     run(graph)
     return [to_db(meter.power() or 0) for meter in meters]

@@ -6,9 +6,19 @@ from collections.abc import Sequence
 from gnuradio import blocks, gr
 
 from .._types import complex_ports
-from ..fdsic_python import PAPER_PHASE_NOISE, echo, front_end_model, front_end_settings, idle_filler
+from ..fdsic_python import (
+    PAPER_PHASE_NOISE,
+    SYNTHESISERS,
+    echo,
+    front_end_model,
+    front_end_settings,
+    idle_filler,
+    phase_noise_at,
+)
 
 Paths = Sequence[Sequence[float]]
+#: A name in SYNTHESISERS, or (offset in Hz, dBc/Hz) pairs.
+Synthesiser = str | Sequence[Sequence[float]] | None
 
 PAPER_RATE = 30.72e6
 PAPER_DELAYS_NS = (0.0, 100 / 3, 200 / 3, 100.0)
@@ -27,6 +37,27 @@ def _echoes(paths: Paths) -> list[echo]:
         ) from None
 
 
+def phase_noise_table(synthesiser: Synthesiser) -> list[tuple[float, float]]:
+    """Empty for None."""
+    if isinstance(synthesiser, str) and synthesiser:
+        if synthesiser.lower() not in SYNTHESISERS:
+            raise ValueError(
+                f"synthesiser must be one of {', '.join(SYNTHESISERS)}, not {synthesiser!r}"
+            )
+        return SYNTHESISERS[synthesiser.lower()]
+    try:
+        table = sorted(
+            (float(hz), float(dbc)) for hz, dbc in (() if synthesiser is None else synthesiser)
+        )
+    except (TypeError, ValueError):
+        raise ValueError(
+            "synthesiser must be a name or a list of (offset_hz, dbc_per_hz)"
+        ) from None
+    if table:
+        phase_noise_at(table, 1)  # which refuses a bad one
+    return table
+
+
 class simulated_front_end(gr.hier_block2):
     """A transmitter, its echoes, and receivers behind delay lines, oversampled four times.
 
@@ -39,6 +70,10 @@ class simulated_front_end(gr.hier_block2):
     drift_hz: turns a second of all echoes together, as when an amplifier warms.
     tx_phase_noise, rx_phase_noise: in rad^2/s.
     loop_bandwidth: of the synthesisers, in Hz; 0 lets the oscillators run free.
+    synthesiser: every oscillator's phase noise instead: a name in SYNTHESISERS, or a list
+        of (offset_hz, dbc_per_hz).
+    carrier_offset_hz: the transmitter's carrier less the receivers'.
+    shared_with_transmitter: the receivers have the transmitter's oscillator.
     shared_oscillator: False gives each receiver its own, to show what that costs.
     amplifier_backoff_db: saturation above the mean power; None for a linear amplifier.
     dc_offset_dbm, image_dbc: each receiver gets these at a phase of its own.
@@ -71,6 +106,9 @@ class simulated_front_end(gr.hier_block2):
         drift_hz: float = 0.0,
         loop_bandwidth: float = 0.0,
         fill_idle: bool = False,
+        synthesiser: Synthesiser = None,
+        carrier_offset_hz: float = 0.0,
+        shared_with_transmitter: bool = False,
     ) -> None:
         if seed < 0:
             raise ValueError(f"seed must be 0 or more, not {seed}")
@@ -93,6 +131,9 @@ class simulated_front_end(gr.hier_block2):
         settings.seed = seed
         settings.drift_hz = drift_hz
         settings.loop_bandwidth = loop_bandwidth
+        settings.synthesiser = phase_noise_table(synthesiser)
+        settings.carrier_offset_hz = carrier_offset_hz
+        settings.shared_with_transmitter = shared_with_transmitter
         model = front_end_model(settings)
 
         inputs = 2 if far_station else 1

@@ -56,6 +56,7 @@ def one_path(delay_ns: float, effort: Effort) -> Row:
             for method in _METHODS
             for count, references in SPREAD.items()
         }
+        trials[f"undone_n2_minus{power}"] = Trial("ls", SPREAD[2], effort.ls_train, True)
         row |= _run([(delay_ns, -power)], [*PAPER_DELAYS_NS], trials)
         row[f"equation8_minus{power}"] = single_reference_residual(-power, delay_ns)
     return row
@@ -70,6 +71,7 @@ def second_path(delay_ns: float, effort: Effort) -> Row:
     }
     for name, reference in (("at_0", 0), ("at_half", 4), ("at_second_path", 5)):
         trials[f"nlms_reference_{name}"] = effort.trial("nlms", (reference,))
+    trials["undone_n2"] = Trial("ls", SPREAD[2], effort.ls_train, True)
     clean = {f"{method}_no_phase_noise": effort.trial(method, (0,)) for method in _METHODS}
     row = _run(paths, [*PAPER_DELAYS_NS, delay_ns / 2, delay_ns], trials)
     return row | _run(paths, [0], clean, tx_phase_noise=0, rx_phase_noise=0)

@@ -14,7 +14,7 @@ from .._types import Samples
 from .._units import to_db
 from ..fdsic_python import stream_probe
 from ..ready_canceller import canceller
-from ..recordings.writer import open_live_recording
+from ..recordings.live_writer import open_live_recording
 from .front_end import usrp_front_end
 from .waveform import looped
 

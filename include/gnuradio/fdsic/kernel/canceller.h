@@ -44,6 +44,18 @@ struct canceller_settings {
     double full_scale = 0.0;
     //! Lags of the longest mask to keep room for, up to max_long_length.
     int longest_mask = max_length;
+    /*!
+     * With this, the one reference is the digital transmit signal, and the mask's rows
+     * are its amplifier terms, as in expander::candidates(). It is the signal's root mean
+     * square, roughly; 0 measures it.
+     */
+    std::optional<double> amplifier_level{};
+    //! Follow the phase between the references' oscillator and the antenna's. It adds 32
+    //! samples to the delay.
+    bool track_phase = false;
+    //! Make virtual delay lines from two or more references on one oscillator. Their taps
+    //! follow the mask's rows. It adds 608 samples to the delay.
+    bool undo_phase_noise = false;
 };
 
 //! Powers are mean squares over the last few thousand samples.
@@ -76,6 +88,13 @@ struct canceller_status {
     double doppler = 0.0;
     //! The delay in samples of an echo that the filter does not reach; 0 if none shows.
     int echo_beyond_span = 0;
+    //! What track_phase finds, in cycles a sample.
+    double carrier_offset = 0.0;
+    //! The amplifier_level in use, which the taps belong to; 0 without one.
+    double amplifier_level = 0.0;
+    //! How often the taps have been learnt anew: at the start, on command, and after
+    //! jumps.
+    uint64_t acquisitions = 0;
 };
 
 //! How a canceller is steered, as a kernel or as a block.
@@ -128,6 +147,9 @@ public:
     //! Called from process() at intervals and whenever something notable changes. The
     //! listener may give commands.
     virtual void on_status(std::function<void(const canceller_status&)> listener) = 0;
+
+    //! How many process() takes.
+    virtual size_t references() const { return mask().size(); }
 
     //! taps() without allocating, into rows that it has returned for the present mask.
     virtual void copy_taps(taps_t& rows) const { rows = taps(); }

@@ -17,6 +17,9 @@ public:
     static constexpr int digital_delay = 20;
     //! The canceller mask that suits the outputs.
     static mask_t mask();
+    //! The mask of all the terms that a canceller with an amplifier_level can make by
+    //! itself. The first rows are those of mask().
+    static mask_t candidates();
 
     /*!
      * \param level the signal's root mean square, to within a factor of ten or so. It

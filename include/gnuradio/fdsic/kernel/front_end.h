@@ -46,6 +46,12 @@ struct front_end_settings {
     double drift_hz = 0.0;
     //! In Hz, of the synthesisers; 0 lets the oscillators run free.
     double loop_bandwidth = 0.0;
+    //! If not empty, every oscillator has this phase noise instead.
+    phase_noise_table synthesiser{};
+    //! The transmitter's carrier less the receivers'.
+    double carrier_offset_hz = 0.0;
+    //! The receivers on oscillator 0 have the transmitter's.
+    bool shared_with_transmitter = false;
 };
 
 //! A full-duplex radio from its transmit samples to its receive samples, in sqrt(mW).

@@ -4,7 +4,10 @@
 #include <gnuradio/fdsic/api.h>
 #include <complex>
 #include <cstdint>
+#include <map>
 #include <memory>
+#include <string>
+#include <vector>
 
 namespace gr::fdsic::kernel {
 
@@ -14,6 +17,17 @@ constexpr double paper_phase_noise = 8.5095e-5 * 30.72e6;
 //! Convert a datasheet's single-sideband level at an offset to rad^2/s.
 FDSIC_API double
 phase_noise_from_dbc(double dbc_per_hz, double offset_hz, double loop_bandwidth = 0.0);
+
+/*!
+ * A synthesiser's single-sideband phase noise: (offset in Hz, dBc/Hz), by rising offset.
+ * It is flat below the first, straight between them on a logarithmic axis, and falls by
+ * 20 dB a decade beyond the last.
+ */
+using phase_noise_table = std::vector<std::pair<double, double>>;
+//! Those of some real radios, by name.
+FDSIC_API const std::map<std::string, phase_noise_table>& synthesisers();
+//! A table's level at an offset, in dBc/Hz.
+FDSIC_API double phase_noise_at(const phase_noise_table& table, double offset_hz);
 
 //! A noisy oscillator. Its phase depends on the seed and the sample count alone.
 class FDSIC_API oscillator

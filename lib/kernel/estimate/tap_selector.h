@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/stream/frame.h"
+#include "solver.h"
+
+namespace gr::fdsic::kernel {
+
+//! Chooses the optional taps that the data call for, and then watches the others.
+class tap_selector
+{
+public:
+    tap_selector(const tap_layout& layout, const simd::routines& loops);
+
+    /*!
+     * Leave the solver with a fit that has only the taps that matter. False if that
+     * fails.
+     * \param least_residual what a fit with all taps leaves
+     */
+    bool select(solver& s,
+                const Eigen::MatrixXcd& gram,
+                double ridge,
+                double samples,
+                double least_residual);
+    void select_all();
+    //! `always` or `never`, for each tap and the constant.
+    const std::vector<solver::use>& chosen() const { return d_chosen; }
+
+    //! Look at a few of the late taps that were left out. True if an echo has come there.
+    //! \param error as residual_whitener::weighted_error() gives it
+    bool finds_new_echo(const frame& f, simd::const_row error, double noise);
+
+private:
+    struct scout {
+        cd sum;
+        double squares = 0, usual = 0;
+        int looks = 0, sudden = 0;
+    };
+
+    bool is_near_chosen(int tap, int lags) const;
+
+    const tap_layout& d_layout;
+    const simd::routines& d_loops;
+    std::vector<solver::use> d_candidates, d_chosen;
+    std::vector<int> d_order, d_offsets;
+    std::vector<scout> d_scouts;
+    size_t d_next = 0;
+};
+
+} // namespace gr::fdsic::kernel

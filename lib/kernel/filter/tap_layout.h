@@ -1,0 +1,82 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/stages/amplifier_terms.h"
+#include <optional>
+
+namespace gr::fdsic::kernel {
+
+//! Where the taps that a mask leaves find their samples and their coefficients.
+struct tap_layout {
+    struct tap {
+        int stream, lag;
+        //! Into the planes from make_planes(), and into the coefficients.
+        int offset, slot;
+        float weight;
+        //! Whether least squares may leave it out, if the data show no need of it.
+        bool optional;
+    };
+    //! Neighbouring taps: tap slot + i multiplies the sample at offset + i.
+    struct run {
+        int offset, length, slot;
+    };
+    //! Samples beyond a frame that the planes have room for.
+    static constexpr int most_lookahead = 32;
+
+    /*!
+     * \param conjugates      whether each reference has its conjugate as a further stream
+     * \param amplifier_level if given, there is one reference, and the mask's rows are
+     *                        its amplifier_terms
+     */
+    tap_layout(const mask_t& mask,
+               bool conjugates,
+               std::optional<double> amplifier_level = {});
+
+    template <typename T = float>
+    basic_planes<T> make_planes() const
+    {
+        return basic_planes<T>(streams, history, frame_size + most_lookahead);
+    }
+
+    //! Make the other streams from the references; with \p begin 0, their history too.
+    void derive(planes& samples,
+                int begin,
+                int end,
+                const stream_set& wanted = stream_set().set()) const;
+
+    //! Sort the taps for which \p uses holds into groups, without allocating a second
+    //! time.
+    template <typename Uses>
+    void group(simd::tap_groups& groups, Uses&& uses) const
+    {
+        for (auto& list : groups) {
+            list.clear();
+            list.reserve(taps.size());
+        }
+        for (size_t k = taps.size(), size; k > 0; k -= std::max<size_t>(size, 1)) {
+            const tap& newest = taps[k - 1];
+            for (size = 0; size < std::min(k, simd::group_size) &&
+                           uses(taps[k - 1 - size]) &&
+                           taps[k - 1 - size].offset + int(size) == newest.offset;)
+                size++;
+            if (size > 0)
+                groups[size - 1].push_back({ newest.offset, newest.slot });
+        }
+    }
+
+    int references, streams, length;
+    //! Samples before a frame that the references' rows must hold.
+    int history;
+    int slots = 0;
+    bool has_optional_taps = false;
+    //! Stream by stream, oldest lag first, so that offsets rise by one within a run.
+    std::vector<tap> taps;
+    std::vector<run> runs;
+    const std::unique_ptr<amplifier_terms> amplifier;
+
+private:
+    //! Samples before a frame that the taps of derived streams reach.
+    int d_derived_history = 0;
+};
+
+} // namespace gr::fdsic::kernel

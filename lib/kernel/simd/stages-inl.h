@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The stages' loops, vectorised along time.
+
+inline void product(const product_job& given, size_t count, row out)
+{
+    const wide d;
+    const product_job job = given; // which no store can then change
+    const auto scale = hn::Set(d, job.scale);
+    // Far beyond any signal's peak. It keeps a stray sample's powers finite.
+    const auto most_power = hn::Set(d, 1 << 20);
+    const auto factor = [&](int n, size_t i) HWY_ATTR {
+        const auto x = load(d, job.factors[n].samples + i);
+        return job.factors[n].conjugated ? cvec<wide>{ x.re, hn::Neg(x.im) } : x;
+    };
+    for (size_t i = 0; i < count; i += wide_lanes) {
+        auto term = factor(0, i);
+        for (int n = 1; n < job.factor_count; n++)
+            term = add_product(zero(d), term, scaled(factor(n, i), scale));
+        if (job.power > 0) {
+            const auto p =
+                hn::Min(power(scaled(load(d, job.envelope + i), scale)), most_power);
+            auto gain = job.power % 2 ? hn::Sqrt(p) : p;
+            for (int done = 2 - job.power % 2; done < job.power; done += 2)
+                gain = hn::Mul(gain, p);
+            term = scaled(term, gain);
+        }
+        store(term, out + i);
+    }
+}
+
+inline void compare_phase(const phase_job& given, ptrdiff_t begin, ptrdiff_t end)
+{
+    const wide d;
+    const phase_job job = given;
+    for (ptrdiff_t i = begin; i < end; i += wide_lanes) {
+        const auto negated = minus(load(d, job.negated + i), spread(d, job.turning_dc));
+        store(inner(add_product(zero(d), negated, load(d, job.carrier + i)),
+                    minus(spread(d, job.dc), load(d, job.antenna + i))),
+              job.products + i);
+        hn::StoreU(power(negated), d, job.powers.re + i);
+    }
+}
+
+inline void turn_back(const phase_job& given, ptrdiff_t begin, ptrdiff_t end)
+{
+    const wide d;
+    const phase_job job = given;
+    const auto one = hn::Set(d, 1);
+    for (ptrdiff_t i = begin; i < end; i += wide_lanes) {
+        const auto past =
+            add_scaled(load(d, job.before + i), load(d, job.past + (i - phase_reach)),
+                       hn::Set(d, job.keep));
+        store(past, job.past + i);
+        // In two steps, for the sum's square may be out of range.
+        auto sum = plus(past, load(d, job.after + i));
+        const auto size = hn::Add(hn::Abs(sum.re), hn::Abs(sum.im));
+        const auto known =
+            hn::And(hn::Gt(size, hn::Set(d, 1e-36f)), hn::Lt(size, hn::Set(d, 1e36f)));
+        sum = only(known, scaled(sum, hn::Div(one, size)));
+        sum.re = hn::IfThenElse(known, sum.re, one);
+        const auto turn =
+            add_product(zero(d), scaled(sum, hn::Div(one, hn::Sqrt(power(sum)))),
+                        load(d, job.carrier + i));
+
+        const auto antenna = minus(load(d, job.antenna + i), spread(d, job.dc));
+        const auto negated = minus(load(d, job.negated + i), spread(d, job.turning_dc)),
+                   target = inner(turn, antenna);
+        store(turn, job.turns + i);
+        store(minus(target, spread(d, job.turning_dc)), job.target + i);
+        store(plus(target, negated), job.error + i);
+        store(add_product(antenna, turn, negated), job.output + i);
+    }
+}

@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/stream/planes.h"
+#include <gnuradio/fdsic/kernel/expander.h>
+#include <array>
+#include <bitset>
+
+namespace gr::fdsic::kernel {
+
+constexpr int most_streams = 48;
+using stream_set = std::bitset<most_streams>;
+
+/*!
+ * The functions of the digital transmit signal that model a power amplifier and its
+ * mixers: a generalised memory polynomial. Each has the unit of the signal.
+ *
+ * A term depends only on the signal's past samples, so any can be made when it is wanted.
+ */
+class amplifier_terms
+{
+public:
+    static constexpr int count = most_streams;
+    //! Samples of the signal that a term may need before its own.
+    static constexpr int memory = 2048;
+
+    //! The lags that suit each of the first so many terms.
+    static mask_t mask(int terms);
+
+    //! \param level see expander
+    explicit amplifier_terms(double level);
+
+    /*!
+     * Write some terms, for up to a frame of samples and their margins.
+     * \param terms row n gets term n; term 0 is the signal itself, and is not written
+     */
+    void
+    write(simd::const_row x, int begin, int end, const stream_set& wanted, planes& terms);
+
+    float level;
+
+private:
+    static constexpr int piece = 2 * frame_size;
+
+    simd::const_row source(int which, simd::const_row x, int samples);
+    void average_power(int length, simd::const_row x, int samples, simd::row out);
+
+    const simd::routines& d_loops = simd::selected();
+    std::array<std::vector<simd::term>, 3> d_filters;
+    planes d_sources;
+    //! The sources that are up to date, and whether d_powers is.
+    unsigned d_ready = 0;
+    bool d_has_powers = false;
+    std::vector<int32_t> d_powers;
+};
+
+} // namespace gr::fdsic::kernel

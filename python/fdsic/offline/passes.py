@@ -1,0 +1,149 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The two passes over a recording.
+
+The first is what the block would do. Wherever it had to learn the channel anew, the second
+goes over the stretch again with the taps that it came to.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from .._design import Design
+from .._measure import finite
+from .._types import Samples
+from .recording import Recording
+from .survey import Alignment
+
+#: Samples that are read at a time.
+_BLOCK = 1 << 16
+#: Samples after a new start at which its taps go over the past: soon, for the room may
+#: move, and later, for NLMS and long filters.
+_AGAIN_AFTER = (1 << 10, 1 << 13, 1 << 16)
+#: Output samples that are held back for that.
+_HELD = 1 << 18
+#: Samples that fill a filter's and the stages' memories.
+_RUN_IN = 1 << 12
+#: The second pass must leave less by this ratio, or it has only met its own training's noise.
+_BETTER = 1.1
+
+
+class Passes:
+    """Iterating gives the output, piece by piece."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        design: Design,
+        alignment: Alignment,
+        train: int | None,
+        full_scale: float,
+    ) -> None:
+        self._recording, self._design, self._shift = recording, design, alignment.shift
+        self._train = recording.time_of(train) if train else None
+        self.core = design.kernel(
+            train_samples=train or 0,
+            max_offset=alignment.reach,
+            retrain=bool(design.start),
+            full_scale=full_scale,
+        )
+        # With the whole reserve held back, the delay stays put wherever the offset goes.
+        self.core.set_offset(
+            0 if alignment.offset is None else alignment.offset - self._shift, alignment.reach
+        )
+        self._status = self.core.status()
+        #: The antenna's samples that have had references.
+        self.covered = recording.covered(self.offset)
+        #: How fast the channel moved while the taps followed it.
+        self.doppler = 0.0
+        self._held: deque[Samples] = deque()
+        self._held_from = self._made = 0
+        self._again_at = list(_AGAIN_AFTER)
+
+    @property
+    def offset(self) -> int:
+        return int(self._status["offset"]) + self._shift
+
+    def _go_over_again(self) -> None:
+        first = np.concatenate(self._held)
+        taps = self._design.calibration(self.core)
+        frozen = replace(self._design, start=taps, amplifier_level=taps.nonlinear_level)
+        core = frozen.kernel(max_offset=0, guard=False)
+        skipped = _RUN_IN + core.status()["delay"]
+        rows = self._recording.rows(self._held_from - _RUN_IN, skipped + len(first), self.offset)
+        again = core.process(rows[0], rows[1:])[skipped:]
+        gains = np.r_[
+            0, np.cumsum(abs(finite(first)) ** 2 - _BETTER * abs(finite(again)) ** 2, dtype=float)
+        ]
+        end = int(np.argmax(gains - np.minimum.accumulate(gains)))
+        start = int(np.argmin(gains[: end + 1]))
+        first[start:end] = again[start:end]
+        self._held = deque([first])
+
+    def _cancel(self, rows: Samples, position: int) -> None:
+        """rows: the inputs from `position` on."""
+        cleaned, before = np.empty(rows.shape[1], np.complex64), self._status
+        self.core.process_into(list(rows), cleaned)
+        self._status = now = self.core.status()
+        self._held.append(cleaned[max(now["delay"] - position, 0) :])
+        self._made += len(self._held[-1])
+        self.doppler = now["doppler"] or self.doppler
+        if any(now[key] != before[key] for key in ("offset", "acquisitions")):
+            self._again_at = [self._made + after for after in _AGAIN_AFTER]
+            self.covered = self.covered[0], self._recording.covered(self.offset)[1]
+        elif self._again_at and self._made >= self._again_at[0]:
+            del self._again_at[0]
+            self._go_over_again()
+
+    def _release(self, kept: int) -> Iterator[tuple[int, Samples]]:
+        while self._held and self._made - self._held_from - len(self._held[0]) >= kept:
+            piece, start = self._held.popleft(), self._held_from
+            self._held_from += len(piece)
+            if (uncovered := min(self.covered[0] - start, len(piece))) > 0:
+                piece[:uncovered] = finite(self._recording.antenna_samples(start, uncovered))
+            yield start, piece
+
+    def _blocks(self) -> Iterator[tuple[int, Samples]]:
+        """The inputs for ever, each read while the last is cancelled."""
+        buffers = np.empty((2, self._design.references + 1, _BLOCK), np.complex64)
+        with ThreadPoolExecutor(1) as reader:
+            coming = reader.submit(self._recording.rows, 0, _BLOCK, self._shift, buffers[0])
+            for number in range(1, 1 << 62):
+                rows = coming.result()
+                coming = reader.submit(
+                    self._recording.rows, number * _BLOCK, _BLOCK, self._shift, buffers[number % 2]
+                )
+                yield (number - 1) * _BLOCK, rows
+
+    def _first_pass(self) -> Iterator[tuple[int, Samples]]:
+        delay, position = self._status["delay"], 0
+        for start, rows in self._blocks():
+            while position < start + _BLOCK:
+                if position >= (end := self.covered[1] + delay):
+                    return
+                # The zeros after the end are nothing to learn from; --train counts every sample.
+                last = end - delay - self._design.digital_delay
+                freeze = min(self._train or last, last) + delay
+                if position >= freeze:
+                    self.core.freeze()
+                stop = min(start + _BLOCK, end, freeze if freeze > position else end)
+                if self._again_at:
+                    stop = min(stop, self._again_at[0] + delay)
+                self._cancel(rows[:, position - start : stop - start], position)
+                position = stop
+                yield from self._release(_HELD)
+
+    def __iter__(self) -> Iterator[tuple[int, Samples]]:
+        yield from self._first_pass()
+        if self._again_at and self._made > self._held_from:
+            self._go_over_again()
+        yield from self._release(0)
+        antenna = self._recording.antenna
+        for start in range(self._made, antenna.length, _BLOCK):
+            yield (
+                start,
+                finite(self._recording.antenna_samples(start, min(_BLOCK, antenna.length - start))),
+            )
