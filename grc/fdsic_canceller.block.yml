@@ -74,6 +74,13 @@ parameters:
   dtype: int
   default: '65536'
   hide: part
+- id: fixed_delay
+  label: Fixed Delay
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if fixed_delay else 'part' }
 - id: full_scale
   label: Full Scale
   dtype: real
@@ -121,7 +128,8 @@ templates:
         train_samples=${train_samples}, iq_imbalance=${iq_imbalance}, nonlinear=${nonlinear},
         calibration=${calibration}, retrain=${retrain}, max_offset=${max_offset},
         full_scale=${full_scale}, max_delay_ns=${max_delay_ns},
-        track_phase=${track_phase}, undo_phase_noise=${undo_phase_noise})
+        track_phase=${track_phase}, undo_phase_noise=${undo_phase_noise},
+        fixed_delay=${fixed_delay})
 
 documentation: |-
   The canceller to start with: give it the sample rate and the references' delays.
@@ -132,6 +140,7 @@ documentation: |-
   Max. Echo Delay: the latest echo to cancel, up to 1,000 samples. 0 reaches about 15 samples.
   IQ Imbalance: cancel the receivers' images too.
   Max. Offset: the largest offset between antenna and references to search for. 0 for no search.
+  Fixed Delay: add Max. Offset samples to the delay, which then never changes, as files need.
   Full Scale: the size of I or Q at which a receiver clips. 0 if unknown.
   Nonlinear: the one reference is the digital transmit signal; model the amplifier.
   Track Phase: the reference is digital, or on another oscillator; follow the phase between them. It adds 32 samples of delay.
@@ -141,7 +150,7 @@ documentation: |-
 
   cleaned: the antenna, delayed, less the interference. Only the antenna's tags come out.
   interference: what was subtracted.
-  command: train, freeze, reset, set_taps, set_mask or status.
+  command: train, freeze, reset, set_taps, set_mask, save_calibration or status.
   status: state, condition, powers, cancellation_db, doppler, offset and counts.
 
 file_format: 1

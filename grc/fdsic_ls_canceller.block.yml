@@ -82,6 +82,7 @@ asserts:
 - ${ 1 <= len(mask) <= 16 }
 - ${ 0 <= digital_delay < len(mask[0]) <= 512 }
 - ${ memory >= 4096 }
+- ${ digital_delay == getattr(mask, 'digital_delay', digital_delay) }
 - ${ train_samples >= 0 }
 - ${ 0 <= max_offset <= 1048576 }
 

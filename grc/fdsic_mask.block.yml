@@ -28,7 +28,8 @@ parameters:
   options: [nearest, paper, full]
   option_labels: [Nearest, As printed, Full]
 
-value: ${ fdsic.make_mask(sample_rate, ref_delays_ns, length, digital_delay, kind).tolist() }
+# A list that knows the delay that it was made for, so that a canceller can check its own.
+value: ${ type('mask', (list,), dict() if kind == 'full' or len(ref_delays_ns) == 1 else dict(digital_delay=digital_delay))(fdsic.make_mask(sample_rate, ref_delays_ns, length, digital_delay, kind).tolist()) }
 
 asserts:
 - ${ sample_rate > 0 }

@@ -41,6 +41,12 @@ public:
         return d_shared.read(&snapshot::status);
     }
 
+    void on_save_calibration(std::function<void(const std::string&)> save) override
+    {
+        auto given = std::make_shared<decltype(save)>(std::move(save));
+        std::atomic_store(&d_save, given);
+    }
+
     bool stop() override
     {
         if (this->detail() && this->detail()->done())
@@ -167,6 +173,13 @@ private:
     {
         or_log([&] {
             command c = read_command(message);
+            if (!c.save_to.empty()) {
+                const auto save = std::atomic_load(&d_save);
+                if (!save)
+                    throw std::invalid_argument(
+                        "only the ready-made canceller can save a calibration");
+                (*save)(c.save_to);
+            }
             const access core = target();
             if (c.at <= core->status().sample)
                 carry_out(*core, c);
@@ -178,6 +191,7 @@ private:
     }
 
     const pmt::pmt_t d_status_port = pmt::intern("status");
+    std::shared_ptr<std::function<void(const std::string&)>> d_save;
     std::multimap<uint64_t, command> d_waiting;
     //! Tags whose samples are still inside, with offsets as the kernel counts.
     std::vector<gr::tag_t> d_tags, d_arrived;

@@ -83,6 +83,10 @@ std::string read_name(fields& f)
             f.emplace("samples", value);
         return "train";
     }
+    if (const auto path = take(f, "save_calibration")) {
+        f.emplace("path", path);
+        return "save_calibration";
+    }
     for (const char* name : { "freeze", "reset", "status" })
         if (take(f, name))
             return name;
@@ -104,7 +108,7 @@ action read_action(const std::string& name, fields& f)
         return [](kernel::canceller& c) { c.freeze(); };
     if (name == "reset")
         return [](kernel::canceller& c) { c.reset(); };
-    if (name == "status")
+    if (name == "status" || name == "save_calibration")
         return [](kernel::canceller&) {}; // every command is answered with a status
     if (name == "set_taps")
         return read_taps(f);
@@ -127,8 +131,16 @@ command read_command(const pmt::pmt_t& message)
     fields f = read_fields(message);
     const auto at = take(f, "at");
     const std::string name = read_name(f);
-    command result{ at ? uint64_t(read_count("at", at)) : 0, read_action(name, f),
-                    name == "set_mask" };
+    command result{ at ? uint64_t(read_count("at", at)) : 0,
+                    read_action(name, f),
+                    name == "set_mask",
+                    {} };
+    if (name == "save_calibration") {
+        const auto path = take(f, "path");
+        require(path && pmt::is_symbol(path) && !at,
+                "save_calibration needs a path, and acts at once");
+        result.save_to = pmt::symbol_to_string(path);
+    }
     require(f.empty(), "the command has no field '", f.empty() ? "" : f.begin()->first,
             "'");
     return result;

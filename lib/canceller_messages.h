@@ -12,6 +12,8 @@ struct command {
     uint64_t at = 0;
     std::function<void(kernel::canceller&)> act;
     bool changes_mask;
+    //! The file, if the command is to save a calibration.
+    std::string save_to;
 };
 
 //! Throws std::invalid_argument for a malformed message; so may the command's action.

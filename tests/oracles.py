@@ -45,3 +45,48 @@ def least_squares(antenna, references, mask, delay, train):
     rows = slice(length - 1, train + delay)
     weights = np.linalg.lstsq(columns[rows], wanted[rows], rcond=None)[0]
     return (wanted - columns @ weights)[delay:]
+
+
+def smooth_phase(antenna, regenerated, decay):
+    """The antenna less the interference, turned by the phase of their weighted products."""
+    products = antenna * regenerated.conj()
+    weights = decay ** abs(np.arange(-32, 400))
+    sums = np.convolve(products, weights)[32:][: len(products)]
+    return antenna - regenerated * sums / abs(sums)
+
+
+def virtual_line(first, second, spacing, delay, iterations=20):
+    """The reference `delay` samples behind `second`, which is `spacing` behind `first`."""
+
+    def centred(x, weights):
+        return np.convolve(x, weights)[len(weights) // 2 :][: len(x)]
+
+    def stuffed(x):
+        return np.column_stack([x, np.zeros(len(x))]).ravel()
+
+    receive = np.sinc(0.9 * np.arange(-5, 6) / 2) * np.kaiser(13, 2)[1:-1]
+    receive /= receive.sum()
+    signal = centred(stuffed(second), np.sinc(np.arange(-15, 16) / 2) * np.kaiser(33, 6)[1:-1])
+    lags = np.arange(-24, 25)
+    box = np.clip(2 * spacing - lags, 0, 1) * (lags >= 0)
+    turns = np.exp(-2j * np.pi * np.fft.fftfreq(len(first)) * spacing)
+    copy = np.fft.ifft(np.fft.fft(first) * turns)
+
+    def transposed(heard):
+        return centred((centred(stuffed(heard), receive) * signal.conj()).imag, box[::-1])
+
+    ridge = 3e-3 * 2 * spacing * np.var(second)
+    residual = transposed(second - copy * np.vdot(copy, second) / np.vdot(copy, copy))
+    steps, direction = np.zeros(len(signal)), residual.copy()
+    for _ in range(iterations):
+        image = (
+            transposed(centred(1j * signal * centred(direction, box), receive)[::2])
+            + ridge * direction
+        )
+        size = residual @ residual
+        steps += size / (direction @ image) * direction
+        residual = residual - size / (direction @ image) * image
+        direction = residual + (residual @ residual) / size * direction
+    phase = np.cumsum(steps)
+    effect = 1j * np.roll(signal, 2 * delay) * (phase - np.roll(phase, 2 * delay))
+    return np.roll(second, delay) + centred(effect, receive)[::2]

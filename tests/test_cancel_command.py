@@ -65,6 +65,15 @@ def test_the_measured_capture(shared_data, flags, least_db):
     assert dbm((antenna - antenna.mean())[scored]) - dbm(out[scored]) >= least_db
 
 
+def test_the_measured_amplifier(shared_data):
+    folder = shared_data / "measured/opendpd-apa-b"
+    out, _ = cancel(
+        folder / "train_output.csv", folder / "train_input.csv", "--train", 44235, "--nonlinear"
+    )
+    antenna = np.loadtxt(folder / "train_output.csv", delimiter=",", skiprows=1) @ [1, 1j]
+    assert dbm(antenna[44235:-64]) - dbm(out[44235:-64]) >= 39.3
+
+
 @pytest.mark.parametrize("offset", [-65536, -3, 0, 40, 65536])
 def test_each_output_belongs_to_its_input_and_training_starts_aligned(offset):
     rows = shifted(scene(220_000), offset)
@@ -278,8 +287,7 @@ def test_memory_does_not_grow_with_the_input():
             ).stdout.split()[-1]
         )
 
-    # GNU Radio maps each of the three 8 MiB buffers twice, and the second mapping counts as
-    # resident wherever a call happened to wrap. The input grows by 800 MB.
+    # The input grows by 800 MB.
     assert kilobytes(50) < min(kilobytes(2) + 3 * 8192, 300_000)
 
 

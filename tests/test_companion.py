@@ -10,7 +10,7 @@ import pytest
 import yaml
 from benchmarks.harness import write_rows
 from commands import ROOT, VIRTUAL, call, fdsic, flowgraph, refusal
-from scenes import dbm, scene
+from scenes import dbm, scene, shifted
 
 BLOCKS = {
     spec["id"]: spec for spec in map(yaml.safe_load, map(open, sorted(ROOT.glob("grc/*.yml"))))
@@ -65,26 +65,36 @@ def drive(folder, name, script):
 
 
 BUTTONS = """
+depth = graph.canceller.cancellation_db
+shows = lambda words: graph.panel.state.text().startswith(words)
 start()
-settle(lambda: graph.depth > 55)
-graph.freeze.click()
-wait_for(lambda: graph.canceller.status()["state"] == "frozen")
+settle(lambda: depth() > 55 and shows("tracking, cancelling"))
+assert graph.panel.figures.text().startswith(("Cancellation 5", "Cancellation 6"))
+graph.panel.buttons["Freeze"].click()
+wait_for(lambda: graph.canceller.status()["state"] == "frozen" and shows("frozen"))
+Qt.QFileDialog.getSaveFileName = lambda *_: (sys.argv[1] + ".json", "")
+graph.panel.buttons["Save calibration"].click()
+wait_for(lambda: os.path.exists(sys.argv[1] + ".json"))
+from gnuradio import fdsic
+assert (fdsic.Calibration.load(sys.argv[1] + ".json").taps == graph.canceller.core.taps()).all()
 {}
-graph.train.click()
-settle(lambda: graph.depth > 55 and graph.canceller.status()["state"] == "tracking")
+graph.panel.buttons["Train"].click()
+settle(lambda: depth() > 55 and graph.canceller.status()["state"] == "tracking")
 """
 
 
 def test_the_simulation(compiled):
-    disturb = (
-        "graph.set_echo_delay(90); graph.set_phase_noise(1000); settle(lambda: graph.depth < 30)"
-    )
+    disturb = """
+graph.set_echo_delay(90)
+graph.set_phase_noise(1000)
+settle(lambda: depth() < 30 and shows("frozen, stale"))
+"""
     drive(compiled, "fdsic_simulation", BUTTONS.format(disturb))
 
 
 def test_the_live_experiment(compiled):
     assert f"device='{VIRTUAL}'" in (compiled / "fdsic_live.py").read_text()
-    retrain = "graph.set_rx_gain(3); graph.set_frequency(2.401e9); settle(lambda: graph.depth > 55)"
+    retrain = "graph.set_rx_gain(3); graph.set_frequency(2.401e9); settle(lambda: depth() > 55)"
     drive(compiled, "fdsic_live", BUTTONS.format(retrain))
 
 
@@ -125,15 +135,16 @@ print("PACKETS", *counts() - before, graph.front_end.error())
     assert line[3] == "None"
 
 
-def test_file_to_file(compiled, tmp_path):
+@pytest.mark.parametrize("offset", [0, -3000])
+def test_file_to_file(compiled, tmp_path, offset):
+    rows = shifted(scene(40_000), offset)
+    rows[0, 20_000] += 1
     names = ("--antenna", "--ref0", "--ref1", "--ref2", "--ref3")
-    flags = [
-        word
-        for pair in zip(names, write_rows(scene(30_000), tmp_path), strict=True)
-        for word in pair
-    ]
+    flags = [word for pair in zip(names, write_rows(rows, tmp_path), strict=True) for word in pair]
     call(sys.executable, compiled / "fdsic_files.py", *flags, cwd=tmp_path)
-    assert dbm(np.fromfile(tmp_path / "cleaned.cf32", np.complex64)[5000:]) < -89
+    out = np.fromfile(tmp_path / "cleaned.cf32", np.complex64)
+    assert (len(out), np.argmax(abs(out))) == (rows.shape[1], 20_000)
+    assert dbm(out[5000:20_000]) < -89
 
 
 def test_every_block_compiles_runs_and_takes_its_callbacks(tmp_path):
@@ -148,6 +159,7 @@ def test_every_block_compiles_runs_and_takes_its_callbacks(tmp_path):
         "nlms": ("fdsic_nlms_canceller", {"mask": "mask", "step_size": "0.5 + knob / 80"}),
         "ls": ("fdsic_ls_canceller", {}),
         "canceller": ("fdsic_canceller", {}),
+        "panel": ("fdsic_status_panel", {}),
         "ofdm2": ("fdsic_ofdm_source", {}),
         "usrp": (
             "fdsic_usrp_front_end",
@@ -163,6 +175,7 @@ def test_every_block_compiles_runs_and_takes_its_callbacks(tmp_path):
     connections = [
         ("ofdm", 0, "radio", 0),
         ("generator", "command", "ls", "command"),
+        ("canceller", "status", "panel", "status"),
         ("ofdm2", 0, "usrp", 0),
     ]
     connections += [
@@ -175,7 +188,12 @@ def test_every_block_compiles_runs_and_takes_its_callbacks(tmp_path):
     for name in ("nlms", "ls", "canceller", "modelled"):
         blocks[f"after_{name}"] = ("blocks_null_sink", {})
         connections.append((name, 0, f"after_{name}", 0))
-    fdsic("grcc", flowgraph(tmp_path / "everything.grc", blocks, connections), "-o", tmp_path)
+    fdsic(
+        "grcc",
+        flowgraph(tmp_path / "everything.grc", blocks, connections, generate_options="qt_gui"),
+        "-o",
+        tmp_path,
+    )
     script = """
 start()
 graph.set_knob(8)
@@ -201,6 +219,22 @@ def test_the_usrp_block_does_not_compile_without_a_frequency(tmp_path):
     result = fdsic("grcc", path, "-o", tmp_path, check=False)
     assert "frequency > 0" in result.stdout + result.stderr
     assert not (tmp_path / "mute.py").exists()
+
+
+@pytest.mark.parametrize(("kind", "compiles"), [("nearest", False), ("full", True)])
+def test_a_mask_for_another_digital_delay_does_not_compile(tmp_path, kind, compiles):
+    blocks = {
+        "mask": ("variable_fdsic_mask", {"digital_delay": 8, "kind": kind}),
+        "zeros": ("blocks_null_source", {"num_outputs": 5}),
+        "nlms": ("fdsic_nlms_canceller", {"mask": "mask"}),
+        "end": ("blocks_null_sink", {}),
+    }
+    wires = [*(("zeros", k, "nlms", k) for k in range(5)), ("nlms", 0, "end", 0)]
+    result = fdsic(
+        "grcc", flowgraph(tmp_path / "odd.grc", blocks, wires), "-o", tmp_path, check=False
+    )
+    assert (tmp_path / "odd.py").exists() == compiles
+    assert compiles or "digital_delay" in result.stdout + result.stderr
 
 
 def test_the_blocks_are_in_one_category_with_help_and_named_ports():

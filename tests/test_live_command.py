@@ -108,6 +108,19 @@ def test_check_finds_what_is_wrong(phase_noise):
     assert any("clips" in problem for problem in channels[3]["problems"])
 
 
+def test_check_gives_the_advice_of_diagnose_and_live_takes_it():
+    flags = (
+        "live",
+        "--device",
+        f"{VIRTUAL},synthesiser=x410,carrier_offset_hz=3000",
+        "--no-references",
+    )
+    found = json.loads(fdsic(*flags, "--check", "--json", check=False).stdout)["diagnosis"]
+    assert found["flags"] == ["--track-phase"]
+    reached = facts(*flags, *found["flags"], "--samples", "300k")["cancellation_db"]
+    assert reached == pytest.approx(found["expected_cancellation_db"], abs=1)
+
+
 def test_check_finds_a_loose_antenna():
     assert "check the cables" in check(",paths=0:-150")[0]["problems"][0]
 

@@ -31,6 +31,8 @@ def scene_file(tmp_path_factory):
         ("ls_block", {}),
         ("ls_block", {"iq": 1, "train": 100_000}),
         ("ls_block", {"references": 1, "taps": 512}),
+        ("ls_block", {"references": 1, "nonlinear": 1, "track_phase": 1}),
+        ("ls_block", {"references": 2, "undo_phase_noise": 1}),
         ("phase_noise", {}),
         ("expander", {}),
         ("front_end", {}),

@@ -69,3 +69,57 @@ def test_a_nan_stays_in_the_first_term_for_the_canceller_to_see():
     x = noise(0, 1000).copy()
     x[500] = np.nan
     assert np.argwhere(~np.isfinite(fdsic.kernel.expander().process(x))).tolist() == [[0, 500]]
+
+
+def distorted(x):
+    """An amplifier with an x|x|^3 term and memory, 55 dB above the noise."""
+    size = abs(x)
+    y = x - 0.01 * x * size**3 + 0.02j * x * np.roll(size, 2) + 0.01 * x**2 * np.roll(x, -1).conj()
+    return np.array([y + noise(1, len(x), level=-55), x], np.complex64)
+
+
+def test_terms_are_chosen_by_the_data():
+    x, counts = band_noise(0, 60_000, 0.5), {}
+    linear = np.array([x + noise(1, len(x), level=-55), x])
+    for name, rows, train in (
+        ("short", distorted(x), 2000),
+        ("long", distorted(x), 40_000),
+        ("mild", linear, 40_000),
+    ):
+        block = fdsic.canceller(1e6, [], nonlinear=True, train_samples=train)
+        assert dbm(data(run_block(block, rows)[0])[-15_000:]) < (-53 if train == 2000 else -54.8)
+        counts[name] = np.count_nonzero(block.core.taps()[1:])
+    assert counts["mild"] < 10
+    assert counts["short"] < 60
+
+
+@pytest.mark.parametrize(("width", "level"), [(0.76, -79), (0.85, -78.5), (0.95, -78)])
+def test_a_band_that_is_nearly_full(width, level):
+    rows = transmit(
+        band_noise(0, 40_000, width),
+        [(3, -30), (75, -42)],
+        (),
+        noise_dbm=-80,
+        amplifier_backoff_db=8,
+        **CLEAN,
+    )
+    assert dbm(cancel(rows, nonlinear=True)) < level
+
+
+def test_an_echo_late_in_the_span_gets_its_terms():
+    rows = distorted(band_noise(0, 40_000, 0.5))
+    rows[0] = np.roll(rows[0], 11)
+    assert dbm(cancel(rows, nonlinear=True)) < -54.5
+
+
+def test_taps_of_the_expanders_sixteen_terms_serve_as_a_calibration():
+    rows = transmit(ofdm(30_000), delays=(), amplifier_backoff_db=10, **CLEAN)[:, 100:]
+    rows = np.array([rows[0, 34:], rows[1, :-34]])
+    mask = fdsic.nonlinear_expander.mask()
+    kernel = fdsic.kernel.least_squares(mask, 20, train_samples=20_000, max_offset=0)
+    expected = kernel.process(rows[0], fdsic.kernel.expander(0.9).process(rows[1]))
+    stored = fdsic.Calibration(
+        None, None, mask, 20, kernel.taps(), kernel.dc(), "ls", False, 0.9, 0, 58.0, 1.0
+    )
+    out = data(run_block(fdsic.canceller(None, [], calibration=stored), rows)[0])
+    assert dbm((out - expected)[-5000:]) < -120 < dbm(out[-5000:]) < -88

@@ -55,6 +55,7 @@ def test_the_quick_figures(tmp_path):
     assert len(tables) == 6
     assert [(t[0]["delay_ns"], t[-1]["delay_ns"]) for t in tables[:4]] == [("0", "150")] * 4
     assert max(float(row["ls_n4_dbm"]) for row in tables[3][:7]) < -89
+    assert max(float(row["undone_n2_dbm"]) for row in tables[3]) < -85
     symbol = next(row for row in tables[4] if row["training_samples"] == "2192")
     assert float(symbol["ls_dbm"]) < -88.5 < -70 < float(symbol["nlms_dbm"])
     walking = next(row for row in tables[5] if row["doppler_hz"] == "20")

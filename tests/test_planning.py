@@ -4,7 +4,7 @@ import pytest
 from commands import facts, fdsic, refusal
 from gnuradio.fdsic import plan, predict_residual, single_reference_residual
 from gnuradio.fdsic.sim.experiment import Trial, residuals
-from scenes import scene
+from scenes import dbm, excess, ofdm, scene
 
 
 def test_the_closed_form():
@@ -116,3 +116,29 @@ def test_bad_parameters_are_named(name, value):
 def test_the_command_needs_echoes():
     assert "--echoes" in refusal("plan")
     assert "0:-30" in refusal("plan", "--echoes", "12")
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        (["--synthesiser", "x410"], {"synthesiser": "x410"}),
+        (
+            ["--synthesiser", "-90@1k,-96@50k,-125@1M"],
+            {"synthesiser": ((1e3, -90), (5e4, -96), (1e6, -125))},
+        ),
+        (["--shared-with-transmitter"], {"shared_with_transmitter": True}),
+    ],
+)
+def test_what_the_digital_reference_and_each_delay_line_give(flags, options):
+    paths, far = ((10, -30), (120, -38)), ofdm(1 << 17, -70)
+    found = facts(
+        "plan", "--echoes", "10:-30,120:-38", "--references", 1, "--ref-power-dbm", -20, *flags
+    )
+    digital, (layout,) = scene(len(far), paths, (), **options), found["layouts"]
+    simulated = [
+        excess(digital, far),
+        excess(digital, far, track_phase=True),
+        excess(scene(len(far), paths, tuple(layout["ref_delays_ns"]), **options), far),
+    ]
+    predicted = [*found["digital"].values(), layout["residual_dbm"]]
+    assert predicted == pytest.approx([dbm(left[1 << 16 :]) for left in simulated], abs=1.5)

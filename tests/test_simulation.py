@@ -184,3 +184,28 @@ def test_bad_front_end_parameters_are_named(name, value):
 def test_bad_ofdm_parameters_are_named(name, value):
     with pytest.raises(ValueError, match=name):
         fdsic.ofdm_source(**{name: value})
+
+
+@pytest.mark.parametrize("name", ["x410", "lms7002m-2140mhz"])
+def test_a_synthesiser_has_its_tables_spectrum(name):
+    from scipy import signal
+
+    carrier = transmit(
+        np.ones(1 << 19, np.complex64), [(0, 0)], (), synthesiser=name, noise_dbm=-200
+    )
+    offsets, density = signal.welch(np.angle(carrier[0, 1000:]), 30.72e6, nperseg=1 << 14)
+    for offset, level in fdsic.SYNTHESISERS[name]:
+        if 1e4 <= offset <= 1e6:  # two oscillators, and both sides of the carrier
+            near = abs(offsets / offset - 1) < 0.25
+            assert 10 * np.log10(density[near].mean() / 4) == pytest.approx(level, abs=1.5)
+
+
+def test_an_oscillator_that_the_transmitter_shares_leaves_an_echo_of_no_delay_clean():
+    ones = np.ones(20_000, np.complex64)
+    wander = [
+        np.angle(
+            transmit(ones, [(ns, 0)], (), shared_with_transmitter=True, noise_dbm=-200)[0, 200:]
+        ).std()
+        for ns in (0, 1000)
+    ]
+    assert wander == pytest.approx([0, (fdsic.PAPER_PHASE_NOISE * 1e-6) ** 0.5], abs=0.005)

@@ -158,7 +158,9 @@ def test_tracking_is_the_same_however_the_stream_is_cut(instruction_set):
 def test_a_longer_memory_averages_more_of_the_signal_of_interest_away():
     far = noise(0, LONG, level=-50)
     short, long = (late_dbm(room("still"), far, memory=memory) for memory in (16_384, 65_536))
-    assert short - long == pytest.approx(6, abs=1)
+    floor = 10 ** (-89.5 / 10)
+    above = [10 * np.log10(10 ** (level / 10) - floor) for level in (short, long)]
+    assert above[0] - above[1] == pytest.approx(6, abs=1)
     assert long < -50 + 10 * np.log10(128 / (2 * 65_536))
 
 
@@ -191,3 +193,13 @@ def test_a_long_calibration_comes_back(tmp_path):
     assert dbm(data(run_block(again, rows[:, 100_000:])[0])[600:]) < -88
     with pytest.raises(ValueError, match="shorter max_delay_ns"):
         fdsic.canceller(RATE, (0,), calibration=tmp_path / "c.json", max_delay_ns=20_000)
+
+
+@pytest.mark.parametrize("power", [-60, -85])
+def test_an_echo_that_comes_where_the_tracker_has_no_taps(power):
+    rows = scene(600_000, STILL, (0,), **synthesiser(-105)).copy()
+    rise = np.clip(np.arange(600_000) - 200_000, 0, 30_000) / 30_000
+    rows[0] += np.roll(rows[1], 300) * rise * 10 ** ((power + 20) / 20)
+    block = fdsic.canceller(RATE, (0,), max_delay_ns=16_000)
+    assert dbm(data(run_block(block, rows)[0])[230_000 + 307_200 :]) < -88.5
+    assert np.count_nonzero(block.core.taps()) < 100

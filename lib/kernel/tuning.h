@@ -193,15 +193,28 @@ constexpr int longest_dense = 64, first_optional_lag = 32;
 constexpr double significant_nats = 5;
 //! Standard deviations by which all that are left out may together exceed chance.
 constexpr double rest_deviations = 3;
-//! Lags either side of an echo's that are kept too: they hold its tails, which a short
-//! acquisition cannot show under double-talk.
+//! A tap that explains so many nats keeps its neighbours for so many lags: they hold an
+//! echo's tails, which double-talk hides. So does an amplifier's term that explains this
+//! share of what is left, for it will matter for weaker echoes that move.
+constexpr double strong_nats = 20, strong_term_share = 0.3;
 constexpr int neighbour_lags = 3;
+//! A tracker judges an amplifier's terms as if by no more samples than this: there is no
+//! end of terms that each gain a thousandth of a decibel.
+constexpr double most_amplifier_samples = 4000;
 //! Taps that are looked at in each frame for a new echo. They lie so many lags from those
 //! in use, whose own tracking error would show in them otherwise.
 constexpr int scouted_taps = 16, scouted_distance_lags = 6;
 //! A new echo shows by this ratio to a tap's usual correlation twice running, or by so
 //! many nats over so many looks.
 constexpr double sudden_ratio = 20, steady_nats = 25, memory_looks = 256;
+//! While tracking, the references but the strongest need only so many lags either side of
+//! the digital delay, for the phase noise; and any tap that has this share of its energy
+//! to itself, so that an echo can come anywhere.
+constexpr int phase_noise_lags = 4;
+constexpr double distinct_share = 0.02;
+//! The taps that were left out are missed if they would explain this ratio to chance, and
+//! this share of the residual.
+constexpr double missed_ratio = 2, missed_share = 0.05;
 //! Samples of rest after a new acquisition that did not silence the scout.
 constexpr int64_t scout_rest = 1 << 22;
 } // namespace selection
@@ -249,8 +262,10 @@ constexpr int settling_updates = 12;
 //! Samples an unknown in each batch that refreshes the covariance, and how many such
 //! batches it remembers.
 constexpr int refresh_per_unknown = 16, refresh_memory = 16;
+//! Frames from one of such a batch to the next, so that no call of work() gets two.
+constexpr int refresh_spacing_frames = 16;
 //! Complex multiply-adds a sample that refreshing may cost, on average.
-constexpr double refresh_budget = 24;
+constexpr double refresh_budget = 6;
 //! Complex multiply-adds of a new factorisation that are done after one frame.
 constexpr int slice_operations = 12000;
 } // namespace tracking
@@ -262,7 +277,7 @@ constexpr double first_samples = 4, least_samples = 0.6, most_samples = 1 << 16;
 //! Pairs of blocks over which the phase's wander is averaged at each scale, and the most
 //! pairs that are taken from one frame.
 constexpr double memory_pairs = 128;
-constexpr int pairs_per_frame = 16;
+constexpr int pairs_per_frame = 8;
 //! Frames over which the carrier offset is averaged, and the receiver's DC.
 constexpr double offset_memory_frames = 1024, dc_memory_frames = 256;
 //! A DC that is off by this ratio to what was foreseen has jumped.
@@ -292,7 +307,9 @@ namespace whitening {
 //! Taps of the residual's predictor. It resolves a thirtieth of the band.
 constexpr int order = 32;
 //! Frames that a predictor is fitted to, and the most frames between two fits.
-constexpr int fit_frames = 3, longest_interval_frames = 64;
+constexpr int fit_frames = 3, longest_interval_frames = 512;
+//! The same while it notches.
+constexpr int notching_interval_frames = 64;
 //! Times that it is solved, and the white floor as a ratio to what the last pass left.
 constexpr int fit_passes = 3;
 constexpr double floor_ratio = 2;

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "virtual_scene.h"
+#include "kernel/simd/rows.h"
 #include "timestamps.h"
 #include <algorithm>
 
 namespace gr::fdsic::usrp {
 namespace {
 
+using kernel::times;
 using sample = virtual_scene::sample;
 
 //! At the lowest gain, a signal this far below full scale has the scene's powers.
@@ -13,13 +15,6 @@ constexpr double nominal_backoff_db = 14;
 constexpr size_t noise_samples = 1 << 20;
 
 float amplitude(double db) { return static_cast<float>(std::pow(10, db / 20)); }
-
-//! The product without the care for infinities, which would keep it from the vector unit.
-sample times(sample a, sample b)
-{
-    return { a.real() * b.real() - a.imag() * b.imag(),
-             a.real() * b.imag() + a.imag() * b.real() };
-}
 
 void add(const sample* in, sample gain, size_t count, sample* out)
 {

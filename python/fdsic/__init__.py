@@ -32,14 +32,16 @@ from .ready_canceller import canceller
 from .sim import ofdm_source, simulated_front_end
 
 if TYPE_CHECKING:
+    from .panel import status_panel
     from .planning import plan, predict_residual, single_reference_residual
     from .usrp import usrp_front_end
 
-# SciPy and UHD are slow to load, so these wait until they are asked for.
+# Qt, SciPy and UHD are slow to load, so these wait until they are asked for.
 _LAZY = {
     "plan": "planning",
     "predict_residual": "planning",
     "single_reference_residual": "planning",
+    "status_panel": "panel",
     "usrp_front_end": "usrp",
 }
 
@@ -61,6 +63,7 @@ __all__ = [
     "predict_residual",
     "simulated_front_end",
     "single_reference_residual",
+    "status_panel",
     "usrp_front_end",
 ]
 

@@ -48,6 +48,27 @@ def spectrum(samples: Samples, bins: int = 256) -> tuple[Reals, Reals]:
     return np.fft.fftshift(frequencies), np.fft.fftshift(density) / bins
 
 
+def share_following(residual: Array, signal: Array, lags: range) -> float:
+    """The share of a residual's power that rises and falls with a signal's.
+
+    Noise and a signal of interest do not; phase noise, distortion and images do.
+    """
+    reach = max(-lags.start, lags.stop)
+    count = min(len(residual), len(signal)) - 2 * reach
+    if count < 64 * len(lags):
+        return 0.0
+    power, left = abs(signal) ** 2, abs(residual[reach:][:count]).astype(float) ** 2
+    if not (power.any() and left.any()):
+        return 0.0
+    columns = np.array([power[reach - lag :][:count] for lag in lags], float) / power.mean()
+    centred = columns - columns.mean(axis=1, keepdims=True)
+    # The ridge is for a constant envelope, which tells nothing.
+    gram = centred @ centred.T + 1e-2 * count * np.eye(len(lags))
+    share = np.linalg.solve(gram, centred @ left) @ columns.mean(axis=1) / left.mean()
+    chance = 4 * left.std() / left.mean() * (len(lags) / count) ** 0.5
+    return float(min(share, 1)) if share > chance else 0.0
+
+
 def occupancy(samples: Samples) -> float:
     """The share of the sample rate, around zero, that holds 99 % of the power."""
     frequencies, power = spectrum(samples - samples.mean())

@@ -9,6 +9,7 @@ import configparser
 import importlib
 import json
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -125,6 +126,11 @@ def _check_packages() -> Iterator[Finding]:
         yield Finding("note", f"SigMF files cannot be used: {error}", remedy)
 
 
+def _companions_python() -> str:
+    """The interpreter behind this environment, which Companion starts with by itself."""
+    return os.path.realpath(sys.executable)
+
+
 def _check_block_path() -> Iterator[Finding]:
     blocks = installed_folder("blocks")
     prefix = _output("gnuradio-config-info", "--prefix") or "/usr"
@@ -143,6 +149,15 @@ def _check_block_path() -> Iterator[Finding]:
 
     if not any(blocks.glob("fdsic_*.block.yml")):
         yield Finding("FAIL", f"the Companion blocks are missing from {blocks}", "install again")
+    elif _output(_companions_python(), "-c", "import gnuradio.fdsic") is None:
+        # The block path alone would show the blocks, and then fail to import them.
+        paths = {"GRC_BLOCKS_PATH": blocks, "PYTHONPATH": PACKAGE.parents[1]}
+        settings_line = " ".join(f"{name}={shlex.quote(str(p))}" for name, p in paths.items())
+        remedy = (
+            "local_blocks_path is not enough here; to make it permanent, add to ~/.profile: "
+            f"export {settings_line}"
+        )
+        yield Finding("note", "Companion finds the blocks only through `fdsic companion`", remedy)
     elif any(Path(path).expanduser().resolve() == blocks.resolve() for path in searched if path):
         yield Finding("ok", f"Companion finds the blocks in {blocks}")
     else:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The canceller that asks only for the sample rate and the reference delays."""
 
+import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -39,6 +40,7 @@ class canceller(gr.hier_block2):
         the digital transmit signal is; follow the phase between them. 32 samples more delay.
     undo_phase_noise: two or more references share the antenna's oscillator; make the
         references of further delay lines from them. 608 samples more delay.
+    fixed_delay: add max_offset samples to the delay, which then never changes, as files need.
     """
 
     def __init__(
@@ -58,6 +60,7 @@ class canceller(gr.hier_block2):
         max_delay_ns: float = 0.0,
         track_phase: bool = False,
         undo_phase_noise: bool = False,
+        fixed_delay: bool = False,
     ) -> None:
         design = Design.of(
             sample_rate,
@@ -80,6 +83,10 @@ class canceller(gr.hier_block2):
         super().__init__("canceller", complex_ports(design.references + 1), complex_ports(2))
         self.core: canceller_block = core
         self._design = design
+        if fixed_delay:
+            core.set_offset(0, max_offset)
+        weak = weakref.ref(core)  # or the block would own itself
+        core.on_save_calibration(lambda path: design.calibration(weak()).save(path))
         for port in range(design.references + 1):
             self.connect((self, port), (self.core, port))
         for port in (0, 1):

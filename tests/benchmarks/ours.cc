@@ -28,13 +28,19 @@ kernel::canceller_settings settings(const options& given, const char* usual_mask
                                given.count("mask") ? given.at("mask") : usual_mask);
     s.train_samples = static_cast<int64_t>(option(given, "train", 0));
     s.iq_imbalance = option(given, "iq", 0) != 0;
+    s.track_phase = option(given, "track_phase", 0) != 0;
+    s.undo_phase_noise = option(given, "undo_phase_noise", 0) != 0;
+    if (option(given, "nonlinear", 0) != 0) {
+        s.mask = kernel::expander::candidates();
+        s.digital_delay = kernel::expander::digital_delay;
+        s.amplifier_level = 0;
+    }
     return s;
 }
 
 template <typename Kernel>
-workload as_kernel(kernel::canceller_settings s)
+workload as_kernel(const kernel::canceller_settings& s)
 {
-    s.max_offset = 0;
     return [core = std::shared_ptr(Kernel::make(s))](auto in, auto out, int count) {
         core->process(in, out[0], nullptr, count);
     };
@@ -42,7 +48,7 @@ workload as_kernel(kernel::canceller_settings s)
 
 workload as_block(std::shared_ptr<canceller> block)
 {
-    const size_t inputs = block->mask().size() + 1;
+    const size_t inputs = block->input_signature()->min_streams();
     stand_alone(block, inputs);
     return [block, ins = gr_vector_const_void_star(inputs),
             outs = gr_vector_void_star(1)](auto in, auto out, int count) mutable {

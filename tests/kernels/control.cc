@@ -224,12 +224,12 @@ void check_guard()
     g.decide(b.next({}), verdict::good, false);
     EXPECT(!g.is_bypassing());
     g.decide(b.f, verdict::good, true);
-    g.emit(b.f, 0, out.data(), nullptr);
+    g.emit(b.f, 0, b.f.error(), out.data(), nullptr);
     EXPECT(out[9] == get(b.f.antenna(), 9) && g.output_power(b.f) == b.f.whole.antenna);
     g.decide(b.next(WITH(s.missed = 1, s.echo = -1)), verdict::silent, false);
     EXPECT(g.is_bypassing());
     b.next({});
-    g.emit(b.f, 0, out.data(), nullptr);
+    g.emit(b.f, 0, b.f.error(), out.data(), nullptr);
     EXPECT(out[0] == get(b.f.error(), 0) && !g.is_bypassing());
 }
 

@@ -21,6 +21,11 @@ namespace gr::fdsic {
 class FDSIC_API canceller : virtual public gr::sync_block,
                             public kernel::canceller_control
 {
+public:
+    //! Have \p save write the file that a save_calibration command names. It is called on
+    //! the block's thread, and may call the getters.
+    virtual void
+    on_save_calibration(std::function<void(const std::string& path)> save) = 0;
 };
 
 //! Multi-reference canceller by masked normalised least mean squares.

@@ -256,7 +256,9 @@ std::optional<offset_search::answer> offset_search::find(const history& past,
         return answer{ std::clamp(offset, -d_max_offset, d_max_offset), taps_fit };
     };
     const auto [fresh, fresh_residual, grounded] = propose(past, q, *found);
-    if (!q.taps)
+    // An amplifier's terms have few lags, so they need the strongest echo in their
+    // middle.
+    if (!q.taps || (d_layout.amplifier && !q.frozen && fresh != q.offset))
         return within_range(fresh, false);
 
     // Taps that follow a narrow-band signal fit for the moment even far from the truth.

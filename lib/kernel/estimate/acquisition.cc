@@ -119,10 +119,14 @@ void acquisition::adopt(double residual, filter_bank& taps)
     if (!d_adopted)
         d_adopted = residual_of(taps) - residual >
                     adoption_nats_per_unknown * d_unknowns + adoption_nats;
-    if (d_adopted && d_layout.has_optional_taps)
-        thin_out(taps);
-    else if (d_adopted)
-        take_solution(taps);
+    if (!d_adopted)
+        return;
+    if (d_layout.has_optional_taps) {
+        d_selector.prepare_for_fitting();
+        return thin_out(taps);
+    }
+    d_selector.select_all();
+    take_solution(taps);
 }
 
 void acquisition::thin_out(filter_bank& taps)
@@ -132,12 +136,12 @@ void acquisition::thin_out(filter_bank& taps)
         d_solver.fit(d_gram, ridge());
     }
     take_solution(taps);
-    taps.use(filter_bank::which::needed);
 }
 
 void acquisition::take_solution(filter_bank& taps)
 {
     d_adopted = true;
+    d_selector.apply(taps);
     const auto& solution = d_solver.solution();
     for (int k = 0; k + 1 < d_unknowns; k++)
         put(taps.coefficients(), d_layout.taps[k].slot, cf(solution[k]));

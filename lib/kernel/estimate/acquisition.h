@@ -27,7 +27,7 @@ public:
     //! way.
     bool absorb_if_explained(batch& next, filter_bank& taps);
 
-    //! Make a solution of the optional taps that matter, whatever the taps were.
+    //! Make a solution of the taps that matter, whatever the taps were.
     void thin_out(filter_bank& taps);
 
     //! Whether the taps are a solution, rather than zero or given.

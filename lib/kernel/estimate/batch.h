@@ -15,18 +15,20 @@ public:
     {
     }
 
-    void add(residual_whitener& frame)
+    using signal = residual_whitener::signal;
+
+    void add(residual_whitener& frame, signal which = signal::target)
     {
         constexpr double step = tuning::acquisition::weight_step_ratio;
         if (frame.noise() > step * d_noise || frame.noise() < d_noise / step)
             d_noise = frame.noise();
-        add(frame, d_noise);
+        add(frame, d_noise, which);
     }
 
     //! With a weight for this noise, whatever the frame's residual.
-    void add(residual_whitener& frame, double noise)
+    void add(residual_whitener& frame, double noise, signal which = signal::target)
     {
-        frame.add_to(d_sums, 1 / noise);
+        frame.add_to(d_sums, 1 / noise, which);
         d_information += frame.information() * frame.noise() / noise;
         d_error += frame.samples() * frame.noise() / noise;
     }

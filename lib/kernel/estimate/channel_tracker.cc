@@ -14,10 +14,9 @@ channel_tracker::channel_tracker(const tap_layout& layout,
       d_basis(basis),
       d_models(loops, basis.capacity(), memory),
       d_dc(loops, memory),
-      d_offsets(basis.capacity() - 1),
       d_slots(basis.capacity() - 1),
       d_streams(basis.capacity() - 1),
-      d_products(basis.capacity()),
+      d_products(layout.slots),
       d_gradient(basis.capacity()),
       d_vectors(3, 0, basis.capacity()),
       d_taps(basis.capacity()),
@@ -39,7 +38,6 @@ void channel_tracker::start(const acquisition& fit,
         d_gradient[k] = fit.gradient()[d_basis.order()[k]];
     for (int k = 1; k < d_basis.size(); k++) {
         const tap_layout::tap& tap = d_layout.taps[d_basis.order()[k]];
-        d_offsets[k - 1] = tap.offset;
         d_slots[k - 1] = tap.slot;
         d_streams[k - 1] = tap.stream;
         d_taps[k] = get(taps.coefficients(), tap.slot);
@@ -60,14 +58,18 @@ void channel_tracker::start(const acquisition& fit,
     d_coast_limit.reset();
 }
 
-channel_tracker::finding channel_tracker::add(const frame& f, residual_whitener& whitened)
+channel_tracker::finding
+channel_tracker::add(const frame& f, residual_whitener& whitened, const filter_bank& taps)
 {
     const simd::const_row error = whitened.weighted_error();
-    d_loops.correlate(error, f.references[0] + f.begin, d_offsets.data(),
-                      d_basis.size() - 1, f.count, &d_products[1]);
-    d_products[0] = std::conj(cd(d_loops.measure(error, f.count).mean)) * double(f.count);
-    d_gradient.head(d_basis.size()) +=
-        d_products.head(d_basis.size()).conjugate() * (1 / whitened.noise());
+    d_loops.correlate_taps(taps.groups(), error, f.references[0] + f.begin, f.count,
+                           d_products.data());
+    const double weight = 1 / whitened.noise();
+    const cf mean = whitened.is_notching() ? d_loops.measure(error, f.count).mean
+                                           : f.error_moments.mean;
+    d_gradient[0] += cd(mean) * (weight * f.count);
+    for (int k = 1; k < d_basis.size(); k++)
+        d_gradient[k] += weight * std::conj(d_products[d_slots[k - 1]]);
 
     const double information = whitened.information();
     d_sums.samples += f.count;
@@ -142,8 +144,8 @@ void channel_tracker::correct_taps(double followed)
         const int stream = d_streams[k - 1];
         const cd mean = d_layout.amplifier && stream > 0 ? d_basis.mean(k)
                                                          : d_dc.mean_of(d_layout, stream);
-        dc_step += mean * step;
-        dc_slope += mean * d_slope[k];
+        dc_step += times(mean, step);
+        dc_slope += times(mean, d_slope[k]);
     }
     d_dc.offset(dc_step, dc_slope);
 }

@@ -29,7 +29,8 @@ public:
 
     //! Take over, after the frame \p f.
     void start(const acquisition& fit, const filter_bank& taps, const frame& f);
-    finding add(const frame& f, residual_whitener& whitened);
+    //! \param taps must use every tap of the basis
+    finding add(const frame& f, residual_whitener& whitened, const filter_bank& taps);
     //! Set the taps for the frame that starts at \p now.
     void predict(int64_t now, filter_bank& taps);
 
@@ -53,7 +54,7 @@ private:
     dc_tracker d_dc;
     int d_interval = 0;
     //! In the basis's order, without the constant.
-    std::vector<int> d_offsets, d_slots, d_streams;
+    std::vector<int> d_slots, d_streams;
     Eigen::VectorXcd d_products, d_gradient;
     //! The innovation, and the taps' step and slope.
     planes d_vectors;

@@ -4,6 +4,8 @@
 
 namespace gr::fdsic::kernel {
 
+static_assert(frame_size <= simd::most_correlated);
+
 covariance::covariance(const tap_layout& layout, const simd::routines& loops)
     : d_layout(layout),
       d_loops(loops),
@@ -12,7 +14,7 @@ covariance::covariance(const tap_layout& layout, const simd::routines& loops)
       d_operand(1),
       d_rows(d_taps, layout.runs.size() + 2),
       d_gram(d_taps + 2, d_taps + 2),
-      d_products(d_taps),
+      d_products(layout.slots),
       d_head(d_taps),
       d_tail(d_taps)
 {
@@ -21,6 +23,7 @@ covariance::covariance(const tap_layout& layout, const simd::routines& loops)
             d_offsets.push_back(layout.runs[r].offset + k);
             d_leads.push_back(k == 0 ? static_cast<int>(r) : -1);
         }
+    layout.group(d_groups, [](const auto&) { return true; });
     clear();
 }
 
@@ -46,9 +49,10 @@ void covariance::add_row(int row,
                          int count,
                          double weight)
 {
-    d_loops.correlate_double(values, d_references[0], d_offsets.data(), d_offsets.size(),
-                             count, d_products.data());
-    d_rows.col(row) += weight * d_products;
+    d_loops.correlate_taps_double(d_groups, values, d_references[0], count,
+                                  d_products.data());
+    for (int k = 0; k < d_taps; k++)
+        d_rows(k, row) += weight * d_products[d_layout.taps[k].slot];
 }
 
 void covariance::add(const planes& references,
@@ -85,8 +89,6 @@ void covariance::add(const planes& references,
     const Eigen::Map<Eigen::ArrayXd> re(operand.re, count), im(operand.im, count);
     const auto load_operand = [&](simd::const_row from) {
         widen(from, count, operand);
-        std::fill_n(operand.re + count, simd::max_lanes, 0.0);
-        std::fill_n(operand.im + count, simd::max_lanes, 0.0);
         return cd(re.sum(), im.sum());
     };
 

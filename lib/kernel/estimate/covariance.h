@@ -43,6 +43,7 @@ private:
     const simd::routines& d_loops;
     const int d_taps;
     std::vector<int> d_offsets;
+    simd::tap_groups d_groups;
     //! For each tap, its run if it is the first of one, and otherwise -1.
     std::vector<int> d_leads;
     basic_planes<double> d_references, d_operand;

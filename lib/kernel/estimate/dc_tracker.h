@@ -65,7 +65,8 @@ public:
     //! The DC of a reference, or of its conjugate.
     cd mean_of(const tap_layout& layout, int stream) const
     {
-        const cd mean = d_means[stream % layout.references];
+        const cd mean =
+            d_means[stream < layout.references ? stream : stream - layout.references];
         return stream < layout.references ? mean : std::conj(mean);
     }
 

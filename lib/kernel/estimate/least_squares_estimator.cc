@@ -30,11 +30,12 @@ int64_t refresh_interval(const tap_layout& layout, int samples)
 
 least_squares_estimator::least_squares_estimator(const tap_layout& layout,
                                                  const simd::routines& loops,
-                                                 const canceller_settings&,
+                                                 const canceller_settings& settings,
                                                  double memory)
     : estimator(layout, loops),
       d_unknowns(count_unknowns(layout)),
       d_memory(memory),
+      d_digital_delay(settings.digital_delay),
       d_least(std::max(least_per_unknown * d_unknowns, least_samples)),
       d_refresh(refresh_per_unknown * std::max(d_unknowns - 1, least_unknowns)),
       d_refresh_interval(refresh_interval(layout, d_refresh)),
@@ -57,6 +58,12 @@ void least_squares_estimator::begin(task next)
 void least_squares_estimator::restart(int64_t period)
 {
     d_period = period;
+    d_selector.restart();
+    reacquire();
+}
+
+void least_squares_estimator::reacquire()
+{
     d_next_probe = 0;
     d_fit.restart();
     d_whitener.restart();
@@ -132,8 +139,18 @@ void least_squares_estimator::hand_over_if_ready(const frame& f)
     if (static_cast<double>(d_fit.samples()) <
         std::min(d_period > 0 ? d_memory : enough, d_memory))
         return;
-    if (d_layout.has_optional_taps && !d_fit.is_adopted())
+    if (d_layout.has_optional_taps || (d_fit.is_adopted() && d_period == 0)) {
+        const auto moments = f.reference_moments.begin();
+        const auto strongest = std::max_element(
+            moments, moments + f.reference_count(),
+            [](const auto& a, const auto& b) { return a.variance < b.variance; });
+        d_selector.prepare_for_tracking(static_cast<int>(strongest - moments),
+                                        d_digital_delay);
         d_fit.thin_out(d_bank);
+    } else {
+        d_selector.select_all();
+        d_selector.apply(d_bank);
+    }
     if (!d_basis.start(d_fit.gram(), d_fit.information(), d_selector.chosen()))
         return d_fit.restart();
     d_tracker.start(d_fit, d_bank, f);
@@ -146,12 +163,18 @@ estimator::channel least_squares_estimator::track(const frame& f)
 {
     if (d_task == task::track && f.start >= d_next_refresh)
         begin(task::track_and_refresh);
-    if (d_task == task::track_and_refresh || d_task == task::track_and_probe)
+    if (d_task == task::track_and_probe) {
         d_batch.add(d_whitener);
-    const auto finding = d_tracker.add(f, d_whitener);
+    } else if (d_task == task::track_and_refresh && f.start >= d_next_refresh) {
+        d_batch.add(d_whitener, batch::signal::error);
+        d_next_refresh = f.start + refresh_spacing_frames * frame_size;
+    }
+    const auto finding = d_tracker.add(f, d_whitener, d_bank);
 
-    if (finding == channel_tracker::finding::wrong_basis || finds_new_echo(f)) {
-        restart(d_period);
+    if (finding == channel_tracker::finding::wrong_basis) {
+        reacquire();
+    } else if (f.start >= d_next_scout && d_selector.finds_new_echo(f, d_whitener)) {
+        select_again(f);
     } else if (d_task == task::track_and_probe) {
         if (d_batch.samples() >= d_least)
             return test_for_jump();
@@ -161,24 +184,34 @@ estimator::channel least_squares_estimator::track(const frame& f)
     } else if (d_batch.samples() >= d_refresh) {
         refresh_basis(f);
     } else if (d_task == task::track_and_factorise) {
-        if (const auto progress = d_basis.work();
-            progress == reference_basis::progress::failed)
-            restart(d_period);
-        else if (progress == reference_basis::progress::finished)
-            begin(task::track);
+        finish_refresh(f);
     }
     return channel::same;
 }
 
-bool least_squares_estimator::finds_new_echo(const frame& f)
+void least_squares_estimator::select_again(const frame& f)
 {
     using tuning::selection::scout_rest;
-    if (!d_layout.has_optional_taps || f.start < d_next_scout ||
-        !d_selector.finds_new_echo(f, d_whitener.weighted_error(), d_whitener.noise()))
-        return false;
     if (f.start - std::exchange(d_scouted_at, f.start) < scout_rest / 8)
         d_next_scout = f.start + scout_rest;
-    return true;
+    reacquire();
+}
+
+void least_squares_estimator::finish_refresh(const frame& f)
+{
+    using namespace tuning::selection;
+    const auto progress = d_basis.work();
+    if (progress == reference_basis::progress::failed)
+        return reacquire();
+    if (progress == reference_basis::progress::unfinished)
+        return;
+    begin(task::track);
+    if (f.start >= d_next_scout &&
+        d_basis.left_out() >
+            missed_ratio * (d_unknowns - d_basis.size()) + missed_share * d_refresh) {
+        d_selector.widen();
+        select_again(f);
+    }
 }
 
 // The first refreshes come sooner and count for more, as the basis rests on little.

@@ -47,13 +47,16 @@ private:
     bool absorb_batch();
     void hand_over_if_ready(const frame& f);
     channel track(const frame& f);
-    bool finds_new_echo(const frame& f);
+    void reacquire();
+    void select_again(const frame& f);
+    void finish_refresh(const frame& f);
     void refresh_basis(const frame& f);
     channel test_for_jump();
     void begin(task next);
 
     const int d_unknowns;
     const double d_memory;
+    const int d_digital_delay;
     //! Samples in the smallest batch and in one that refreshes, and between two of those.
     const int d_least, d_refresh;
     const int64_t d_refresh_interval;
@@ -71,7 +74,8 @@ private:
     int64_t d_period = 0;
     //! Input counts before which there is no further refresh, and no further small batch.
     int64_t d_next_refresh = 0, d_next_probe = 0;
-    //! When a new echo last started an acquisition, and before when none may again.
+    //! When taps that were left out last started an acquisition, and before when they may
+    //! not again.
     int64_t d_scouted_at = -tuning::selection::scout_rest, d_next_scout = 0;
     //! How many refreshing batches the basis is equal to.
     double d_basis_batches = 0;

@@ -106,7 +106,7 @@ void nlms_estimator::conclude()
 
 void nlms_estimator::restart(int64_t)
 {
-    d_bank.use(filter_bank::which::all);
+    d_bank.use_all();
     d_gate.reset();
     d_transmitting = true;
     d_dc_updates = 0;

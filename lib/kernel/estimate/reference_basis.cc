@@ -57,23 +57,25 @@ void reference_basis::refresh(const Eigen::MatrixXcd& gram,
 {
     d_covariance.triangularView<Eigen::Lower>() =
         d_covariance * (1 - share) + gram * (share / information);
-    d_solver.begin(d_order, size());
+    d_covariance.row(capacity()) = gram.row(capacity()) * (1 / information);
+    d_information = information;
+    d_solver.begin(d_order, capacity());
     d_steps_done = 0;
 }
 
 reference_basis::progress reference_basis::work()
 {
-    if (d_steps_done == 2 * size()) {
+    if (d_steps_done == capacity() + size()) {
         finish();
         return progress::finished;
     }
-    for (int budget = slice_operations; budget > 0 && d_steps_done < 2 * size();
+    for (int budget = slice_operations; budget > 0 && d_steps_done < capacity() + size();
          d_steps_done++) {
-        if (d_steps_done >= size())
-            invert(d_steps_done - size());
+        if (d_steps_done >= capacity())
+            invert(d_steps_done - capacity());
         else if (!d_solver.eliminate(d_covariance, ridge_share, d_steps_done))
             return progress::failed;
-        budget -= size() * size() / 4;
+        budget -= capacity() * capacity() / 4;
     }
     return progress::unfinished;
 }

@@ -35,6 +35,12 @@ public:
     enum class progress { unfinished, finished, failed };
     //! A slice of a refresh. Nothing else may use the solver between two.
     progress work();
+    //! Then: what the unknowns that are not in use explain of the refreshing batch's
+    //! signal.
+    double left_out() const
+    {
+        return d_information * d_solver.explained(size(), capacity());
+    }
     //! The mean of a direction's own regressor.
     cd mean(int k) const { return d_means[k]; }
 
@@ -54,6 +60,7 @@ private:
     solver& d_solver;
     std::vector<int> d_order, d_offsets;
     int d_size = 0, d_steps_done = 0;
+    double d_information = 0;
     Eigen::MatrixXcd d_covariance;
     //! One over each regressor's root mean square, which keeps single precision in range.
     Eigen::VectorXd d_scales;

@@ -102,7 +102,9 @@ void residual_whitener::try_predictor(const frame& f)
                                         floor_ratio * *solved / energy);
     d_sums.clear();
     d_fitted_at = d_frames;
-    d_fit_from = d_frames + std::min<int64_t>(d_frames / 8, longest_interval_frames);
+    d_fit_from =
+        d_frames + std::min<int64_t>(d_frames / 8, was_used ? notching_interval_frames
+                                                            : longest_interval_frames);
     if (!solved)
         return;
 
@@ -152,17 +154,18 @@ simd::const_row residual_whitener::weighted_error()
     return out;
 }
 
-void residual_whitener::add_to(covariance& sums, double weight)
+void residual_whitener::add_to(covariance& sums, double weight, signal which)
 {
     const frame& f = *d_frame;
+    const simd::const_row explained = which == signal::target ? f.target() : f.error();
     const int64_t position = f.start + f.begin + d_skipped;
     if (d_skipped == 0)
-        return sums.add(f.all_streams(), f.target(), f.begin, f.count, weight, position);
+        return sums.add(f.all_streams(), explained, f.begin, f.count, weight, position);
     const int history = d_layout.length;
     for (int s = 0; s < d_layout.streams; s++)
         filter(f.all_streams()[s] + (f.begin - history), f.count + history,
                d_references[s] + -history);
-    filter(f.target() + f.begin, f.count, d_signals[scratch]);
+    filter(explained + f.begin, f.count, d_signals[scratch]);
     sums.add(d_references, d_signals[scratch], order, samples(), weight, position,
              d_dc_gain);
 }

@@ -33,7 +33,9 @@ public:
     //! What gives the gradient when correlated with the frame's own references, over its
     //! stretch. Zeros follow.
     simd::const_row weighted_error();
-    void add_to(covariance& sums, double weight);
+    //! What the regressors are to explain in a sum.
+    enum class signal { target, error };
+    void add_to(covariance& sums, double weight, signal which);
 
 private:
     void fit_predictor(const frame& f);

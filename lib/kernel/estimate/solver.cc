@@ -69,8 +69,8 @@ int solver::factorise_greedily(const Eigen::MatrixXcd& gram,
     for (int place = 0;; place++) {
         if (!eliminate(gram, ridge, place))
             return 0;
-        const cd explained = get(d_factor[d_unknowns], place);
-        residual -= std::norm(explained);
+        const cd part_explained = get(d_factor[d_unknowns], place);
+        residual -= std::norm(part_explained);
         // Many faint taps, as of a reverberant tail, may be significant only together.
         const double rest = d_unknowns - 1 - place,
                      noise =
@@ -80,17 +80,25 @@ int solver::factorise_greedily(const Eigen::MatrixXcd& gram,
                     noise * (rest + tuning::selection::rest_deviations * std::sqrt(rest))
                 ? 0
                 : noise * tuning::selection::significant_nats;
+        const bool waiting =
+            std::any_of(&d_order[place + 1], &d_order[d_unknowns],
+                        [&](int i) { return choice.uses[i] == use::always; });
         int best = 0;
         double best_merit = -INFINITY;
         for (int later = place + 1; later < d_unknowns; later++) {
             const int i = d_order[later];
             const cd part = get(d_factor[i], place);
             d_energies[i] -= std::norm(part);
-            d_correlations[i] -= explained * std::conj(part);
+            d_correlations[i] -= times(part_explained, std::conj(part));
             const bool sound = d_energies[i] > 0;
             const double gain = sound ? std::norm(d_correlations[i]) / d_energies[i] : 0;
-            if (choice.uses[i] == use::never ||
-                (choice.uses[i] == use::if_significant && gain <= significant))
+            const use u = choice.uses[i];
+            const bool distinct =
+                u == use::if_distinct &&
+                d_energies[i] > tuning::selection::distinct_share * gram(i, i).real();
+            if (u == use::never || (u != use::always && !distinct && gain <= significant))
+                continue;
+            if (waiting && u != use::always) // it may prove needless
                 continue;
             const double merit = gain > least_gain ? 2 + gain
                                  : sound           ? d_energies[i] / gram(i, i).real()
@@ -107,12 +115,19 @@ int solver::factorise_greedily(const Eigen::MatrixXcd& gram,
     }
 }
 
+double solver::explained(int first, int end) const
+{
+    double sum = 0;
+    for (int k = first; k < end; k++)
+        sum += std::norm(get(d_factor[d_unknowns], k));
+    return sum;
+}
+
 double solver::substitute()
 {
     Eigen::VectorXcd& rest = d_correlations;
     for (int k = 0; k < d_count; k++)
         rest[k] = std::conj(get(d_factor[d_unknowns], k));
-    const double explained = rest.head(d_count).squaredNorm();
     d_solution.setZero();
     for (int place = d_count - 1; place >= 0; place--) {
         const cd x = d_solution[d_order[place]] = rest[place] / d_diagonal[place];
@@ -121,7 +136,7 @@ double solver::substitute()
             rest[k] -= cd(re[k] * x.real() + im[k] * x.imag(),
                           re[k] * x.imag() - im[k] * x.real());
     }
-    return explained;
+    return explained(0, d_count);
 }
 
 std::optional<double> solver::fit(const Eigen::MatrixXcd& gram, double ridge)

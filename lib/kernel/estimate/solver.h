@@ -41,7 +41,8 @@ public:
     //! One column of the factor. Returns false if the matrix is unsound.
     bool eliminate(const Eigen::MatrixXcd& gram, double ridge, int place);
 
-    enum class use : char { always, if_significant, never };
+    //! `if_distinct` is also taken if it is unlike those before.
+    enum class use : char { always, if_significant, if_distinct, never };
     struct selection {
         //! For each unknown.
         const std::vector<use>& uses;
@@ -57,6 +58,9 @@ public:
                            double ridge,
                            double least_gain,
                            const selection& choice);
+
+    //! What the unknowns at some places explain of the signal, beyond those before.
+    double explained(int first, int end) const;
 
     //! The unknown at each place of the factor. The signal follows those in use.
     const std::vector<int>& order() const { return d_order; }

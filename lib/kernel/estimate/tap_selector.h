@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/stream/frame.h"
-#include "solver.h"
+#include "residual_whitener.h"
 
 namespace gr::fdsic::kernel {
 
-//! Chooses the optional taps that the data call for, and then watches the others.
+//! Chooses the taps that the data call for, and then watches the others.
 class tap_selector
 {
 public:
@@ -23,12 +22,20 @@ public:
                 double samples,
                 double least_residual);
     void select_all();
+    //! Tracking costs by the tap, and so spares more of them than an exact fit does.
+    //! \param digital_delay where the references' phase noise lines up
+    void prepare_for_tracking(int strongest_reference, int digital_delay);
+    void prepare_for_fitting();
+    //! What was left out is missed: from now on keep more around each chosen tap.
+    void widen();
+    //! Forget that.
+    void restart() { std::fill(d_kept.begin(), d_kept.end(), false); }
+    void apply(filter_bank& taps) const;
     //! `always` or `never`, for each tap and the constant.
     const std::vector<solver::use>& chosen() const { return d_chosen; }
 
     //! Look at a few of the late taps that were left out. True if an echo has come there.
-    //! \param error as residual_whitener::weighted_error() gives it
-    bool finds_new_echo(const frame& f, simd::const_row error, double noise);
+    bool finds_new_echo(const frame& f, residual_whitener& whitened);
 
 private:
     struct scout {
@@ -42,9 +49,11 @@ private:
     const tap_layout& d_layout;
     const simd::routines& d_loops;
     std::vector<solver::use> d_candidates, d_chosen;
+    std::vector<char> d_kept;
     std::vector<int> d_order, d_offsets;
     std::vector<scout> d_scouts;
     size_t d_next = 0;
+    bool d_tracking = false;
 };
 
 } // namespace gr::fdsic::kernel

@@ -3,18 +3,6 @@
 
 namespace gr::fdsic::kernel {
 
-void filter_bank::use(which taps)
-{
-    d_streams.reset();
-    d_layout.group(d_groups, [&](const tap_layout::tap& tap) {
-        const bool used =
-            taps == which::all || !tap.optional || get(coefficients(), tap.slot) != cf();
-        if (used)
-            d_streams.set(tap.stream);
-        return used;
-    });
-}
-
 void filter_bank::assign(const filter_bank& other)
 {
     copy(other.coefficients(), d_layout.slots, coefficients());
@@ -47,7 +35,7 @@ void filter_bank::set_taps(const taps_t& taps, int shift)
         const size_t lag = tap.lag + shift;
         put(coefficients(), tap.slot, lag < row.size() ? row[lag] : cf());
     }
-    use(which::needed);
+    use([&](const auto& tap) { return get(coefficients(), tap.slot) != cf(); });
 }
 
 } // namespace gr::fdsic::kernel

@@ -13,16 +13,25 @@ public:
     explicit filter_bank(const tap_layout& layout)
         : d_layout(layout), d_coefficients(1, 0, layout.slots), d_sums(layout.slots)
     {
-        use(which::all);
+        use_all();
     }
 
     simd::row coefficients() { return d_coefficients[0]; }
     simd::const_row coefficients() const { return d_coefficients[0]; }
 
-    //! Which taps the filter spends time on: all, or all but the optional ones that are
-    //! zero now. The others must stay zero.
-    enum class which { all, needed };
-    void use(which taps);
+    //! Spend time only on the taps for which \p uses holds. The others must stay zero.
+    template <typename Uses>
+    void use(Uses&& uses)
+    {
+        d_streams.reset();
+        d_layout.group(d_groups, [&](const tap_layout::tap& tap) {
+            return uses(tap) && d_streams.set(tap.stream).any();
+        });
+    }
+    void use_all()
+    {
+        use([](const auto&) { return true; });
+    }
     const stream_set& streams_in_use() const { return d_streams; }
     const simd::tap_groups& groups() const { return d_groups; }
 

@@ -48,12 +48,32 @@ namespace hn = hwy::HWY_NAMESPACE;
 #include "subtract-inl.h"
 #include "tracking-inl.h"
 
-const routines table = { wide_lanes,        split,      merge,        widen,
-                         measure,           find_rail,  subtract,     combine,
-                         multiply,          accumulate, compress,     correlate<float>,
-                         correlate<double>, nlms,       transform<1>, transform<2>,
-                         update_bank,       gaussian,   phasors,      product,
-                         compare_phase,     turn_back };
+#include "gradient-inl.h"
+
+const routines table = { wide_lanes,
+                         split,
+                         merge,
+                         widen,
+                         measure,
+                         find_rail,
+                         subtract,
+                         combine,
+                         multiply,
+                         accumulate,
+                         compress,
+                         correlate<float>,
+                         correlate<double>,
+                         correlate_taps<float>,
+                         correlate_taps<double>,
+                         nlms,
+                         transform<1>,
+                         transform<2>,
+                         update_bank,
+                         gaussian,
+                         phasors,
+                         product,
+                         compare_phase,
+                         turn_back };
 
 } // namespace HWY_NAMESPACE
 } // namespace gr::fdsic::kernel::simd

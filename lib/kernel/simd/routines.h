@@ -19,6 +19,8 @@ constexpr size_t group_size = 4;
 //! The groups of one tap, those of two, and so on.
 using tap_groups = std::array<std::vector<tap_group>, group_size>;
 
+constexpr size_t most_correlated = 256;
+
 struct filter_job {
     const_row taps;
     //! Room for a number a slot.
@@ -84,6 +86,16 @@ struct routines {
                              size_t results,
                              size_t count,
                              cd* out);
+
+    //! The same for the regressor of each tap, by slot, and up to most_correlated
+    //! samples.
+    void (*correlate_taps)(
+        const tap_groups& groups, const_row a, const_row b, size_t count, cd* out);
+    void (*correlate_taps_double)(const tap_groups& groups,
+                                  planar<const double> a,
+                                  planar<const double> b,
+                                  size_t count,
+                                  cd* out);
 
     nlms_result (*nlms)(const nlms_plan& plan, const nlms_job& job);
 

@@ -13,6 +13,14 @@ namespace gr::fdsic::kernel {
 using cf = std::complex<float>;
 using cd = std::complex<double>;
 
+//! The product without the care for infinities, which would keep it from the vector unit.
+template <typename T>
+std::complex<T> times(std::complex<T> a, std::complex<T> b)
+{
+    return { a.real() * b.real() - a.imag() * b.imag(),
+             a.real() * b.imag() + a.imag() * b.real() };
+}
+
 namespace simd {
 
 constexpr int max_lanes = 16;

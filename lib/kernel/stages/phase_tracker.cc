@@ -41,10 +41,17 @@ void phase_tracker::prepare_frame()
     }
     d_keep = static_cast<float>(weight);
 
-    std::array<double, frame_size + lookahead> phases;
-    for (int i = 0; i < static_cast<int>(phases.size()); i++)
+    // The first phasors, turned on, give all the others.
+    std::array<double, lookahead> phases;
+    for (int i = 0; i < lookahead; i++)
         phases[i] = d_phase + d_step * i;
-    d_loops.phasors(phases.data(), phases.size(), d_rows[carrier_row]);
+    const simd::row carrier = d_rows[carrier_row];
+    d_loops.phasors(phases.data(), lookahead, carrier);
+    fill_zero(carrier + lookahead, frame_size);
+    const cd step = std::polar(1.0, d_step * lookahead);
+    cd turn = step;
+    for (int at = lookahead; at <= frame_size; at += lookahead, turn = times(turn, step))
+        d_loops.accumulate(carrier, cf(turn), lookahead, carrier + at);
 }
 
 void phase_tracker::process(frame& f, int begin, const filter_bank& taps)

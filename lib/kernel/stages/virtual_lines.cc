@@ -23,8 +23,9 @@ static_assert(window == block + 2 * margin &&
               virtual_lines::latency == block + margin + guard);
 constexpr int most_lines = 12, widest_spacing = 4;
 static_assert(most_lines * widest_spacing <= margin - 16);
-//! A virtual line's lags either side of the digital delay.
-constexpr int line_lags = 2;
+//! A virtual line's lags either side of the digital delay. It needs only a few, but
+//! exactly where the phase noise lines up, which the offset search may miss by so much.
+constexpr int line_lags = 8;
 constexpr int interpolator_half = 8;
 
 } // namespace

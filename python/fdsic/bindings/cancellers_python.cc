@@ -2,6 +2,7 @@
 #include "arrays.h"
 #include "status_fields.h"
 #include <gnuradio/fdsic/canceller.h>
+#include <pybind11/functional.h>
 
 namespace {
 
@@ -178,6 +179,8 @@ void bind_cancellers(py::module_& blocks, py::module_& kernels)
               "cleaned\n"
               "signal and the optional output 1 the regenerated interference.");
     bind_control(block);
+    block.def("on_save_calibration", &canceller::on_save_calibration, "save"_a,
+              "Have save(path) write the file that a save_calibration command names.");
     bind_nlms(py::class_<nlms_canceller, canceller, nlms_canceller::sptr>(
         blocks, "nlms_canceller", nlms_help.c_str()));
     bind_least_squares(py::class_<ls_canceller, canceller, ls_canceller::sptr>(

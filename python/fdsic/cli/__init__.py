@@ -16,6 +16,7 @@ from .arguments import Parser, join_lists
 COMMANDS = {
     "demo": "simulate the paper's channel and cancel it",
     "cancel": "cancel the self-interference in recordings",
+    "diagnose": "find what limits the cancellation in recordings",
     "plan": "choose the references' delay lines",
     "figures": "reproduce the paper's result figures",
     "live": "transmit and cancel on USRPs, or on the virtual one",

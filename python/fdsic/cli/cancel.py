@@ -14,6 +14,7 @@ from typing import Any
 from tqdm import tqdm
 
 from .._files import refuse_overwriting
+from .._measure import finite, share_following
 from .._units import to_db
 from ..calibration import Calibration
 from ..offline import Job, Options, Outcome, Recording
@@ -115,6 +116,14 @@ def _warn(facts: dict[str, Any], calibrated: bool) -> None:
             log.warning("%d samples %s, and were not learnt from", count, words)
 
 
+def _hint(outcome: Outcome) -> list[str]:
+    left = finite(outcome.output_excerpt)
+    regenerated = finite(outcome.antenna_excerpt) - left
+    if share_following(left, regenerated, range(-4, 16)) < 0.3:
+        return []
+    return ["\nMuch of what is left follows the transmit signal; `fdsic diagnose` tells why."]
+
+
 def _lines(facts: dict[str, Any]) -> list[str]:
     rows = report.power_rows(facts, "dB")
     rows.insert(1, ("references", f"{facts['reference_db']:.1f} dB"))
@@ -193,4 +202,4 @@ def run(args: argparse.Namespace) -> None:
         outcome.calibration.save(args.save_calibration)
     if args.plot is not None:
         cancel_plot.draw(plot, outcome, recording.rate)
-    report.show(args.json, facts, _lines(facts), piped)
+    report.show(args.json, facts, _lines(facts) + _hint(outcome), piped)

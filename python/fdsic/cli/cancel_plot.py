@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._echoes import find_echoes
 from .._measure import occupancy
 from ..offline import Outcome
 from . import plots
@@ -16,21 +17,26 @@ _AFTER = {"color": plots.COLOURS[2], "label": "output"}
 
 
 def _draw_profile(axes: Any, outcome: Outcome, rate: float | None) -> None:
-    calibration = outcome.calibration
+    calibration = outcome.echo_model
     if not (rate and calibration.ref_delays_ns):  # then a nanosecond stands for a sample
         rate, delays = None, tuple(outcome.reference_lags)
         calibration = dataclasses.replace(calibration, sample_rate=1e9, ref_delays_ns=delays)
-    delays_samples, powers = calibration.delay_profile(occupancy(outcome.reference_excerpt[0]))
-    levels = plots.decibels(powers)
-    axes.plot(
-        delays_samples * (1e9 / rate if rate else 1), levels, color=_AFTER["color"], label="echoes"
-    )
+    echoes = find_echoes(calibration, occupancy(outcome.reference_excerpt[0]))
+    places = np.array([echo.delay for echo in echoes]) * (1e9 / rate if rate else 1)
+    levels = plots.decibels(np.array([echo.power for echo in echoes]))
+    bottom = levels.max(initial=-300) - 45
+    axes.vlines(places, bottom, levels, color=_AFTER["color"])
+    axes.plot(places, levels, "o", color=_AFTER["color"], label="echoes")
     for number, delay in enumerate(calibration.ref_delays_ns or ()):
         axes.axvline(
-            delay, color=plots.COLOURS[0], linewidth=0.8, label=None if number else "references"
+            delay,
+            color=plots.COLOURS[0],
+            linewidth=0.8,
+            linestyle=":",
+            label=None if number else "references",
         )
-    if np.isfinite(levels).any():
-        axes.set_ylim(np.nanmax(levels) - 45, np.nanmax(levels) + 5)
+    axes.set_ylim(bottom, bottom + 55)
+    axes.margins(x=0.25)
     axes.set(
         title="Delay profile", xlabel=f"Delay ({'ns' if rate else 'samples'})", ylabel="Power (dB)"
     )

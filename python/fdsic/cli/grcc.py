@@ -1,7 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Compile flowgraphs, or examples by their names, with the blocks loaded."""
+"""Compile flowgraphs, or examples by their names, with the blocks loaded.
+
+Start what it writes with the Python that fdsic runs on: `./run python` in a clone.
+"""
 
 import argparse
+import sys
 from pathlib import Path
 
 from .arguments import Parser
@@ -23,4 +27,9 @@ def configure(parser: Parser) -> None:
 def run(args: argparse.Namespace) -> None:
     paths = [str(find_flowgraph(name)) for name in args.flowgraphs]
     args.output.mkdir(parents=True, exist_ok=True)
+    print(
+        f"fdsic: start a program with: {sys.executable} {args.output}/NAME.py",
+        file=sys.stderr,
+        flush=True,
+    )
     become("grcc", ["-o", str(args.output), *paths])

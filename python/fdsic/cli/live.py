@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from .._files import refuse_overwriting
+from ..diagnosis import Trials
+from ..offline import Options, Recording
 from ..ready_canceller import canceller
 from ..recordings import output_files
 from ..sim.front_end import PAPER_DELAYS_NS
@@ -64,7 +66,7 @@ def configure(parser: Parser) -> None:
     add(
         "--check",
         action="store_true",
-        help="examine the rig instead: levels, delays, shared phase noise",
+        help="examine the rig instead: levels, delays, and what limits the cancellation",
     )
     add(
         "--no-references",
@@ -120,6 +122,7 @@ def run(args: argparse.Namespace) -> int:
 
     rate = args.rate or rig.sample_rate
     waveform = read_waveform(args.tx_file, rate) if args.tx_file else prepared_ofdm()
+    max_offset = min(len(waveform) // 2, Options.max_offset)  # a loop later, it fits as well
     front_end = usrp_front_end(
         args.device,
         rate,
@@ -133,10 +136,14 @@ def run(args: argparse.Namespace) -> int:
     )
     if args.check:
         quiet, rows = (
-            listen(front_end, signal, max(len(delays), 1) + 1, 1 << 16)
-            for signal in (np.zeros(4096, np.complex64), waveform)
+            listen(front_end, signal, max(len(delays), 1) + 1, count)
+            for signal, count in ((np.zeros(4096, np.complex64), 1 << 16), (waveform, 1 << 18))
         )
-        return show_check(check_channels(front_end, rows, quiet, delays), args.json)
+        checks = check_channels(front_end, rows[:, : quiet.shape[1]], quiet, delays)
+        options = Options(delays or None, max_offset=max_offset, full_scale=front_end.FULL_SCALE)
+        return show_check(
+            checks, Trials(Recording.of(rows, front_end.sample_rate), options), args.json
+        )
 
     block = canceller(
         front_end.sample_rate,
@@ -147,7 +154,7 @@ def run(args: argparse.Namespace) -> int:
         nonlinear=args.nonlinear,
         calibration=args.calibration,
         retrain=True,
-        max_offset=min(len(waveform) // 2, 65536),  # a whole loop later it fits as well
+        max_offset=max_offset,
         max_delay_ns=args.max_delay_ns,
         track_phase=args.track_phase,
         undo_phase_noise=args.undo_phase_noise,

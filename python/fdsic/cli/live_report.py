@@ -8,15 +8,16 @@ import time
 from typing import Any
 
 from .._units import to_db
+from ..diagnosis import Trials, advise, measure_budget
 from ..ready_canceller import canceller
 from ..usrp import usrp_front_end
 from ..usrp.check import ChannelCheck
-from . import report
+from . import diagnosis_report, report
 
 log = logging.getLogger(__name__)
 
 
-def show_check(checks: list[ChannelCheck], as_json: bool) -> int:
+def show_check(checks: list[ChannelCheck], trials: Trials, as_json: bool) -> int:
     def cell(value: float | None, unit: str) -> str:
         return "" if value is None else f"{value:.1f} {unit}"
 
@@ -35,12 +36,14 @@ def show_check(checks: list[ChannelCheck], as_json: bool) -> int:
         for c in checks
     ]
     problems = [f"{check.name} {problem}" for check in checks for problem in check.problems]
-    facts = {"ok": not problems, "channels": list(map(dataclasses.asdict, checks))}
-    report.show(
-        as_json,
-        facts,
-        [*report.table(rows, "<>>>>><"), "", *(problems or ["The rig looks ready."])],
-    )
+    facts: dict[str, Any] = {"ok": not problems, "channels": list(map(dataclasses.asdict, checks))}
+    lines = [*report.table(rows, "<>>>>><"), "", *(problems or ["The rig looks ready."])]
+    if trials.offset is not None:
+        budget = measure_budget(trials, usrp_front_end.FULL_SCALE)
+        advice = advise(trials, budget)
+        facts["diagnosis"] = diagnosis_report.facts(budget, advice)
+        lines += ["", *diagnosis_report.lines(budget, advice)]
+    report.show(as_json, facts, lines)
     return int(bool(problems))
 
 

@@ -182,7 +182,8 @@ def run(args: argparse.Namespace) -> None:
     ]
     lines = [
         *report.table(rows, ">>><<"),
-        f"\nThe noise floor is {args.noise_dbm:g} dBm, and the signal of interest {args.wanted_dbm:g} dBm. "
+        f"\nThe noise floor is {args.noise_dbm:g} dBm, "
+        f"and the signal of interest {args.wanted_dbm:g} dBm. "
         f"Cables have a velocity factor of {args.velocity_factor:g}.",
     ]
     best = min(layout.residual_dbm for layout in layouts)

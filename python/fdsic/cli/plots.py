@@ -28,12 +28,12 @@ def picture_format(path: Path) -> str:
 
 @contextlib.contextmanager
 def picture(
-    path: Path, panels: int = 1, size: tuple[float, float] = (7.5, 4.6)
+    path: Path, panels: int = 1, size: tuple[float, float] = (7.5, 4.6), rows: int = 1
 ) -> Iterator[list[Any]]:
     """Axes side by side, saved at the end."""
     figure = Figure(size, 110, layout="constrained")
     FigureCanvasAgg(figure)
-    axes = list(figure.subplots(1, panels, squeeze=False)[0])
+    axes = list(figure.subplots(rows, panels, squeeze=False).flat)
     for panel in axes:
         panel.grid(alpha=0.3)
     yield axes

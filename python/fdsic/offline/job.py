@@ -55,6 +55,8 @@ class Outcome:
     first_offset: int | None
     status: dict[str, Any]
     calibration: Calibration
+    #: Taps that show the echoes, which those of virtual delay lines do not.
+    echo_model: Calibration
     #: The last scored samples, and a stretch of the references.
     antenna_excerpt: Samples
     output_excerpt: Samples
@@ -159,6 +161,12 @@ class Job:
         alike = all(stream.full_scale for stream in self._recording.references)
         return self._options.full_scale or (rails if alike or 1.3 * peak < rails else 0.0)
 
+    def _echo_model(self, offset: int, end: int) -> Calibration:
+        design = replace(self.design, undo_phase_noise=False, start=None)
+        core, rows = design.kernel(max_offset=0), self._recording.rows(end - _KEPT, _KEPT, offset)
+        core.process(rows[0], rows[1:])
+        return design.calibration(core, self._recording.excerpt)
+
     def run(self, write: Callable[[Samples], object], progress: Callable[[int], object]) -> Outcome:
         """write() gets one output sample for each of the antenna's, in order."""
         recording, alignment, train = self._recording, self.prepare(), self._options.train or 0
@@ -209,6 +217,7 @@ class Job:
             alignment.offset,
             status,
             calibration,
+            self._echo_model(passes.offset, end) if calibration.undo_phase_noise else calibration,
             before,
             after,
             recording.excerpt,

@@ -2,6 +2,7 @@
 """The antenna and the references as one recording: checked, and on one time axis."""
 
 import bisect
+import copy
 import itertools
 import logging
 import math
@@ -12,7 +13,7 @@ import numpy as np
 
 from .._measure import finite
 from .._types import MOST_REFERENCES, Samples
-from ..recordings import Stream
+from ..recordings.stream import Stream, from_table
 
 _EXCERPT = 8192
 
@@ -154,6 +155,22 @@ class Recording:
         """Like rows(), this may be called from any thread."""
         with self._reading:
             return self.antenna.read(start, count)
+
+    def looped(self) -> "Recording":
+        twin = copy.copy(self)
+        twin.loop = True
+        return twin
+
+    def part(self, start: int, count: int, offset: int) -> "Recording":
+        return Recording.of(self.rows(start, count, offset), self.rate)
+
+    @classmethod
+    def of(cls, rows: Samples, rate: float | None) -> "Recording":
+        """From the antenna and the references in memory."""
+        antenna, *references = from_table(
+            rows.shape[1], len(rows), lambda at, n: rows[:, at : at + n].T
+        )
+        return cls(antenna, references, rate)
 
     def covered(self, offset: int) -> tuple[int, int]:
         """The antenna's samples that have references."""

@@ -24,7 +24,7 @@ from .theory import (
     require_level,
 )
 
-_METRES_PER_NS = 0.299792458
+METRES_PER_NS = 0.299792458
 #: The share of the residual that the references' own noise may be: half a decibel.
 _NOISE_SHARE = 0.11
 
@@ -140,7 +140,7 @@ class Scene:
             residual = fine_model.predict(
                 delays, needed if ref_power_dbm is None else level
             ).residual
-            cables = delays * _METRES_PER_NS * velocity_factor
+            cables = delays * METRES_PER_NS * velocity_factor
             layouts.append(
                 Layout(
                     tuple(map(float, delays)), tuple(map(float, cables)), needed, to_db(residual)

@@ -39,16 +39,16 @@ def _echoes(paths: Paths) -> list[echo]:
 
 def phase_noise_table(synthesiser: Synthesiser) -> list[tuple[float, float]]:
     """Empty for None."""
-    if isinstance(synthesiser, str) and synthesiser:
+    if synthesiser is None or (isinstance(synthesiser, str) and not synthesiser):
+        return []
+    if isinstance(synthesiser, str):
         if synthesiser.lower() not in SYNTHESISERS:
             raise ValueError(
                 f"synthesiser must be one of {', '.join(SYNTHESISERS)}, not {synthesiser!r}"
             )
         return SYNTHESISERS[synthesiser.lower()]
     try:
-        table = sorted(
-            (float(hz), float(dbc)) for hz, dbc in (() if synthesiser is None else synthesiser)
-        )
+        table = sorted((float(hz), float(dbc)) for hz, dbc in synthesiser)
     except (TypeError, ValueError):
         raise ValueError(
             "synthesiser must be a name or a list of (offset_hz, dbc_per_hz)"

@@ -1,0 +1,126 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The picture of `fdsic diagnose --plot`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from .._measure import finite
+from .._units import to_db
+from ..diagnosis import Budget, Trials
+from ..diagnosis.budget import NAMES
+from . import plots
+
+#: The delay-Doppler map is of so many blocks of so many samples, within so long a stretch.
+_BLOCKS, _BLOCK, _LONGEST = 256, 4096, 1 << 22
+_MAP_RANGE_DB = 50
+
+
+def _draw_budget(axes: Any, budget: Budget) -> None:
+    causes = sorted(budget.causes, key=budget.causes.__getitem__)
+    levels = {cause: to_db(power) for cause, power in budget.causes.items() if power}
+    floor = min(levels.values(), default=0) - 8
+    bars = axes.barh(
+        [NAMES[cause] for cause in causes],
+        [levels.get(cause, floor) - floor for cause in causes],
+        left=floor,
+        color=[plots.COLOURS[0 if cause == budget.largest else 2] for cause in causes],
+    )
+    axes.bar_label(
+        bars, [f"{levels[c]:.1f}" if c in levels else "not seen" for c in causes], padding=3
+    )
+    axes.axvline(to_db(budget.antenna), label="antenna", **plots.FLOOR_STYLE)
+    axes.set(title="What fixed taps with no options leave", xlabel="Power (dB)")
+    axes.legend(loc="lower right")
+
+
+def _draw_spectra(axes: Any, trials: Trials) -> None:
+    rate, last = trials.recording.rate, slice(-(1 << 16), None)
+    plots.draw_spectrum(axes, trials.rows[0, last], rate, color="0.35", label="antenna")
+    plots.draw_spectrum(
+        axes, trials.run(frozenset()).output[last], rate, color=plots.COLOURS[1], label="output"
+    )
+    if advised := trials.advised():
+        plots.draw_spectrum(
+            axes,
+            trials.run(advised).output[last],
+            rate,
+            color=plots.COLOURS[2],
+            label="with the advised flags",
+        )
+    axes.set(title="Spectra", ylabel="Power density (dB in the sample rate)")
+    axes.legend(loc="center right")
+
+
+def _draw_delay_doppler(axes: Any, trials: Trials) -> None:
+    recording, offset = trials.recording, trials.offset or 0
+    first, end = recording.covered(offset)
+    length = min(end - first, _LONGEST)
+    step = max(length // _BLOCKS, 256)
+    size, blocks = min(_BLOCK, 1 << step.bit_length() - 1), length // step
+    lags = np.arange(-6, 20 + trials.further_lags, 0.25)
+    lags, earliest = lags[lags < size / 2], 1 + int(np.argmin(trials.lags))
+    profiles = []
+    for start in first + step * np.arange(blocks):
+        y, x = (
+            np.fft.fft(row - row.mean())
+            for row in finite(recording.rows(start, size, offset))[[0, earliest]]
+        )
+        cross = np.fft.ifftshift(np.pad(np.fft.fftshift(y * x.conj()), 3 * size // 2))
+        profiles.append(
+            np.fft.ifft(cross)[np.round(4 * lags).astype(int)] / (np.vdot(x, x).real + 1e-60)
+        )
+    powers = (
+        abs(np.fft.fftshift(np.fft.fft(np.array(profiles).T * np.blackman(blocks), 4 * blocks), 1))
+        ** 2
+    )
+    rate = recording.rate
+    dopplers = np.fft.fftshift(np.fft.fftfreq(4 * blocks, step)) * (rate or 1)
+    shown = slice(None) if blocks < 64 else slice(3 * blocks // 2, 5 * blocks // 2)
+    picture = axes.pcolormesh(
+        lags * (1e9 / rate if rate else 1),
+        dopplers[shown],
+        10 * np.log10(powers[:, shown].T / (powers.max() + 1e-300) + 1e-12),
+        vmin=-_MAP_RANGE_DB,
+        rasterized=True,
+    )
+    axes.grid(False)
+    axes.figure.colorbar(picture, ax=axes, label="Power (dB below the strongest)")
+    axes.set(
+        title="Delay and Doppler",
+        xlabel=f"Delay after the earliest reference ({'ns' if rate else 'samples'})",
+        ylabel=f"Doppler ({'Hz' if rate else 'cycles a sample'})",
+    )
+
+
+def _draw_phase_noise(axes: Any, trials: Trials, budget: Budget) -> None:
+    """What is left in quadrature with the interference, and in phase, which is no phase noise."""
+    rate, trial = trials.recording.rate, budget.linear
+    relative = trial.output * trial.regenerated.conj() / (np.var(trial.regenerated) + 1e-60)
+    for part, label, colour in (
+        (relative.imag, "in quadrature", 0),
+        (relative.real, "in phase, for comparison", 2),
+    ):
+        offsets, density = signal.welch(part, rate or 1, nperseg=min(1 << 14, len(part) // 4))
+        edges = np.unique(np.geomspace(2, len(offsets), 80).astype(int))
+        means = [
+            np.add.reduceat(values, edges[:-1]) / np.diff(edges)
+            for values in (offsets, density / 2)
+        ]
+        axes.semilogx(means[0], plots.decibels(means[1]), color=plots.COLOURS[colour], label=label)
+    axes.set(
+        title="Phase noise that the references do not share",
+        xlabel=f"Offset ({'Hz' if rate else 'cycles a sample'})",
+        ylabel="dBc/Hz" if rate else "dBc in the sample rate",
+    )
+    axes.legend(loc="lower left")
+
+
+def draw(path: Path, trials: Trials, budget: Budget) -> None:
+    with plots.picture(path, 2, (13, 8), rows=2) as (causes, spectra, motion, phase):
+        _draw_budget(causes, budget)
+        _draw_spectra(spectra, trials)
+        _draw_delay_doppler(motion, trials)
+        _draw_phase_noise(phase, trials, budget)

@@ -1,0 +1,84 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A Qt panel that shows a canceller's status, and steers it."""
+
+from typing import Any
+
+import pmt
+from gnuradio import gr
+from PyQt5 import QtCore, QtWidgets
+
+#: A colour, and what it means to the user.
+_CONDITIONS = {
+    "cancelling": ("#00734F", "cancelling"),
+    "holding": ("#666666", "holding"),
+    "unexplained": ("#B34700", "the references explain nothing"),
+    "stale": ("#B34700", "stale: train again"),
+    "clipping": ("#B34700", "a receiver is clipping"),
+    "invalid": ("#B34700", "NaN or Inf is coming in"),
+    "dropout": ("#B34700", "the antenna is all zeros"),
+}
+
+
+class _Widget(QtWidgets.QFrame):
+    #: Carries a status from the block's thread to Qt's.
+    arrived = QtCore.pyqtSignal(dict)
+
+
+class status_panel(gr.basic_block):
+    """Shows whether a canceller is training, tracking, frozen or stale, and how well it does.
+
+    Connect the canceller's `status` port to this block's, and its `command` port to the
+    canceller's. `widget` is the Qt widget, with buttons to train, freeze and save.
+
+    sample_rate: in Hz, to show how fast the channel moves; 0 leaves that out.
+    """
+
+    def __init__(self, sample_rate: float = 0.0) -> None:
+        super().__init__("status_panel", None, None)
+        self._rate = sample_rate
+        self.widget = _Widget()
+        self.widget.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+        self.state, self.figures = QtWidgets.QLabel("no status yet"), QtWidgets.QLabel()
+        row = QtWidgets.QHBoxLayout(self.widget)
+        row.addWidget(self.state)
+        row.addWidget(self.figures, 1)
+        self.buttons = {}
+        for label, act in (
+            ("Train", lambda: self._send(command="train")),
+            ("Freeze", lambda: self._send(command="freeze")),
+            ("Save calibration", self._ask_and_save),
+        ):
+            self.buttons[label] = QtWidgets.QPushButton(label)
+            self.buttons[label].clicked.connect(act)
+            row.addWidget(self.buttons[label])
+        self.widget.arrived.connect(self._show)
+        self.message_port_register_in(pmt.intern("status"))
+        self.message_port_register_out(pmt.intern("command"))
+        self.set_msg_handler(pmt.intern("status"), self.on_status)
+
+    def on_status(self, message: object) -> None:
+        if isinstance(status := pmt.to_python(message), dict) and "condition" in status:
+            self.widget.arrived.emit(status)
+
+    def _send(self, **fields: str) -> None:
+        self.message_port_pub(pmt.intern("command"), pmt.to_pmt(fields))
+
+    def _ask_and_save(self) -> None:
+        path, _ = QtWidgets.QFileDialog.getSaveFileName(
+            self.widget, "Save calibration", "calibration.json", "Calibrations (*.json)"
+        )
+        if path:
+            self._send(command="save_calibration", path=path)
+
+    def _show(self, status: dict[str, Any]) -> None:
+        colour, words = _CONDITIONS.get(status["condition"], ("#666666", status["condition"]))
+        self.state.setText(f"{status['state']}, {words}")
+        self.state.setStyleSheet(
+            f"background: {colour}; color: white; font-weight: bold; padding: 4px"
+        )
+        figures = [f"Cancellation {status['cancellation_db']:.1f} dB"]
+        if self._rate and status["state"] == "tracking":
+            figures.append(f"motion {status['doppler'] * self._rate:.1f} Hz")
+        if status["echo_beyond_span"]:
+            figures.append("an echo lies beyond the span")
+        self.figures.setText(", ".join(figures))
