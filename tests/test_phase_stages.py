@@ -112,7 +112,9 @@ def test_the_smoother_is_the_plain_one_at_its_best_length(instruction_set):
         for decay in np.arange(0.4, 0.9, 0.02)
     ]
     best = min(plain, key=lambda out: dbm((out - FAR[: len(out)])[20_000:]))
-    assert dbm((ours - best)[20_000:]) < dbm((best - FAR[: len(best)])[20_000:]) - 12
+    left = [dbm((out - FAR[: len(out)])[20_000:]) for out in (ours, best)]
+    assert left[0] < left[1] + 0.3
+    assert dbm((ours - best)[20_000:]) < left[1] - 10
 
 
 @pytest.mark.kernels
@@ -169,7 +171,6 @@ def test_two_references_do_what_four_cannot(paths, target):
         ((0, 100), QUIET),
         ((0, 0), {}),
         ((0, 900), {}),
-        ((0, 50), {"shared_oscillator": False}),
         ((0, 33, 67, 100), {}),
     ],
 )

@@ -163,7 +163,7 @@ def test_where_there_is_no_reference_the_output_is_the_antenna_and_the_report_sa
 
 @pytest.mark.parametrize("size", [1, 50])
 def test_an_integer_format_gives_the_full_scale_at_both_rails(size):
-    codes = shorts(7 * Y)
+    codes = shorts(9 * Y)
     codes.tofile("rx.sc16")
     railed = np.count_nonzero(((codes == 32767) | (codes == -32768)).any(axis=1))
     assert railed > 50

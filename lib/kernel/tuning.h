@@ -242,17 +242,18 @@ constexpr float least_noise_ratio = 0.5f;
 //! In a pause, slopes are followed for this many of their loop's time constants: about
 //! one radian of the Doppler that such a loop is best for.
 constexpr double coast_time_constants = 60;
-//! Regularisation of the covariance, as a share of its diagonal. Directions 90 dB down
-//! are lost in single precision.
-constexpr double ridge_share = 1e-9;
+//! Regularisation of the covariance, as a share of its diagonal. Weaker directions carry
+//! too little to need following, and may be excited so rarely, as by the edges of OFDM
+//! symbols, that a short batch would have them wrong.
+constexpr double ridge_share = 2e-6;
 //! What a tap must explain, in nats, to be placed early in the basis. Chance gives one.
 constexpr double significant_nats = 30;
 //! References cannot explain more than all of the residual. At this ratio to it, their
 //! covariance is wrong for the samples.
 constexpr double impossible_ratio = 2;
 //! Such updates that start a new acquisition, and the share of one that each sound update
-//! forgives: a lone one is just a rare peak.
-constexpr double impossible_updates = 3, forgiven_share = 0.125;
+//! forgives: one in a few is just the edge of a symbol.
+constexpr double impossible_updates = 3, forgiven_share = 0.5;
 //! The channel may have jumped if the residual rises by jump_ratio, and the references
 //! explain jump_share of it that no model foresaw. It has, if a fit gains that ratio
 //! again.
@@ -262,6 +263,8 @@ constexpr int settling_updates = 12;
 //! Samples an unknown in each batch that refreshes the covariance, and how many such
 //! batches it remembers.
 constexpr int refresh_per_unknown = 16, refresh_memory = 16;
+//! A basis of fewer samples, which is a few OFDM symbols, is refreshed without a pause.
+constexpr double young_basis_samples = 16384;
 //! Frames from one of such a batch to the next, so that no call of work() gets two.
 constexpr int refresh_spacing_frames = 16;
 //! Complex multiply-adds a sample that refreshing may cost, on average.
@@ -276,8 +279,11 @@ namespace phase {
 constexpr double first_samples = 4, least_samples = 0.6, most_samples = 1 << 16;
 //! Pairs of blocks over which the phase's wander is averaged at each scale, and the most
 //! pairs that are taken from one frame.
-constexpr double memory_pairs = 128;
+constexpr double memory_pairs = 256;
 constexpr int pairs_per_frame = 8;
+//! Frames over which the noise is averaged, unless it steps by a ratio that so few pairs
+//! do not reach by chance, as when a packet of interest begins.
+constexpr double noise_memory_frames = 8, noise_step_ratio = 8;
 //! Frames over which the carrier offset is averaged, and the receiver's DC.
 constexpr double offset_memory_frames = 1024, dc_memory_frames = 256;
 //! A DC that is off by this ratio to what was foreseen has jumped.
@@ -313,6 +319,8 @@ constexpr int notching_interval_frames = 64;
 //! Times that it is solved, and the white floor as a ratio to what the last pass left.
 constexpr int fit_passes = 3;
 constexpr double floor_ratio = 2;
+//! The first pass's floor, as a share of the residual: what single precision resolves.
+constexpr double least_floor_share = 1e-9;
 //! A rise of the residual by this ratio calls for a new fit, after so many frames at
 //! most.
 constexpr double surge_ratio = 4;

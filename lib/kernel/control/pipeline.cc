@@ -198,15 +198,14 @@ void pipeline::learn(const frame& f)
         // The transmitter has only now come on: all before was noise.
         begin_training(d_training.period(), taps_in_force::discard);
         d_training.pass();
-    } else if (p.method->learn(f, d_aligner.is_in_doubt()) ==
-               estimator::channel::jumped) {
-        d_acquisitions++;
-        d_training.recount();
-    } else if (d_depth.is_useless()) {
-        d_training.recount();
     } else {
-        d_training.count(f.clipped || f.nonfinite ? f.count : f.antenna_samples,
-                         d_depth.helps());
+        const auto channel = p.method->learn(f, d_aligner.is_in_doubt());
+        d_acquisitions += channel != estimator::channel::same;
+        if (channel == estimator::channel::jumped || d_depth.is_useless())
+            d_training.recount();
+        else
+            d_training.count(f.clipped || f.nonfinite ? f.count : f.antenna_samples,
+                             d_depth.helps());
     }
 }
 

@@ -48,7 +48,7 @@ public:
 
     taps_t taps() const override { return bank().taps(); }
     void copy_taps(taps_t& rows) const override { bank().copy_taps(rows); }
-    cf dc() const override { return bank().dc; }
+    cf dc() const override { return bank().dc + (d_phase ? d_phase->dc() : cf()); }
     mask_t mask() const override { return d_settings.mask; }
     int digital_delay() const override { return d_settings.digital_delay; }
     canceller_status status() const override;

@@ -44,6 +44,8 @@ uint64_t pipeline::set_taps(const taps_t& taps, cf dc, double expected_db)
     close_frame();
     bank().set_taps(taps);
     bank().dc = dc;
+    if (d_phase)
+        d_phase->restart();
     if (d_training.is_learning()) {
         begin_training(d_training.period(), taps_in_force::keep);
     } else {
@@ -69,7 +71,7 @@ void pipeline::set_mask(const mask_t& mask, int digital_delay)
     if (fresh->layout.amplifier)
         fresh->layout.amplifier->level = d_parts->layout.amplifier->level;
     fresh->method->bank().set_taps(taps(), d_settings.digital_delay - digital_delay);
-    fresh->method->bank().dc = dc();
+    fresh->method->bank().dc = bank().dc;
     fresh->judge.levels.inherit(d_parts->judge.levels);
     fresh->staleness.expect(d_parts->staleness.expected_db());
     d_parts = std::move(fresh);

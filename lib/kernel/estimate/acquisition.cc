@@ -44,7 +44,8 @@ bool acquisition::absorb(const batch& next, bool may_disagree, filter_bank& taps
     if (residual && may_disagree && d_samples > 0) {
         // Chow's test: one fit to both leaves more than a fit to each if they differ.
         const double disagreement =
-            (*residual - d_residual - next.freedom()) / d_unknowns;
+            (*residual - d_residual - next.freedom() - d_unknowns + d_selector.count()) /
+            d_selector.count();
         if (disagreement > disagreement_ratio)
             kept = std::min(next.information() / disagreement / d_information, 1.0);
     }

@@ -17,12 +17,12 @@ public:
 
     using signal = residual_whitener::signal;
 
-    void add(residual_whitener& frame, signal which = signal::target)
+    void add(residual_whitener& frame)
     {
         constexpr double step = tuning::acquisition::weight_step_ratio;
         if (frame.noise() > step * d_noise || frame.noise() < d_noise / step)
             d_noise = frame.noise();
-        add(frame, d_noise, which);
+        add(frame, d_noise);
     }
 
     //! With a weight for this noise, whatever the frame's residual.

@@ -99,11 +99,15 @@ channel_tracker::finding channel_tracker::update(bool notched)
     d_basis.project(d_gradient, std::sqrt(d_unit) / d_sums.information, innovation);
     put(innovation, 0, {}); // the constant only serves to centre the others
     // Times the rate, a power in the directions is a share of the residual's.
-    if (!(rate * d_loops.measure(innovation, d_basis.size()).power() * d_basis.size() <
-          impossible_ratio))
-        return ++d_impossible >= impossible_updates ? finding::wrong_basis
-                                                    : finding::none;
-    d_impossible = std::max(d_impossible - forgiven_share, 0.0);
+    const double explained =
+        rate * d_loops.measure(innovation, d_basis.size()).power() * d_basis.size();
+    if (explained < impossible_ratio)
+        d_impossible = std::max(d_impossible - forgiven_share, 0.0);
+    else if (++d_impossible >= impossible_updates || !std::isfinite(explained))
+        return finding::wrong_basis;
+    else // a rare event, which the basis underrates by about so much
+        d_loops.accumulate(innovation, static_cast<float>(1 / explained - 1),
+                           d_basis.size(), innovation);
 
     const bool risen = rate * jump_ratio < d_models.usual_rate();
     const double elapsed = d_sums.time / d_sums.information,

@@ -28,7 +28,8 @@ public:
     //! The same while learning. Each such frame ends in learn(), skip() or restart().
     virtual void adapt(frame& f, int begin, const levels_t&) { apply(f, begin); }
 
-    enum class channel { same, jumped };
+    //! `misjudged`: the same, but the estimator has had to start again.
+    enum class channel { same, jumped, misjudged };
     //! A good frame is complete. \param offset_in_doubt a fault may not be the channel's
     virtual channel learn(const frame& f, bool offset_in_doubt) = 0;
     //! Any other frame is complete.

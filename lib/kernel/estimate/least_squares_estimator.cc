@@ -95,9 +95,8 @@ estimator::channel least_squares_estimator::acquire(const frame& f)
     d_batch.add(d_whitener);
     const bool after_surge = d_task == task::acquire_after_surge;
     // Batches double, so that the taps improve as fast as the evidence does.
-    const int64_t longest = moving_per_unknown *
-                            std::max(d_unknowns - 1, least_unknowns) *
-                            (d_period > 0 ? 4 : 1);
+    const int64_t longest =
+        moving_per_unknown * unknowns_in_use() * (d_period > 0 ? 4 : 1);
     if (d_batch.samples() <
         (after_surge ? d_least
                      : std::clamp<int64_t>(d_fit.agreeing_samples(), d_least, longest)))
@@ -134,8 +133,12 @@ bool least_squares_estimator::absorb_batch()
 
 void least_squares_estimator::hand_over_if_ready(const frame& f)
 {
-    const double enough = (d_fit.is_still() ? still_per_unknown : moving_per_unknown) *
-                          std::max(d_unknowns - 1, least_unknowns);
+    // A long filter's faint taps need the time, as an amplifier's are passed over anyway.
+    const double enough =
+        !d_fit.is_still()
+            ? moving_per_unknown * unknowns_in_use()
+            : still_per_unknown *
+                  std::max(d_layout.amplifier ? 0 : d_unknowns - 1, least_unknowns);
     if (static_cast<double>(d_fit.samples()) <
         std::min(d_period > 0 ? d_memory : enough, d_memory))
         return;
@@ -166,8 +169,11 @@ estimator::channel least_squares_estimator::track(const frame& f)
     if (d_task == task::track_and_probe) {
         d_batch.add(d_whitener);
     } else if (d_task == task::track_and_refresh && f.start >= d_next_refresh) {
-        d_batch.add(d_whitener, batch::signal::error);
-        d_next_refresh = f.start + refresh_spacing_frames * frame_size;
+        // All count alike: what the taps get wrong, such as a symbol's edge, would
+        // otherwise drop out of the basis, and stay wrong.
+        d_batch.add(d_whitener, 1, batch::signal::error);
+        d_next_refresh =
+            f.start + (is_basis_young() ? 0 : refresh_spacing_frames * frame_size);
     }
     const auto finding = d_tracker.add(f, d_whitener, d_bank);
 
@@ -186,7 +192,7 @@ estimator::channel least_squares_estimator::track(const frame& f)
     } else if (d_task == task::track_and_factorise) {
         finish_refresh(f);
     }
-    return channel::same;
+    return is_tracking() ? channel::same : channel::misjudged;
 }
 
 void least_squares_estimator::select_again(const frame& f)
@@ -208,10 +214,16 @@ void least_squares_estimator::finish_refresh(const frame& f)
     begin(task::track);
     if (f.start >= d_next_scout &&
         d_basis.left_out() >
-            missed_ratio * (d_unknowns - d_basis.size()) + missed_share * d_refresh) {
+            missed_ratio * (d_unknowns - d_basis.size()) / d_refresh + missed_share) {
         d_selector.widen();
         select_again(f);
     }
+}
+
+bool least_squares_estimator::is_basis_young() const
+{
+    return d_basis_batches * d_refresh < young_basis_samples &&
+           d_basis_batches < refresh_memory;
 }
 
 // The first refreshes come sooner and count for more, as the basis rests on little.
@@ -221,6 +233,8 @@ void least_squares_estimator::refresh_basis(const frame& f)
     d_next_refresh =
         f.start + static_cast<int64_t>(static_cast<double>(d_refresh_interval) *
                                        std::pow(d_basis_batches / refresh_memory, 2));
+    if (is_basis_young())
+        d_next_refresh = f.start;
     d_batch.finish();
     d_basis.refresh(d_batch.gram(), d_batch.information(), 1 / d_basis_batches);
     begin(task::track_and_factorise);

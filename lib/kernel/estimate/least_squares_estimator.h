@@ -42,6 +42,10 @@ private:
     };
 
     bool is_tracking() const { return d_task >= task::track; }
+    int unknowns_in_use() const
+    {
+        return std::max(d_selector.count() - 1, tuning::acquisition::least_unknowns);
+    }
     channel acquire(const frame& f);
     void meet_surge(const frame& f);
     bool absorb_batch();
@@ -50,6 +54,7 @@ private:
     void reacquire();
     void select_again(const frame& f);
     void finish_refresh(const frame& f);
+    bool is_basis_young() const;
     void refresh_basis(const frame& f);
     channel test_for_jump();
     void begin(task next);

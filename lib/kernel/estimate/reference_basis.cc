@@ -58,7 +58,6 @@ void reference_basis::refresh(const Eigen::MatrixXcd& gram,
     d_covariance.triangularView<Eigen::Lower>() =
         d_covariance * (1 - share) + gram * (share / information);
     d_covariance.row(capacity()) = gram.row(capacity()) * (1 / information);
-    d_information = information;
     d_solver.begin(d_order, capacity());
     d_steps_done = 0;
 }

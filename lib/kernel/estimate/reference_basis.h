@@ -35,11 +35,12 @@ public:
     enum class progress { unfinished, finished, failed };
     //! A slice of a refresh. Nothing else may use the solver between two.
     progress work();
-    //! Then: what the unknowns that are not in use explain of the refreshing batch's
-    //! signal.
+    //! Then: the share of the refreshing batch's signal that the unknowns not in use
+    //! explain.
     double left_out() const
     {
-        return d_information * d_solver.explained(size(), capacity());
+        return d_solver.explained(size(), capacity()) /
+               d_covariance(capacity(), capacity()).real();
     }
     //! The mean of a direction's own regressor.
     cd mean(int k) const { return d_means[k]; }
@@ -60,7 +61,6 @@ private:
     solver& d_solver;
     std::vector<int> d_order, d_offsets;
     int d_size = 0, d_steps_done = 0;
-    double d_information = 0;
     Eigen::MatrixXcd d_covariance;
     //! One over each regressor's root mean square, which keeps single precision in range.
     Eigen::VectorXd d_scales;

@@ -98,8 +98,7 @@ void residual_whitener::try_predictor(const frame& f)
     const double energy = gram(order + 1, order + 1).real();
     std::optional<double> solved = 0;
     for (int pass = 0; pass < fit_passes && solved; pass++)
-        solved = d_solver.fit(gram, tuning::tracking::ridge_share +
-                                        floor_ratio * *solved / energy);
+        solved = d_solver.fit(gram, least_floor_share + floor_ratio * *solved / energy);
     d_sums.clear();
     d_fitted_at = d_frames;
     d_fit_from =

@@ -31,6 +31,11 @@ public:
     //! Forget that.
     void restart() { std::fill(d_kept.begin(), d_kept.end(), false); }
     void apply(filter_bank& taps) const;
+    int count() const
+    {
+        return static_cast<int>(
+            std::count(d_chosen.begin(), d_chosen.end(), solver::use::always));
+    }
     //! `always` or `never`, for each tap and the constant.
     const std::vector<solver::use>& chosen() const { return d_chosen; }
 

@@ -111,9 +111,10 @@ void phase_tracker::finish(const frame& f, verdict v, const filter_bank& taps)
         d_wander.interrupt();
         d_last_product = 0;
     }
-    if (sound)
-        d_dc.add(d_loops.measure(output() + f.begin, f.count), f.count,
-                 d_loops.measure(d_rows[turns_row] + f.begin, f.count).mean, taps.dc);
+    if (sound) {
+        d_turn = d_loops.measure(d_rows[turns_row] + f.begin, f.count).mean;
+        d_dc.add(d_loops.measure(output() + f.begin, f.count), f.count, d_turn, taps.dc);
+    }
     d_rows.advance(f.size, past_row + 1);
     if (!sound && v != verdict::incomplete)
         fill_zero(d_rows[past_row] + -lookahead, lookahead);

@@ -34,6 +34,8 @@ public:
     //! The taps are new.
     void restart();
 
+    //! What is subtracted beside the taps' own constant, as it is for the present phase.
+    cf dc() const { return d_dc.turning() + d_dc.own() * std::conj(d_turn); }
     //! The carrier offset, in cycles a sample.
     double offset() const { return d_step / (2 * M_PI); }
 
@@ -68,6 +70,7 @@ private:
     double d_phase = 0, d_step = 0, d_offset_frames = 0;
     cd d_last_product;
     receiver_dc d_dc;
+    cf d_turn = 1;
 };
 
 } // namespace gr::fdsic::kernel

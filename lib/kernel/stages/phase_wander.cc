@@ -56,7 +56,10 @@ phase_wander::add(simd::const_row products, const float* powers, bool transmitti
     const block whole{ at(0).product + at(1).product, at(0).power + at(1).power };
     if (transmitting && whole.power > 0) {
         d_power = whole.power;
-        d_noise = (4 * found[0].in_phase + found[1].in_phase) / d_power;
+        const double noise = (4 * found[0].in_phase + found[1].in_phase) / d_power;
+        const bool stepped =
+            noise > noise_step_ratio * d_noise || noise < d_noise / noise_step_ratio;
+        d_noise += (noise - d_noise) / (stepped ? 1 : noise_memory_frames);
         for (int level = 0; level < frame_scales; level++)
             note(d_scales[level], found[level]);
     }

@@ -49,7 +49,7 @@ private:
 
     std::array<scale, scales> d_scales{};
     int64_t d_frames = 0;
-    //! Of the last frame with the transmitter on.
+    //! Of the last frames with the transmitter on.
     double d_noise = 0, d_power = 0;
 };
 

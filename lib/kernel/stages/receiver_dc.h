@@ -19,7 +19,7 @@ public:
     cf own() const { return cf(d_own); }
     //! What the taps' constant lacks.
     cf turning() const { return cf(d_error); }
-    void restart() { d_error = d_own_variance = 0; }
+    void restart() { d_own = d_error = d_own_variance = 0; }
 
     /*!
      * \param left     the output's moments over so many \p samples
