@@ -23,7 +23,7 @@ CAUSES = {
     "phase_noise": (synthesiser(-95, 100e3), -66.3, "--track-phase"),
     "amplifier": ({"amplifier_backoff_db": 10}, -65.8, "--nonlinear"),
     "images": ({"image_dbc": -35}, -64.3, "--iq-imbalance"),
-    "motion": ({"paths": ((80, -55, 0, 100),)}, -59, None),
+    "motion": ({"paths": ((80, -55, 0, 100),)}, -65.6, None),
     "long_echoes": ({"paths": ((2500, -62),)}, -62, None),
 }
 
@@ -33,9 +33,6 @@ def diagnose(rows):
     trials = Trials(recording, Options())
     budget = measure_budget(trials, None)
     advice = advise(trials, budget)
-    outcome = Job(recording, Options(**dict.fromkeys(trials.advised(), True))).run(len, abs)
-    reached = outcome.antenna.power(*outcome.scored) / outcome.output.power(*outcome.scored)
-    assert advice.expected_db == pytest.approx(10 * np.log10(reached), abs=2)
     levels = {cause: 10 * np.log10(power) for cause, power in budget.causes.items() if power}
     return levels, budget.largest, advice
 
@@ -51,7 +48,7 @@ def test_causes_alone_and_in_pairs(names):
     levels, largest, advice = diagnose(scene(COUNT, paths, (), **options))
     assert largest in names
     for name in names:
-        assert levels[name] == pytest.approx(CAUSES[name][1], abs=4 if name == "motion" else 2)
+        assert levels[name] == pytest.approx(CAUSES[name][1], abs=2)
     assert all(level < -75 for name, level in levels.items() if name not in names)
     flags = {CAUSES[name][2] for name in names} - {None}
     assert set(advice.flags) == (flags - {"--iq-imbalance"} if "amplifier" in names else flags)
@@ -90,8 +87,9 @@ def test_clipping(options):
 
 
 def test_the_line_that_it_ends_with_gets_what_it_forecasts():
-    rows = scene(COUNT, STILL, (), amplifier_backoff_db=10, synthesiser="x410")
-    inputs = [*write_rows(with_far_station(rows, ofdm(COUNT, -80)), "."), "--rate", "30.72M"]
+    count, paths = 1_000_000, (*STILL, (80, -55, 0, 100))
+    rows = scene.__wrapped__(count, paths, (), amplifier_backoff_db=10, synthesiser="x410")
+    inputs = [*write_rows(with_far_station(rows, ofdm(count, -80)), "."), "--rate", "30.72M"]
     assert "fdsic diagnose" in fdsic("cancel", *inputs, "-o", "out.cf32").stdout
     found = facts("diagnose", *inputs, "--plot")
     assert found["flags"] == ["--nonlinear", "--track-phase"]

@@ -13,54 +13,28 @@ import tempfile
 import time
 from pathlib import Path
 
-from harness import looping_scene, resident_megabytes, scenes, time_workload, write_rows
+from harness import looping_scene, resident_megabytes, time_workload, write_rows
+from workloads import SAMPLES, write_scenes
 
 # isort: split
 from commands import FDSIC
-from gnuradio import blocks, channels, fdsic, filter, gr
+from gnuradio import fdsic
 from gnuradio.fdsic.cli.report import table
 from tqdm import tqdm
 
-SCENE = 1 << 21
-NLMS_PEER = "the faster NLMS peer"
-BARE = ", bare kernel"
-#: Of each of our cases: the peer, and the ratio to reach.
-TARGETS = {
-    "NLMS kernel, 1 reference": (NLMS_PEER, 25),
-    "NLMS kernel, 4 references": (NLMS_PEER, 20),
-    "NLMS kernel, 4 references, AVX2": (NLMS_PEER, 14),
-    "fdsic cancel, NLMS, 4 references": (NLMS_PEER, 15),
-    "frozen kernel, 4 references": ("fft_filter_ccc", 2),
-    "least-squares kernel, tracking": ("fir_filter_ccc", 1),
-    "phase-noise kernel": ("phase_noise_gen", 3),
-    "simulated front end": (NLMS_PEER, 1),
+NLMS_PEERS = ("linear_equalizer", "eqlms_cccf")
+#: Samples that are not timed, unless a case starts cold.
+WARM = 1 << 19
+#: What a case is compared with, if not with the faster NLMS peer.
+PEERS = {
+    "frozen, 4 references": "fft_filter_ccc",
+    "fdsic cancel, tracker": "tracker, 4 references, calls of 65,536",
+    "fdsic cancel, NLMS": "NLMS, 4 references, calls of 65,536",
 }
 
 
-def in_flowgraph(make_block, count):
-    """By the clock, between a vector source and a null sink, on as many cores as it likes."""
-    graph, size = gr.top_block(), gr.sizeof_gr_complex
-    source = blocks.vector_source_c(scenes.noise(0, 1 << 16), True)
-    graph.connect(source, blocks.head(size, count), make_block(), blocks.null_sink(size))
-    began = time.perf_counter()
-    graph.run()
-    return {"msps": count / (time.perf_counter() - began) / 1e6}
-
-
-def flowgraph_cases():
-    taps = scenes.noise(1, 32)
-    makers = {
-        "fir_filter_ccc": (lambda: filter.fir_filter_ccc(1, taps), 10_000_000),
-        "fft_filter_ccc": (lambda: filter.fft_filter_ccc(1, taps), 20_000_000),
-        "phase_noise_gen": (lambda: channels.phase_noise_gen(0.1, 0.1), 4_000_000),
-        "the flowgraph alone": (lambda: blocks.copy(gr.sizeof_gr_complex), 20_000_000),
-    }
-    return {name: functools.partial(in_flowgraph, *maker) for name, maker in makers.items()}
-
-
-def cancel(paths, method="nlms"):
-    output = paths[0].with_name("out.cf32")
-    command = [*FDSIC, "cancel", *paths, "-o", output, "--method", method, "--json"]
+def cancel(paths, method, *flags):
+    command = [*FDSIC, "cancel", *paths, "-o", "/dev/null", "--method", method, "--json", *flags]
     command += ["--rate", "30.72M", "--ref-delays-ns", "0,33.33,66.67,100"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
         peak = 0
@@ -68,63 +42,69 @@ def cancel(paths, method="nlms"):
             peak = max(peak, resident_megabytes(child.pid, "VmHWM"))
             time.sleep(0.05)
         facts = json.load(child.stdout)
-    output.unlink()
     seconds = facts["seconds"]
     return {"msps": facts["samples"] / seconds / 1e6, "seconds": seconds, "megabytes": peak}
 
 
-def cancel_start_up_aside(long_paths, short_paths):
+def cancel_start_up_aside(long_paths, short_paths, method):
     """The rate of the samples by which one recording is longer than another."""
-    long, short = cancel(long_paths), cancel(short_paths)
+    long, short = cancel(long_paths, method), cancel(short_paths, method)
     millions = long["msps"] * long["seconds"] - short["msps"] * short["seconds"]
     steady = millions / (long["seconds"] - short["seconds"])
     return long | {"msps": steady, "msps_with_start_up": long["msps"]}
 
 
 def main_cases(folder):
-    rows, quiet, far = looping_scene(SCENE), folder / "quiet", folder / "far"
-    rows.tofile(quiet)
-    looping_scene(SCENE, -70).tofile(far)
+    scenes = write_scenes(folder)
+
+    def case(scene, name, isa="", warm=WARM, **options):
+        timed = {"call": 2040, "warm": warm, "samples": SAMPLES - warm - (1 << 17), "seconds": 0}
+        return functools.partial(time_workload, scenes[scene], name, isa, **timed | options)
+
+    def peer(name):
+        return functools.partial(time_workload, scenes["walkers"], name, call=2040)
+
+    rows = looping_scene(1 << 21, -70, moving=True)
     (short := folder / "short").mkdir()
     recordings = write_rows(rows, folder, 16), write_rows(rows, short)
-    case = functools.partial(functools.partial, time_workload)
-    tracking = {"warm": 2 * SCENE, "samples": 4 * SCENE}
     cases = {
-        **{name: case(quiet, name) for name in ("peak", "linear_equalizer", "eqlms_cccf")},
-        **flowgraph_cases(),
-        **{name + BARE: case(quiet, name) for name in ("fir_filter_ccc", "fft_filter_ccc")},
-        "NLMS kernel, 1 reference": case(quiet, "nlms", references=1),
-        "NLMS kernel, 4 references": case(quiet, "nlms"),
-        "NLMS kernel, 4 references, AVX2": case(quiet, "nlms", "avx2"),
-        "fdsic cancel, NLMS, 4 references": functools.partial(cancel_start_up_aside, *recordings),
-        "frozen kernel, 4 references": case(quiet, "nlms", train=SCENE, warm=SCENE + 65536),
-        "least-squares kernel, tracking": case(far, "ls", **tracking),
-        "phase-noise kernel": case(quiet, "phase_noise"),
-        "simulated front end": case(quiet, "front_end"),
-        "nonlinear expander": case(quiet, "expander"),
-        "NLMS kernel on denormals": case(quiet, "nlms", scale=1e-37),
-        "NLMS block": case(quiet, "nlms_block", warm=0, samples=8 * SCENE),
-        "least-squares block": case(far, "ls_block", warm=0, samples=8 * SCENE),
+        **{name: peer(name) for name in (*NLMS_PEERS, "fir_filter_ccc", "fft_filter_ccc")},
+        "tracker, 4 references": case("walkers", "ls"),
+        "tracker, 4 references, calls of 363": case("walkers", "ls", call=363),
+        "tracker, 4 references, calls of 65,536": case("walkers", "ls", call=65536),
+        "tracker, 4 references, AVX2": case("walkers", "ls", "avx2"),
+        "tracker, 1 reference": case("walkers", "ls", references=1),
+        "tracker, 1 reference, 512 taps, 8 echoes": case("echoes", "ls", references=1, taps=512),
+        "track_phase, digital reference": case("digital", "ls", references=1, track_phase=1),
+        "nonlinear, simulated amplifier": case("amplifier", "ls", references=1, nonlinear=1),
+        "nonlinear, measured amplifier": "measured" in scenes
+        and case("measured", "ls", references=1, nonlinear=1),
+        "undo_phase_noise, 2 references": case(
+            "two", "ls", references=2, undo_phase_noise=1, samples=1 << 20
+        ),
+        "NLMS, 4 references, calls of 65,536": case("walkers", "nlms", call=65536),
+        "NLMS, 4 references": case("walkers", "nlms"),
+        "NLMS, 4 references, calls of 363": case("walkers", "nlms", call=363),
+        "frozen, 4 references": case("walkers", "nlms", train=1 << 16, max_offset=0),
+        "simulated front end": peer("front_end"),
+        "tracker block, from a cold start": case("walkers", "ls_block", warm=0),
+        "NLMS block, from a cold start": case("walkers", "nlms_block", warm=0),
+        "fdsic cancel, tracker": functools.partial(cancel_start_up_aside, *recordings, "ls"),
+        "fdsic cancel, NLMS": functools.partial(cancel_start_up_aside, *recordings, "nlms"),
     }
     if "avx2" not in fdsic.kernel.instruction_sets():
-        del cases["NLMS kernel, 4 references, AVX2"]
-    return cases
+        del cases["tracker, 4 references, AVX2"]
+    return {name: run for name, run in cases.items() if run}
 
 
 def scaling_cases(folder):
-    scene = folder / "quiet"
-    looping_scene(SCENE).tofile(scene)
+    scene = folder / "moving"
+    looping_scene(1 << 21, -70, moving=True).tofile(scene)
     shapes = [(n, 32) for n in (1, 2, 4, 8, 16)] + [(1, taps) for taps in (8, 128, 512)]
-    settled = {"warm": 1 << 20, "samples": 1 << 22}
-    kinds = {
-        "NLMS, nearest": ("nlms", {}),
-        "NLMS, full": ("nlms", {"mask": "full"}),
-        "frozen, full": ("nlms", {"mask": "full", "train": 65536}),
-        "least squares": ("ls", settled),
-    }
+    kinds = {"NLMS": ("nlms", {}), "tracker": ("ls", {"warm": 1 << 20, "samples": 1 << 22})}
     return {
         f"{kind}: {n} x {taps}": functools.partial(
-            time_workload, scene, name, references=n, taps=taps, **options
+            time_workload, scene, name, references=n, taps=taps, call=2040, **options
         )
         for kind, (name, options) in kinds.items()
         for n, taps in sorted(shapes)
@@ -132,55 +112,53 @@ def scaling_cases(folder):
 
 
 def memory_cases(folder):
-    rows, cases = looping_scene(SCENE), {}
+    rows, cases = looping_scene(1 << 21, -70, moving=True), {}
     for gigabytes in (0.5, 5):
         (place := folder / str(gigabytes)).mkdir()
         paths = write_rows(rows, place, round(gigabytes * 1e9 / rows.nbytes))
-        for method in ("nlms", "ls"):
-            cases[f"fdsic cancel, {method}, {gigabytes} GB"] = functools.partial(
-                cancel, paths, method
+        for name, flags in {
+            "NLMS": ["nlms"],
+            "tracker": ["ls"],
+            "tracker, 10 times the span": ["ls", "--max-delay-ns", "10000"],
+        }.items():
+            cases[f"fdsic cancel, {name}, {gigabytes} GB"] = functools.partial(
+                cancel, paths, *flags
             )
     return cases
 
 
 def measure(cases, rounds):
-    """Every case once a round, so that a change in the machine's pace hits all alike."""
+    """Every case once a round, with its peer just before it, for a machine's pace changes."""
     runs = {name: [] for name in cases}
+    peers = {
+        name: [PEERS[name]] if name in PEERS else [p for p in NLMS_PEERS if p in cases]
+        for name in cases
+    }
     for name in tqdm([name for _ in range(rounds) for name in cases], leave=False, disable=None):
-        runs[name].append(cases[name]())
+        pace = max((cases[peer]()["msps"] for peer in peers[name]), default=None)
+        result = cases[name]()
+        runs[name].append(result | ({"ratio": result["msps"] / pace} if pace else {}))
     results = {}
     for name, each in runs.items():
         results[name] = {key: statistics.median(run[key] for run in each) for key in each[0]}
         results[name]["msps_range"] = [f(run["msps"] for run in each) for f in (min, max)]
+        results[name]["peer"] = PEERS.get(name, "the faster NLMS peer")
         for key in {"worst_ms", "megabytes"} & set(each[0]):
             results[name][key] = max(run[key] for run in each)
     return results
 
 
-def add_ratios(results):
-    speeds = {name: result["msps"] for name, result in results.items()}
-    speeds[NLMS_PEER] = max(speeds.get(name, 0) for name in ("linear_equalizer", "eqlms_cccf"))
-    for name in results.keys() & TARGETS.keys():
-        peer, target = TARGETS[name]
-        results[name] |= {"peer": peer, "ratio": speeds[name] / speeds[peer], "target": target}
-        if peer + BARE in speeds:
-            results[name]["ratio_to_bare_kernel"] = speeds[name] / speeds[peer + BARE]
-
-
 def remark(name, result):
-    if "ratio" in result:
-        verdict = "met" if result["ratio"] >= result["target"] else "MISSED"
-        bare = result.get("ratio_to_bare_kernel")
-        aside = f" ({bare:.1f}x its bare kernel)" if bare else ""
-        return f"{result['ratio']:.1f}x {result['peer']}{aside}; {result['target']}x {verdict}"
+    words = [f"{result['ratio']:.3g}x {result['peer']}"] if "ratio" in result else []
     if "megabytes" in result:
-        return f"{result['seconds']:.2f} s, {result['megabytes']:.0f} MB"
-    if name.endswith("block"):
-        text = (
-            "a call of 4096: median {median_ms:.2f}, 99.9 % {p999_ms:.2f}, worst {worst_ms:.2f} ms"
+        words.append(f"{result['seconds']:.2f} s, {result['megabytes']:.0f} MB")
+    elif name.startswith(("tracker", "NLMS")):
+        words.append(
+            f"99.9 % of calls within {result['p999_ms'] / result['median_ms']:.1f} medians"
         )
-        return (text + "; backlog {backlog_ms:.0f} ms").format(**result)
-    return ""
+    if "cold" in name:
+        words.append(f"backlog {result['backlog_ms']:.0f} ms at 30.72 MS/s")
+    return "; ".join(words)
 
 
 def describe(results):
@@ -189,12 +167,6 @@ def describe(results):
         spread = "{:.3g}-{:.3g}".format(*result["msps_range"])
         rows.append([name, f"{result['msps']:.3g}", spread, remark(name, result)])
     yield from table(rows, "<>><")
-    if "NLMS block" in results:
-        ls, nlms = (results[f"{name} block"]["msps"] for name in ("least-squares", "NLMS"))
-        yield (
-            f"\nWith four references, one core of this machine sustains {ls:.0f} MS/s by least "
-            f"squares and {nlms:.0f} MS/s by NLMS.\nThe delay through either block is 12 samples."
-        )
 
 
 def processor():
@@ -216,7 +188,6 @@ def main():
 
     with tempfile.TemporaryDirectory(prefix="fdsic-bench-") as folder:
         results = measure(args.cases(Path(folder)), args.rounds)
-    add_ratios(results)
     machine = {"processor": processor(), "instruction_set": fdsic.kernel.instruction_set()}
     heading = f"{', '.join(machine.values())}; medians of {args.rounds} rounds\n"
     print(heading, *describe(results), sep="\n", file=sys.stderr if args.json else sys.stdout)

@@ -40,6 +40,10 @@ void phase_tracker::prepare_frame()
         d_weights[3][k] = { k * inner, static_cast<float>(weight) };
     }
     d_keep = static_cast<float>(weight);
+    // The smoother takes this share of the taps' own error for phase, and a fit to the
+    // target would learn only the rest.
+    const double taken = (1 - decay) / (1 + decay) / 2;
+    d_boost = static_cast<float>(taken / (1 - taken));
 
     // The first phasors, turned on, give all the others.
     std::array<double, lookahead> phases;
@@ -69,6 +73,7 @@ void phase_tracker::process(frame& f, int begin, const filter_bank& taps)
                                d_rows[after_row],
                                d_rows[past_row],
                                d_keep,
+                               d_boost,
                                d_rows[turns_row],
                                f.target(),
                                f.error(),

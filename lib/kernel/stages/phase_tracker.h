@@ -64,7 +64,7 @@ private:
     planes d_rows;
     //! Inner and outer, before a sample and after it.
     std::array<std::vector<simd::term>, 4> d_weights;
-    float d_keep = 0;
+    float d_keep = 0, d_boost = 0;
     phase_wander d_wander;
 
     double d_phase = 0, d_step = 0, d_offset_frames = 0;

@@ -25,9 +25,11 @@ void phase_wander::note(scale& s, const differences& d) const
 {
     if (!(d_noise > 0 && std::isfinite(d.in_phase + d.quadrature)))
         return;
-    const double weight = 1 / (d_noise * d_noise);
-    s.excess += (weight * (d.quadrature - d.in_phase) - s.excess) / memory_pairs;
-    s.noise += (weight * d.in_phase * d_power / d_noise - s.noise) / memory_pairs;
+    // The first are soon forgotten, for their taps were rough.
+    const double weight = 1 / (d_noise * d_noise),
+                 memory = std::min(1 + s.pairs++ / 4, memory_pairs);
+    s.excess += (weight * (d.quadrature - d.in_phase) - s.excess) / memory;
+    s.noise += (weight * d.in_phase * d_power / d_noise - s.noise) / memory;
 }
 
 phase_wander::block

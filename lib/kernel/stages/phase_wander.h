@@ -40,7 +40,7 @@ private:
     struct scale {
         //! Weighted means: of the quadrature's excess, and of the in-phase part times the
         //! ratio of interference to noise.
-        double excess = 0, noise = 0;
+        double excess = 0, noise = 0, pairs = 0;
         //! The pair that is being gathered from frames.
         std::array<block, 2> pair{};
     };

@@ -108,9 +108,10 @@ def advise(trials: Trials, budget: Budget) -> Advice:
             else f"lower the references' gain: {100 * in_references:.2g} % are at the rails"
         ),
     }
+    expected_db = trials.forecast_db(choice)
     return Advice(
         [_flag(option) for option in sorted(choice)],
-        to_db(budget.antenna) - to_db(trials.run(choice).power()),
-        to_db(budget.antenna) - to_db(trials.run(frozenset()).power()),
+        expected_db,
+        trials.forecast_db(frozenset()) if choice else expected_db,
         {cause: remedy() for cause, remedy in remedies.items() if causes[cause] > 0},
     )

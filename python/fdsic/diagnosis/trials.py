@@ -8,6 +8,7 @@ import copy
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from .._design import Design
 from .._masks import LENGTH, LONGEST, widened
 from .._measure import compare_references, delay_and_gain, finite
 from .._types import Array, Samples
+from .._units import to_db
 from ..calibration import Calibration
 from ..fdsic_python import kernel
 from ..offline import Job, Options, Recording
@@ -161,6 +163,16 @@ class Trials:
 
     def _strongest_lag(self) -> int:
         return round(delay_and_gain(*finite(self._stretches[0][:2, : 1 << 12]))[0])
+
+    def forecast_db(self, choice: Choice) -> float:
+        """What `fdsic cancel` will report. In a short recording the start counts for much."""
+        if self.recording.antenna.length > _STRETCH:
+            antenna, output = np.mean(abs(self.rows[0]) ** 2, dtype=float), self.run(choice).power()
+        else:
+            flags: dict[str, Any] = dict.fromkeys(choice, True)
+            outcome = Job(self.recording, replace(self._options, **flags)).run(len, abs)
+            antenna, output = (c.power(*outcome.scored) for c in (outcome.antenna, outcome.output))
+        return to_db(antenna) - to_db(output)
 
     def fullest(self) -> Choice:
         """All the options that could apply."""

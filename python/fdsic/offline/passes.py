@@ -22,7 +22,7 @@ from .survey import Alignment
 _BLOCK = 1 << 16
 #: Samples after a new start at which its taps go over the past: soon, for the room may
 #: move, and later, for NLMS and long filters.
-_AGAIN_AFTER = (1 << 10, 1 << 13, 1 << 16)
+_AGAIN_AFTER = (1 << 10, 1 << 12, 1 << 14, 1 << 16)
 #: Output samples that are held back for that.
 _HELD = 1 << 18
 #: Samples that fill a filter's and the stages' memories.
@@ -74,6 +74,9 @@ class Passes:
         core = frozen.kernel(max_offset=0, guard=False)
         skipped = _RUN_IN + core.status()["delay"]
         rows = self._recording.rows(self._held_from - _RUN_IN, skipped + len(first), self.offset)
+        rows[0, : max(self.covered[0] - self._held_from + _RUN_IN, 0)] = (
+            np.nan
+        )  # nothing to learn from
         again = core.process(rows[0], rows[1:])[skipped:]
         gains = np.r_[
             0, np.cumsum(abs(finite(first)) ** 2 - _BETTER * abs(finite(again)) ** 2, dtype=float)

@@ -1,0 +1,60 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The scenes that the benchmark times: long enough that none is played twice."""
+
+import os
+from pathlib import Path
+
+from harness import scenes
+
+# isort: split
+import numpy as np
+from gnuradio import fdsic
+from scipy import io
+
+SAMPLES = 1 << 22
+
+
+def measured_amplifier(path):
+    """The capture is short, so a model of it gets a long signal made from the capture's."""
+    capture = io.loadmat(path)
+    antenna, sent = (capture[name].ravel() for name in ("analogResidual", "txSamples"))
+    mask, level = fdsic.nonlinear_expander.candidates(), float(np.std(sent))
+    fit = fdsic.kernel.least_squares(mask, 20, train_samples=20_000, amplifier_level=level)
+    floor = scenes.dbm(fit.process(antenna, sent)[10_000:])
+    shifts = np.random.default_rng(0).integers(len(sent), size=SAMPLES // len(sent) + 1)
+    signal = np.hstack([np.roll(sent, shift) for shift in shifts])[:SAMPLES]
+    model = fdsic.kernel.least_squares(mask, 20, max_offset=0, guard=False, amplifier_level=level)
+    model.freeze()
+    model.set_taps(-fit.taps(), -fit.dc())
+    heard = np.roll(model.process(scenes.noise(0, SAMPLES, level=floor), signal), -20)
+    return np.array([heard, signal], np.complex64)
+
+
+def write_scenes(folder):
+    """Files of five rows, by name. Each has a far station at -70 dBm, but for the measured one."""
+    walkers = scenes.ROOMS["walkers"]
+    late = [(ns, -60 - k, 0, 5 * k) for k, ns in enumerate((900, 2500, 5200, 8000, 11_000, 15_500))]
+    simulated = {
+        "walkers": walkers,
+        "two": walkers | {"delays": (0, 100)},
+        "echoes": {"paths": (*scenes.STILL, *late), "delays": (0,), **scenes.synthesiser(-105)},
+        "digital": walkers | {"delays": (), **scenes.synthesiser(-95, 100e3)},
+        "amplifier": walkers
+        | {"delays": (), "amplifier_backoff_db": 10, **scenes.synthesiser(-130)},
+    }
+
+    def write(name, rows):
+        np.resize(rows, (5, SAMPLES)).tofile(folder / name)
+        return folder / name
+
+    far = scenes.ofdm(SAMPLES, -70)
+    paths = {
+        name: write(
+            name, scenes.with_far_station(scenes.scene.__wrapped__(SAMPLES, **options), far)
+        )
+        for name, options in simulated.items()
+    }
+    capture = Path(os.environ.get("FDSIC_TEST_DATA", ""), "measured/fdTestbedData20MHz10dBm.mat")
+    if capture.is_file():
+        paths["measured"] = write("measured", measured_amplifier(capture))
+    return paths
