@@ -3,6 +3,7 @@
 
 import dataclasses
 import time
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from gnuradio import blocks, fdsic, gr, uhd
 from gnuradio.fdsic import usrp
 from gnuradio.fdsic._streaming import capture
 from gnuradio.fdsic.usrp.check import listen
+from gnuradio.fdsic.usrp.watchdog import watchdog
 from gnuradio.fdsic.usrp.waveform import looped, prepared_ofdm
 from radios import device, front_end, running, settle, stock_blocks
 from scenes import RATE, dbm, wait_for
@@ -44,6 +46,16 @@ def test_every_run_starts_on_time_whatever_the_last_one_left(rig):
             fdsic.simulated_front_end.LATENCY,
             pytest.approx(-30, abs=3),
         )
+
+
+@pytest.mark.parametrize("tick", range(1000, 1004))
+def test_both_directions_start_on_one_sample_from_any_tick_of_the_master_clock(tick):
+    radio, gate = mock.Mock(separate=False, sample_rate=RATE, tx_rate=RATE), mock.Mock()
+    radio.sink.get_time_now.return_value = uhd.time_spec.from_ticks(tick, 4 * RATE)
+    watchdog(radio, gate, None, False)._start_streams()
+    (command,) = radio.source.issue_stream_cmd.call_args.args
+    (when,) = gate.open.call_args.args
+    assert when * RATE == pytest.approx(command.time_spec.to_ticks(RATE), abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,9 @@ class watchdog(gr.basic_block):
             self.fail(str(error))
 
     def _open_gate(self) -> float:
-        when = float(self._radio.sink.get_time_now().get_real_secs()) + _LEAD
+        # Rounded once, for both directions: a master clock's tick may lie between two samples.
+        rate = self._radio.tx_rate
+        when = round(float(self._radio.sink.get_time_now().get_real_secs() + _LEAD) * rate) / rate
         self._late.clear()
         self._gate.open(when)
         return when
