@@ -11,6 +11,7 @@ from commands import ROOT, call, fdsic
 from gnuradio.fdsic import make_mask, nlms_canceller
 from gnuradio.fdsic.cli import COMMANDS
 from gnuradio.fdsic.usrp import Rig
+from scenes import DELAYS, LONG, ROOMS, dbm, excess, ofdm, scene
 
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 
@@ -23,7 +24,7 @@ def examples(language):
     ]
 
 
-def test_the_readmes_commands(tmp_path):
+def test_the_manuals_commands(tmp_path):
     commands = [
         shlex.split(line, comments=True) for code in examples("sh") for line in code.splitlines()
     ]
@@ -32,7 +33,10 @@ def test_the_readmes_commands(tmp_path):
     for _, name, *arguments in commands:
         if name != "test":  # Companion needs a person, so its compiler stands in
             stand_in = "grcc" if name == "companion" else name
-            outputs[name] = call(ROOT / "run", stand_in, *arguments, cwd=tmp_path).stdout
+            last = call(ROOT / "run", stand_in, *arguments, cwd=tmp_path).stdout
+            outputs.setdefault(name, last)
+            if arguments == ["mine"]:
+                assert "fdsic cancel mine --nonlinear --track-phase -o" in last
     assert re.search(r"4 +-8[67]\.\d dBm +-89\.\d dBm +-90\.0 dBm", outputs["demo"])
     assert re.search(r"at -70 dBm +-[67]\d\.\d dBm +-8[6-9]\.\d dBm", outputs["demo"])
     assert all(re.search(r"cancellation +59\.", outputs[name]) for name in ("live", "cancel"))
@@ -49,6 +53,27 @@ def test_python_examples_print_what_they_say(code):
     promised = re.findall(r"^print.*  # (?:about )?(.*)$", code, re.M)
     printed = call(sys.executable, "-c", code).stdout.splitlines()[-len(promised) :]
     assert list(map(float, printed)) == pytest.approx(list(map(float, promised)), abs=0.6)
+
+
+@pytest.mark.parametrize(
+    ("label", "delays", "shared", "options"),
+    [
+        ("digital reference, separate oscillators", (), False, {}),
+        ("the same with `track_phase`", (), False, {"track_phase": True}),
+        ("digital reference, one oscillator", (), True, {}),
+        ("one auxiliary receiver", (0,), False, {}),
+        ("two, 100 ns apart", (0, 100), False, {}),
+        ("the same with `undo_phase_noise`", (0, 100), False, {"undo_phase_noise": True}),
+        ("four, over 100 ns", DELAYS, False, {}),
+    ],
+)
+def test_the_table_of_set_ups(label, delays, shared, options):
+    row = re.search(rf"^\| {label} \|(.*)", PAGES[ROOT / "docs/setups.md"], re.M)[1]
+    columns = [("still", "x410"), *(("walkers", name) for name in ("x410", "lms7002m-3550mhz", ""))]
+    for figure, (room, name) in zip(re.findall(r"[\d.]+", row), columns, strict=True):
+        rows = scene(LONG, delays=delays, synthesiser=name, shared_with_transmitter=shared, **ROOMS[room])
+        left = excess(rows, ofdm(LONG, -70), **options)[LONG // 2 :]
+        assert dbm(left) == pytest.approx(-float(figure), abs=0.5)
 
 
 def test_the_rig_example(tmp_path):
