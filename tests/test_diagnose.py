@@ -50,6 +50,7 @@ def test_causes_alone_and_in_pairs(names):
     for name in names:
         assert levels[name] == pytest.approx(CAUSES[name][1], abs=2)
     assert all(level < -75 for name, level in levels.items() if name not in names)
+    assert levels["noise_and_wanted"] > -93
     flags = {CAUSES[name][2] for name in names} - {None}
     assert set(advice.flags) == (flags - {"--iq-imbalance"} if "amplifier" in names else flags)
 
@@ -59,6 +60,12 @@ def test_a_good_rig_is_told_nothing(far_dbm):
     levels, largest, advice = diagnose(with_far_station(scene(COUNT), ofdm(COUNT, far_dbm)))
     assert (largest, advice.flags) == ("noise_and_wanted", [])
     assert set(levels) <= {"noise_and_wanted", "reference_noise"}
+    assert levels.get("reference_noise", -99) < -97.5
+
+
+def test_the_noise_is_found_under_an_amplifiers_peaks():
+    levels, _, _ = diagnose(scene(200_000, STILL, (), amplifier_backoff_db=10, synthesiser="x410"))
+    assert levels["noise_and_wanted"] == pytest.approx(-90, abs=1.5)
 
 
 def test_weak_references():

@@ -61,11 +61,15 @@ def share_following(residual: Array, signal: Array, lags: range) -> float:
     if not (power.any() and left.any()):
         return 0.0
     columns = np.array([power[reach - lag :][:count] for lag in lags], float) / power.mean()
-    centred = columns - columns.mean(axis=1, keepdims=True)
+    centred = np.vstack([np.ones(count), columns - columns.mean(axis=1, keepdims=True)])
     # The ridge is for a constant envelope, which tells nothing.
-    gram = centred @ centred.T + 1e-2 * count * np.eye(len(lags))
-    share = np.linalg.solve(gram, centred @ left) @ columns.mean(axis=1) / left.mean()
-    chance = 4 * left.std() / left.mean() * (len(lags) / count) ** 0.5
+    ridge, weights = 1e-2 * count * np.diag([0, *np.ones(len(lags))]), np.ones(count)
+    for _ in range(4):  # A power scatters as much as it is large, or the peaks alone would decide.
+        weighted = centred * (weights / weights.mean())
+        fit = np.linalg.solve(weighted @ centred.T + ridge, weighted @ left)
+        weights = np.maximum(fit @ centred, 0.2 * left.mean()) ** -2
+    share = 1 - (fit[0] - fit[1:] @ columns.mean(axis=1)) / left.mean()
+    chance = 4 * np.std(left * weights**0.5) * (len(lags) / count) ** 0.5
     return float(min(share, 1)) if share > chance else 0.0
 
 

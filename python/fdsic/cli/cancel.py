@@ -119,7 +119,7 @@ def _warn(facts: dict[str, Any], calibrated: bool) -> None:
 def _hint(outcome: Outcome) -> list[str]:
     left = finite(outcome.output_excerpt)
     regenerated = finite(outcome.antenna_excerpt) - left
-    if share_following(left, regenerated, range(-4, 16)) < 0.3:
+    if share_following(left, regenerated, range(-4, 16)) < 0.5:
         return []
     return ["\nMuch of what is left follows the transmit signal; `fdsic diagnose` tells why."]
 

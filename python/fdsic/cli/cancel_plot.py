@@ -18,9 +18,10 @@ _AFTER = {"color": plots.COLOURS[2], "label": "output"}
 
 def _draw_profile(axes: Any, outcome: Outcome, rate: float | None) -> None:
     calibration = outcome.echo_model
-    if not (rate and calibration.ref_delays_ns):  # then a nanosecond stands for a sample
-        rate, delays = None, tuple(outcome.reference_lags)
-        calibration = dataclasses.replace(calibration, sample_rate=1e9, ref_delays_ns=delays)
+    if not (rate and calibration.ref_delays_ns):
+        scale = rate or 1e9  # without a rate, a nanosecond stands for a sample
+        delays = tuple(outcome.reference_lags * 1e9 / scale)
+        calibration = dataclasses.replace(calibration, sample_rate=scale, ref_delays_ns=delays)
     echoes = find_echoes(calibration, occupancy(outcome.reference_excerpt[0]))
     places = np.array([echo.delay for echo in echoes]) * (1e9 / rate if rate else 1)
     levels = plots.decibels(np.array([echo.power for echo in echoes]))

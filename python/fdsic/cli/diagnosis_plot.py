@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from .._measure import finite
+from .._measure import finite, occupancy
 from .._units import to_db
 from ..diagnosis import Budget, Trials
 from ..diagnosis.budget import NAMES
@@ -51,7 +51,8 @@ def _draw_spectra(axes: Any, trials: Trials) -> None:
             label="with the advised flags",
         )
     axes.set(title="Spectra", ylabel="Power density (dB in the sample rate)")
-    axes.legend(loc="center right")
+    axes.legend(loc="upper center", ncol=3, frameon=False)
+    axes.margins(y=0.15)
 
 
 def _draw_delay_doppler(axes: Any, trials: Trials) -> None:
@@ -62,13 +63,15 @@ def _draw_delay_doppler(axes: Any, trials: Trials) -> None:
     size, blocks = min(_BLOCK, 1 << step.bit_length() - 1), length // step
     lags = np.arange(-6, 20 + trials.further_lags, 0.25)
     lags, earliest = lags[lags < size / 2], 1 + int(np.argmin(trials.lags))
-    profiles = []
+    # A taper over the signal's band keeps a strong echo's side lobes off the weak ones.
+    places = np.fft.fftfreq(size) / occupancy(recording.excerpt[0])
+    taper, profiles = np.cos(np.pi * places.clip(-0.5, 0.5)) ** 2, []
     for start in first + step * np.arange(blocks):
         y, x = (
             np.fft.fft(row - row.mean())
             for row in finite(recording.rows(start, size, offset))[[0, earliest]]
         )
-        cross = np.fft.ifftshift(np.pad(np.fft.fftshift(y * x.conj()), 3 * size // 2))
+        cross = np.fft.ifftshift(np.pad(np.fft.fftshift(y * x.conj() * taper), 3 * size // 2))
         profiles.append(
             np.fft.ifft(cross)[np.round(4 * lags).astype(int)] / (np.vdot(x, x).real + 1e-60)
         )
@@ -98,7 +101,9 @@ def _draw_delay_doppler(axes: Any, trials: Trials) -> None:
 def _draw_phase_noise(axes: Any, trials: Trials, budget: Budget) -> None:
     """What is left in quadrature with the interference, and in phase, which is no phase noise."""
     rate, trial = trials.recording.rate, budget.linear
-    relative = trial.output * trial.regenerated.conj() / (np.var(trial.regenerated) + 1e-60)
+    power = abs(trial.regenerated).astype(float) ** 2 + 1e-60
+    divisor = power + 0.1 * power.mean()  # where the interference is weak, it shows no phase
+    relative = trial.output * trial.regenerated.conj() / (divisor * np.mean(power / divisor))
     for part, label, colour in (
         (relative.imag, "in quadrature", 0),
         (relative.real, "in phase, for comparison", 2),
@@ -110,12 +115,13 @@ def _draw_phase_noise(axes: Any, trials: Trials, budget: Budget) -> None:
             for values in (offsets, density / 2)
         ]
         axes.semilogx(means[0], plots.decibels(means[1]), color=plots.COLOURS[colour], label=label)
+    axes.set_ylim(top=max(axes.get_ylim()[1], axes.get_ylim()[0] + 20))
     axes.set(
         title="Phase noise that the references do not share",
         xlabel=f"Offset ({'Hz' if rate else 'cycles a sample'})",
         ylabel="dBc/Hz" if rate else "dBc in the sample rate",
     )
-    axes.legend(loc="lower left")
+    axes.legend(loc="upper right")
 
 
 def draw(path: Path, trials: Trials, budget: Budget) -> None:

@@ -28,7 +28,8 @@ PHASE_OPTIONS = frozenset({"track_phase", "undo_phase_noise"})
 _LEAST_SHARE = 0.05
 #: The same for phase noise, which takes the blame for all that the models miss.
 _LEAST_PHASE_SHARE = 0.25
-_BINS = 128
+#: Enough to find the floor at the very edge of the band, past the skirts of the phase noise.
+_BINS = 512
 #: Samples at exactly the largest value of I or Q that are a rail.
 _RAIL_HITS = 4
 
