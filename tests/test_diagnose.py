@@ -60,7 +60,7 @@ def test_a_good_rig_is_told_nothing(far_dbm):
     levels, largest, advice = diagnose(with_far_station(scene(COUNT), ofdm(COUNT, far_dbm)))
     assert (largest, advice.flags) == ("noise_and_wanted", [])
     assert set(levels) <= {"noise_and_wanted", "reference_noise"}
-    assert levels.get("reference_noise", -99) < -97.5
+    assert not [remedy for remedy in advice.remedies.values() if "raise" in remedy]
 
 
 def test_the_noise_is_found_under_an_amplifiers_peaks():

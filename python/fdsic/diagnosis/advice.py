@@ -84,8 +84,8 @@ def advise(trials: Trials, budget: Budget) -> Advice:
         "noise_and_wanted": lambda: "this is what should be left",
         "reference_noise": lambda: (
             f"raise the references by {math.ceil(raise_db)} dB, with less attenuation"
-            if raise_db > 1
-            else "it costs about half a decibel or less"
+            if causes["reference_noise"] > 0.4 * causes["noise_and_wanted"]
+            else "it costs about a decibel or less"
         ),
         "phase_noise": lambda: _phase_remedy(trials, choice),
         "amplifier": lambda: flag_or_none("nonlinear"),

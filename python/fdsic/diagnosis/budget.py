@@ -58,18 +58,27 @@ def _at_rails(row: Samples, full_scale: float | None) -> Array:
     return np.asarray(np.any([beyond, *hit], axis=(0, 2)))
 
 
-def _steady_spectrum(row: Samples) -> Reals:
-    """By the median over time, so that a symbol's edges do not count. White noise is its power."""
-    window = np.blackman(_BINS)
-    segments = (row[: min(len(row), 1 << 17) // _BINS * _BINS] - row.mean()).reshape(-1, _BINS)
-    powers = abs(np.fft.fft(segments * window)) ** 2 / np.sum(window**2)
-    return np.asarray(np.median(powers, axis=0) / np.log(2))
+def _floors(references: Samples) -> Reals:
+    """The lowest level in each one's spectrum, of what the others do not have too.
+
+    It is by the median over time, so that a symbol's edges do not count.
+    """
+    window, count = np.blackman(_BINS), min(references.shape[1], 1 << 17) // _BINS * _BINS
+    segments = references[:, :count] - references.mean(axis=1, keepdims=True)
+    spectra = np.fft.fft(segments.reshape(len(references), -1, _BINS) * window).transpose(2, 0, 1)
+    if spectra.shape[2] >= 8 * len(references):
+        gram = spectra @ spectra.conj().transpose(0, 2, 1)
+        ridge = (1e-12 * abs(gram).max() + 1e-60) * np.eye(len(references))
+        inverse = np.linalg.inv(gram + ridge)
+        spectra = inverse @ spectra / np.diagonal(inverse, 0, 1, 2)[..., None]
+    levels = np.median(abs(spectra) ** 2, axis=2) / np.sum(window**2) / np.log(2)
+    return np.asarray(np.sort(levels, axis=0)[:3].mean(axis=0))
 
 
 def _reference_noise(trials: Trials, trial: Trial, additive: float) -> float:
-    """Their floor beside the signal, through the taps. A signal that fills the band hides it."""
+    """Their floor, through the taps. A signal that fills the band hides a single one's."""
     references = trials.rows[1:]
-    floors = np.array([np.sort(_steady_spectrum(row))[:3].mean() for row in references])
+    floors = _floors(references)
     taps = trial.calibration.taps[: len(references)]
     power = float(floors @ np.sum(abs(taps) ** 2, axis=1))
     return min(power, additive) if power < 2 * additive else 0.0
