@@ -71,7 +71,9 @@ def test_the_table_of_set_ups(label, delays, shared, options):
     row = re.search(rf"^\| {label} \|(.*)", PAGES[ROOT / "docs/setups.md"], re.M)[1]
     columns = [("still", "x410"), *(("walkers", name) for name in ("x410", "lms7002m-3550mhz", ""))]
     for figure, (room, name) in zip(re.findall(r"[\d.]+", row), columns, strict=True):
-        rows = scene(LONG, delays=delays, synthesiser=name, shared_with_transmitter=shared, **ROOMS[room])
+        rows = scene(
+            LONG, delays=delays, synthesiser=name, shared_with_transmitter=shared, **ROOMS[room]
+        )
         left = excess(rows, ofdm(LONG, -70), **options)[LONG // 2 :]
         assert dbm(left) == pytest.approx(-float(figure), abs=0.5)
 

@@ -205,10 +205,16 @@ def test_an_echo_that_comes_where_the_tracker_has_no_taps(power):
     assert np.count_nonzero(block.core.taps()) < 100
 
 
-@pytest.mark.parametrize("seed", [2, 3])
+@pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("iq_imbalance", [False, True])
 def test_the_edges_of_a_digital_references_symbols_do_not_restart_the_tracker(seed, iq_imbalance):
     rows = scene(200_000, (*STILL, (80, -55, 0, 100)), (), seed, tx_phase_noise=0, rx_phase_noise=0)
     kernel = make_kernel("ls", (0,), max_offset=0, iq_imbalance=iq_imbalance)
     assert dbm(kernel.process(rows[0, 34:], rows[1, :-34])[25_000:]) < -89
     assert kernel.status()["acquisitions"] == 1
+
+
+def test_taps_that_are_wrong_only_at_the_symbols_edges_are_mended():
+    quiet = {"tx_phase_noise": 0, "rx_phase_noise": 0, "image_dbc": -35}
+    rows = scene(200_000, (*STILL, (80, -55, 0, 100)), (), **quiet)
+    assert dbm(run(make_kernel("ls", (0,), iq_imbalance=True), rows)[60_000:]) < -88.5

@@ -246,6 +246,9 @@ constexpr double coast_time_constants = 60;
 //! too little to need following, and may be excited so rarely, as by the edges of OFDM
 //! symbols, that a short batch would have them wrong.
 constexpr double ridge_share = 2e-6;
+//! A direction with less than this share of its regressor to itself lies outside the
+//! signal's band, where only rare events excite it.
+constexpr double weak_share = 0.01;
 //! What a tap must explain, in nats, to be placed early in the basis. Chance gives one.
 constexpr double significant_nats = 30;
 //! References cannot explain more than all of the residual. At this ratio to it, their

@@ -14,11 +14,12 @@ channel_tracker::channel_tracker(const tap_layout& layout,
       d_basis(basis),
       d_models(loops, basis.capacity(), memory),
       d_dc(loops, memory),
+      d_unseen(basis),
       d_slots(basis.capacity() - 1),
       d_streams(basis.capacity() - 1),
       d_products(layout.slots),
       d_gradient(basis.capacity()),
-      d_vectors(3, 0, basis.capacity()),
+      d_vectors(4, 0, basis.capacity()),
       d_taps(basis.capacity()),
       d_slope(basis.capacity()),
       d_rounded_taps(layout),
@@ -48,6 +49,8 @@ void channel_tracker::start(const acquisition& fit,
     d_models.start(d_basis.size(), &estimate, nullptr,
                    fit.is_adopted() ? 0 : 1 / first_weight, samples, 1);
     d_dc.start(taps.dc, samples, f);
+    d_unseen.clear();
+    fill_zero(d_vectors[3], d_basis.capacity());
     d_slope.setZero();
     d_gradient.setZero();
     d_rounded_taps.assign(taps);
@@ -129,11 +132,19 @@ channel_tracker::finding channel_tracker::update(bool notched)
                : finding::none;
 }
 
+void channel_tracker::finish_review()
+{
+    if (d_unseen.finds_step(d_loops, std::sqrt(d_unit), d_vectors[0]))
+        copy(d_vectors[0], d_basis.size(), d_vectors[3]);
+}
+
 void channel_tracker::correct_taps(double followed)
 {
-    const simd::const_row in[] = { d_models.step(), d_models.slope() };
+    d_loops.accumulate(d_models.step(), 1, d_basis.size(), d_vectors[3]);
+    const simd::const_row in[] = { d_vectors[3], d_models.slope() };
     const simd::row out[] = { d_vectors[1], d_vectors[2] };
     d_basis.to_taps(in, out);
+    fill_zero(d_vectors[3], planes::whole_vectors(d_basis.size()));
     const double unit = 1 / std::sqrt(d_unit);
     const simd::row taps = d_rounded_taps.coefficients(),
                     slope = d_rounded_slope.coefficients();

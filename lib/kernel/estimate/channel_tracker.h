@@ -2,8 +2,8 @@
 #pragma once
 
 #include "acquisition.h"
+#include "blind_spot.h"
 #include "dc_tracker.h"
-#include "reference_basis.h"
 
 namespace gr::fdsic::kernel {
 
@@ -34,6 +34,10 @@ public:
     //! Set the taps for the frame that starts at \p now.
     void predict(int64_t now, filter_bank& taps);
 
+    //! Take a batch that refreshes the basis, and mend what it shows once that is done.
+    void review(const batch& errors, double share) { d_unseen.add(errors, share); }
+    void finish_review();
+
     double doppler() const;
 
 private:
@@ -52,11 +56,12 @@ private:
     reference_basis& d_basis;
     model_bank d_models;
     dc_tracker d_dc;
+    blind_spot d_unseen;
     int d_interval = 0;
     //! In the basis's order, without the constant.
     std::vector<int> d_slots, d_streams;
     Eigen::VectorXcd d_products, d_gradient;
-    //! The innovation, and the taps' step and slope.
+    //! The innovation, the taps' step and slope, and what the next step gets besides.
     planes d_vectors;
     sums d_sums;
 

@@ -212,6 +212,7 @@ void least_squares_estimator::finish_refresh(const frame& f)
     if (progress == reference_basis::progress::unfinished)
         return;
     begin(task::track);
+    d_tracker.finish_review();
     if (f.start >= d_next_scout &&
         d_basis.left_out() >
             missed_ratio * (d_unknowns - d_basis.size()) / d_refresh + missed_share) {
@@ -237,6 +238,7 @@ void least_squares_estimator::refresh_basis(const frame& f)
         d_next_refresh = f.start;
     d_batch.finish();
     d_basis.refresh(d_batch.gram(), d_batch.information(), 1 / d_basis_batches);
+    d_tracker.review(d_batch, 1 / d_basis_batches);
     begin(task::track_and_factorise);
 }
 

@@ -45,6 +45,12 @@ public:
     //! The mean of a direction's own regressor.
     cd mean(int k) const { return d_means[k]; }
 
+    //! The share of that regressor's power that those before it do not explain.
+    double own_share(int k) const
+    {
+        return std::norm(d_scales[k] / get(d_inverse[k], k));
+    }
+
     //! From correlations with the regressors, in order(), to the directions.
     void project(const Eigen::VectorXcd& gradient, double gain, simd::row out);
     //! From two vectors of directions to the taps, in order(), but for a factor of
