@@ -36,7 +36,7 @@ def test_a_reset_at_a_bad_moment_still_trains(method, event, retrain):
         assert (kernel.status()["state"], kernel.status()["condition"]) == ("training", "holding")
     out = run(kernel, shifted(after, 5000 * (event == "gap")))
     assert kernel.status()["state"] == "frozen"
-    assert dbm(out[-30_000:]) < fresh_dbm(method, after, **options) + 1
+    assert dbm(out[-30_000:]) < fresh_dbm(method, after[:, : len(out)], **options) + 1
 
 
 def test_training_stale_taps_in_a_pause_waits_for_the_transmitter(method):

@@ -9,6 +9,7 @@ find_library(FFTW_THREADS_LIBRARY fftw3f_threads REQUIRED)
 
 add_library(fdsic-kernels OBJECT
     align/aligner.cc
+    align/correlator.cc
     align/lag_scan.cc
     align/offset_search.cc
     align/trial_fit.cc

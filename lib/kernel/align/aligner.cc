@@ -33,7 +33,7 @@ std::optional<offset_search::answer> aligner::poll(offset_search& search,
         return std::nullopt;
     }
     const bool moved = found->offset != input.offset();
-    d_schedule.succeeded(now, moved);
+    d_schedule.succeeded(now, moved, found->certain);
     d_realignments += moved && is_aligned();
     d_result = result::found;
     return found;

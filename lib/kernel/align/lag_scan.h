@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/filter/fourier.h"
-#include "kernel/stream/history.h"
+#include "correlator.h"
 #include <optional>
 
 namespace gr::fdsic::kernel {
@@ -34,20 +33,10 @@ public:
     int skew(const history& past, int stream, int other, int64_t end);
 
 private:
-    template <typename Score>
-    void slide(const history& past,
-               int fixed,
-               int64_t fixed_end,
-               int moving,
-               int64_t first_end,
-               int64_t last_end,
-               Score&& score);
-
     int d_reach;
     //! The share of the antenna's power that each offset explains; -1 where unknown.
     std::vector<float> d_scores;
-    fourier d_fourier;
-    fourier::buffer d_samples, d_pattern, d_spectrum, d_products;
+    correlator d_far{ window, 4 * window }, d_near{ window / 2, window };
 };
 
 } // namespace gr::fdsic::kernel

@@ -251,11 +251,20 @@ std::optional<offset_search::answer> offset_search::find(const history& past,
     }
     if (!found || residual(*found) > 1 - least_share)
         return std::nullopt;
+    answer result = weigh_taps(past, q, peaks->best, propose(past, q, *found));
+    result.certain = found->is_telling() && result.offset == found->best();
+    return result;
+}
 
+offset_search::answer offset_search::weigh_taps(const history& past,
+                                                const query& q,
+                                                int peak,
+                                                const proposal& p)
+{
     const auto within_range = [&](int offset, bool taps_fit) {
         return answer{ std::clamp(offset, -d_max_offset, d_max_offset), taps_fit };
     };
-    const auto [fresh, fresh_residual, grounded] = propose(past, q, *found);
+    const auto [fresh, fresh_residual, grounded] = p;
     // An amplifier's terms have few lags, so they need the strongest echo in their
     // middle.
     if (!q.taps || (d_layout.amplifier && !q.frozen && fresh != q.offset))
@@ -264,7 +273,7 @@ std::optional<offset_search::answer> offset_search::find(const history& past,
     // Taps that follow a narrow-band signal fit for the moment even far from the truth.
     const int first = q.offset - d_digital_delay;
     const bool misplaced =
-        !q.frozen && d_scan.dwarfs(peaks->best, first, first + d_layout.length);
+        !q.frozen && d_scan.dwarfs(peak, first, first + d_layout.length);
     const match here =
         misplaced ? match{ q.offset, 1 } : match_taps(past, q, q.offset, 0);
     if (!beats(fresh_residual, here.residual))

@@ -30,6 +30,9 @@ public:
         int offset;
         //! Whether the taps are right for that offset, but for a common gain.
         bool taps_fit;
+        //! Whether the phase noise lines up there, which it does in no other period of a
+        //! periodic signal.
+        bool certain = false;
     };
 
     //! History that a search needs beyond the offsets themselves.
@@ -76,6 +79,7 @@ private:
     std::optional<fits> fit_around(const history& past, const query& q, int echo);
     match match_taps(const history& past, const query& q, int offset, int shifts);
     int choose(const fits& f, int present) const;
+    answer weigh_taps(const history& past, const query& q, int peak, const proposal& p);
     proposal propose(const history& past, const query& q, const fits& f);
 
     const tap_layout& d_layout;

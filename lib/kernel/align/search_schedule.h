@@ -63,15 +63,17 @@ public:
                now - d_due > 2 * int64_t(d_max_offset);
     }
 
-    void succeeded(int64_t now, bool moved)
+    void succeeded(int64_t now, bool moved, bool certain = false)
     {
         d_failures = 0;
         d_last = now;
         d_rest = moved ? shortest_rest : std::min(2 * d_rest, longest_rest);
         // A periodic signal matches at a wrong offset before the right one can be seen.
-        d_needs_confirming = (d_needs_confirming || moved) && now < all_visible();
+        d_needs_confirming =
+            (d_needs_confirming || moved) && !certain && now < all_visible();
         d_phase = d_needs_confirming ? phase::confirming : phase::settled;
-        d_due = std::min(now + 3 * (now - d_began), all_visible());
+        const int64_t wait = 3 * (now - d_began);
+        d_due = now + 2 * wait < all_visible() ? now + wait : all_visible();
     }
 
     void failed(int64_t now)

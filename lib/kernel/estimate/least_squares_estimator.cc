@@ -139,7 +139,7 @@ void least_squares_estimator::hand_over_if_ready(const frame& f)
             ? moving_per_unknown * unknowns_in_use()
             : still_per_unknown *
                   std::max(d_layout.amplifier ? 0 : d_unknowns - 1, least_unknowns);
-    if (static_cast<double>(d_fit.samples()) <
+    if (static_cast<double>(d_fit.samples() + frame_size) < // the first may be short
         std::min(d_period > 0 ? d_memory : enough, d_memory))
         return;
     if (d_layout.has_optional_taps || (d_fit.is_adopted() && d_period == 0)) {

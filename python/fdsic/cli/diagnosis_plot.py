@@ -64,7 +64,7 @@ def _draw_delay_doppler(axes: Any, trials: Trials) -> None:
     lags = np.arange(-6, 20 + trials.further_lags, 0.25)
     lags, earliest = lags[lags < size / 2], 1 + int(np.argmin(trials.lags))
     # A taper over the signal's band keeps a strong echo's side lobes off the weak ones.
-    places = np.fft.fftfreq(size) / occupancy(recording.excerpt[0])
+    places = np.fft.fftfreq(size, 1.0) / occupancy(recording.excerpt[0])
     taper, profiles = np.cos(np.pi * places.clip(-0.5, 0.5)) ** 2, []
     for start in first + step * np.arange(blocks):
         y, x = (
