@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Other libraries' filters with 32 taps, called directly so that no scheduler slows them,
-// and the processor's peak.
+// Other libraries' filters with 32 taps, called directly so that no scheduler slows them.
 #include "workload.h"
 #include <gnuradio/digital/adaptive_algorithm_nlms.h>
 #include <gnuradio/digital/linear_equalizer.h>
@@ -14,52 +13,6 @@
 namespace {
 
 constexpr int taps = 32;
-
-using floats4 = float __attribute__((vector_size(16)));
-using floats8 = float __attribute__((vector_size(32)));
-using floats16 = float __attribute__((vector_size(64)));
-
-// 128 real multiply-adds a sample, which is what 32 complex taps need.
-template <typename vector>
-[[gnu::always_inline]] inline void multiply_add(const sample* in, sample* out, int count)
-{
-    constexpr int lanes = sizeof(vector) / sizeof(float), chains = 12;
-    vector sums[chains];
-    const vector factor = vector{} + in[0].real(), term = vector{} + 1.0f;
-    for (int k = 0; k < chains; k++)
-        sums[k] = vector{} + float(k);
-    for (int i = 0; i < count * 4 * taps / (lanes * chains); i++)
-#pragma GCC unroll 12
-        for (int k = 0; k < chains; k++)
-            sums[k] = sums[k] * factor + term;
-    vector total{};
-    for (int k = 0; k < chains; k++)
-        total += sums[k];
-    for (int k = 0; k < lanes; k++)
-        out[k] = total[k];
-}
-
-#if defined(__x86_64__)
-[[gnu::target("avx512f")]] void peak_avx512(const sample* in, sample* out, int count)
-{
-    multiply_add<floats16>(in, out, count);
-}
-[[gnu::target("avx2,fma")]] void peak_avx2(const sample* in, sample* out, int count)
-{
-    multiply_add<floats8>(in, out, count);
-}
-#endif
-
-void peak(const sample* const* in, sample* const* out, int count)
-{
-#if defined(__x86_64__)
-    if (__builtin_cpu_supports("avx512f"))
-        return peak_avx512(in[0], out[0], count);
-    if (__builtin_cpu_supports("fma"))
-        return peak_avx2(in[0], out[0], count);
-#endif
-    multiply_add<floats4>(in[0], out[0], count);
-}
 
 workload linear_equalizer()
 {
@@ -91,8 +44,6 @@ workload make_peer(const std::string& name)
 {
     using namespace gr::filter::kernel;
     const std::vector<sample> fixed(taps, { 0.02f, 0.01f });
-    if (name == "peak")
-        return peak;
     if (name == "linear_equalizer")
         return linear_equalizer();
     if (name == "eqlms_cccf")

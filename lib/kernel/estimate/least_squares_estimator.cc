@@ -233,7 +233,7 @@ void least_squares_estimator::refresh_basis(const frame& f)
     d_basis_batches = std::min<double>(d_basis_batches + 1, refresh_memory);
     d_next_refresh =
         f.start + static_cast<int64_t>(static_cast<double>(d_refresh_interval) *
-                                       std::pow(d_basis_batches / refresh_memory, 2));
+                                       d_basis_batches / refresh_memory);
     if (is_basis_young())
         d_next_refresh = f.start;
     d_batch.finish();

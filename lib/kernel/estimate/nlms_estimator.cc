@@ -22,7 +22,7 @@ nlms_estimator::nlms_estimator(const tap_layout& layout,
       d_step_size(step_size),
       d_guard(settings.guard),
       d_regressor(layout, loops.lanes),
-      d_packed(1, 0, d_regressor.taps_size()),
+      d_packed(2, 0, d_regressor.taps_size()),
       d_at_frame_start(layout),
       d_gate(layout, loops),
       d_last_window(layout),
@@ -41,12 +41,16 @@ void nlms_estimator::adapt(frame& f, int begin, const levels_t& levels)
     const double usual =
         std::inner_product(levels.begin(), levels.end(), d_mass.begin(), 0.0);
     const auto [taps, scratch] = d_packed[0];
-    d_regressor.pack(d_at_frame_start, taps);
+    const int resumed = simd::nlms_checkpoint(begin);
+    if (resumed == 0)
+        d_regressor.pack(d_at_frame_start, taps);
     const auto result = d_loops.nlms(
         d_regressor.plan(),
         { f.references[0], f.antenna(), f.usable.data(),
           static_cast<float>(std::max(usual / tuning::levels::range_ratio, least_energy)),
-          static_cast<float>(d_step_size), d_bank.dc, f.size, taps, scratch, f.error() });
+          static_cast<float>(d_step_size), d_bank.dc, resumed, f.size, taps, scratch,
+          d_packed[1].re, f.error() },
+        *d_rows);
     if (!result.finite || !is_below(result.error_sum, largest_sample))
         return undo();
 

@@ -38,9 +38,9 @@ private:
     const bool d_guard;
     const packed_regressor d_regressor;
     planes d_packed;
+    const std::unique_ptr<simd::nlms_rows> d_rows = std::make_unique<simd::nlms_rows>();
     //! The sum of each reference's squared weights.
     levels_t d_mass{};
-    //! An unfinished frame is run again from its start when more samples come.
     filter_bank d_at_frame_start;
     burst_gate d_gate;
     //! As of the last frame that could tell.

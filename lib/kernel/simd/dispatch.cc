@@ -72,6 +72,7 @@ const routines table = { wide_lanes,
                          gaussian,
                          phasors,
                          product,
+                         quantise_power,
                          compare_phase,
                          turn_back };
 

@@ -12,28 +12,48 @@ HWY_NOINLINE void adapt(const nlms_plan& plan, const nlms_job& job, nlms_rows& r
 {
     constexpr int lag = Filter::lag;
     prepare<lag>(plan, job, rows);
+    const size_t floats = 2 * plan.vectors() * wide_lanes;
+    if (job.begin > 0)
+        std::copy_n(job.saved, floats, job.taps);
     Filter filter(plan, job);
     pair gains[lag], turned_gains[lag]; // step times error, newest first
-    for (int j = 0; j < lag; j++)
-        gains[j] = turned_gains[j] = zero_pair();
-    // The last steps only bring the late updates in.
-#pragma GCC unroll 6
-    for (ptrdiff_t n = 0, count = job.count + lag; n < count; n++) {
-        const pair estimate = filter.step(n, spread_pair(gains[lag - 1]));
-        pair wanted = load_pair(rows.errors(n));
-        for (int j = lag - 1; j >= 0; j--) {
-            const row r = rows.lags(j + 1) + n;
-            wanted = less_product(less_product(wanted, gains[j], *r.re), turned_gains[j],
-                                  *r.im);
-        }
-        store_pair(wanted - estimate, rows.errors(n));
-        // All waits for the estimate, so it passes through a single operation.
-        const float step = rows.steps()[n];
-        const pair gain = less_product(times(wanted, step), estimate, step);
-        shift_in(gains, gain);
-        shift_in(turned_gains, turned(gain));
+    for (int j = 0; j < lag; j++) {
+        gains[j] = job.begin > 0 ? load_pair(rows.late_gains[j]) : zero_pair();
+        turned_gains[j] = turned(gains[j]);
     }
-    filter.finish(job.taps);
+    for (int j = job.begin > 0 ? lag : 0; j > 0; j--) // for the regressors of those
+        filter.step(job.begin - j, spread_pair(zero_pair()));
+
+    // The last steps only bring the late updates in.
+    const ptrdiff_t last = job.count + lag;
+    ptrdiff_t n = job.begin;
+    for (ptrdiff_t end = job.count < nlms_most_samples ? nlms_checkpoint(job.count)
+                                                       : last;
+         ; end = last) {
+#pragma GCC unroll 6
+        for (; n < end; n++) {
+            const pair estimate = filter.step(n, spread_pair(gains[lag - 1]));
+            pair wanted = load_pair(rows.errors(n));
+            for (int j = lag - 1; j >= 0; j--) {
+                const row r = rows.lags(j + 1) + n;
+                wanted = less_product(less_product(wanted, gains[j], *r.re),
+                                      turned_gains[j], *r.im);
+            }
+            store_pair(wanted - estimate, rows.errors(n));
+            // All waits for the estimate, so it passes through a single operation.
+            const float step = rows.steps()[n];
+            const pair gain = less_product(times(wanted, step), estimate, step);
+            shift_in(gains, gain);
+            shift_in(turned_gains, turned(gain));
+        }
+        filter.finish(job.taps);
+        if (end == last)
+            return;
+        for (size_t k = 0; k < floats; k += wide_lanes)
+            hn::StoreU(hn::LoadU(wide(), job.taps + k), wide(), job.saved + k);
+        for (int j = 0; j < lag; j++)
+            store_pair(gains[j], rows.late_gains[j]);
+    }
 }
 
 using nlms_loop = void (*)(const nlms_plan&, const nlms_job&, nlms_rows&);
@@ -58,9 +78,8 @@ inline nlms_loop choose_loop(const nlms_plan& plan)
     return (blends ? loops[pieces] : loops.back())[plain - 1];
 }
 
-inline nlms_result nlms(const nlms_plan& plan, const nlms_job& job)
+inline nlms_result nlms(const nlms_plan& plan, const nlms_job& job, nlms_rows& rows)
 {
-    nlms_rows rows;
     choose_loop(plan)(plan, job, rows);
 
     const wide d;

@@ -1,21 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // What the NLMS loop needs of each sample, worked out beforehand along time.
 
-constexpr int most_lag = 2;
-
-//! Side by side, the rows need one pointer; the loop has few registers to spare.
-struct nlms_rows {
-    static constexpr int width = nlms_most_samples + max_lanes;
-    HWY_ALIGN float at[1 + 2 * most_lag][width], pairs[2 * width];
-
-    //! The step size over u^H u: zero for no update.
-    float* steps() { return at[0]; }
-    //! u[n - j]^H u[n], for j from 1.
-    row lags(int j) { return { at[2 * j - 1], at[2 * j] }; }
-    //! First the antenna less the DC offset, and then the error; in pairs, not planar.
-    float* errors(ptrdiff_t n) { return pairs + 2 * n; }
-};
-
 //! u^H u, and u[n - j]^H u[n] for j of 1 and 2. What a loop does not use is never
 //! computed.
 struct products {
@@ -82,7 +67,7 @@ HWY_NOINLINE void prepare(const nlms_plan& plan, const nlms_job& job, nlms_rows&
     doubler<2> twos;
     doubler<1> ones;
     const int count = job.count + lag; // the loop takes so many steps
-    for (int i = -longest_span; i < count; i += wide_lanes) {
+    for (int i = job.begin - longest_span; i < count; i += wide_lanes) {
         const const_row x = job.references + i;
         products sum;
         sum.add(plan.spans[4], x);
@@ -94,7 +79,7 @@ HWY_NOINLINE void prepare(const nlms_plan& plan, const nlms_job& job, nlms_rows&
         sum.add(plan.spans[1], x);
         ones(sum);
         sum.add(plan.spans[0], x);
-        if (i < 0) // only to fill the doublers
+        if (i < job.begin) // only to fill the doublers
             continue;
         store(sum.first, out.lags(1) + i);
         if (lag > 1)

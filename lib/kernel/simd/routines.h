@@ -97,7 +97,7 @@ struct routines {
                                   size_t count,
                                   cd* out);
 
-    nlms_result (*nlms)(const nlms_plan& plan, const nlms_job& job);
+    nlms_result (*nlms)(const nlms_plan& plan, const nlms_job& job, nlms_rows& rows);
 
     //! Multiply one vector by a matrix, and two.
     void (*transform_one)(const triangle& matrix, const const_row* in, const row* out);
@@ -111,6 +111,9 @@ struct routines {
     void (*phasors)(const double* phase, size_t count, row out);
 
     void (*product)(const product_job& job, size_t count, row out);
+    //! out = the power of in times scale, as whole numbers up to most
+    void (*quantise_power)(
+        const_row in, float scale, float most, size_t count, int32_t* out);
     //! Write the products and powers; and, from their sums, all the others.
     void (*compare_phase)(const phase_job& job, ptrdiff_t begin, ptrdiff_t end);
     void (*turn_back)(const phase_job& job, ptrdiff_t begin, ptrdiff_t end);

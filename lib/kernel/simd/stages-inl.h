@@ -28,6 +28,17 @@ inline void product(const product_job& given, size_t count, row out)
     }
 }
 
+inline void
+quantise_power(const_row in, float scale, float most, size_t count, int32_t* out)
+{
+    const wide d;
+    const hn::RebindToSigned<wide> whole;
+    for (size_t i = 0; i < count; i += wide_lanes) {
+        const auto p = power(scaled(load(d, in + i), hn::Set(d, scale)));
+        hn::StoreU(hn::ConvertTo(whole, hn::Min(p, hn::Set(d, most))), whole, out + i);
+    }
+}
+
 inline void compare_phase(const phase_job& given, ptrdiff_t begin, ptrdiff_t end)
 {
     const wide d;

@@ -106,7 +106,7 @@ mask_t amplifier_terms::mask(int terms)
 amplifier_terms::amplifier_terms(double initial)
     : level(static_cast<float>(initial)),
       d_sources(signal, 0, piece),
-      d_powers(memory + piece)
+      d_powers(memory + piece + simd::max_lanes)
 {
     require_within("level", initial, 0, largest_sample);
     constexpr double band = 0.84;
@@ -130,13 +130,12 @@ void amplifier_terms::average_power(int span,
 {
     constexpr float steps = 1 << 12, most = 1 << 19;
     int32_t* const powers = d_powers.data() + memory;
-    if (!std::exchange(d_has_powers, true)) {
-        const float scale = level > 0 ? std::sqrt(steps) / level : 0;
-        for (int i = -memory; i < samples; i++) {
-            const float re = x.re[i] * scale, im = x.im[i] * scale,
-                        power = re * re + im * im;
-            powers[i] = static_cast<int32_t>(power < most ? power : most);
-        }
+    if (const int known =
+            std::exchange(d_known_powers, std::max(d_known_powers, span + samples));
+        known < span + samples) {
+        // Whole vectors, so some that are known may be made again.
+        d_loops.quantise_power(x + -span, level > 0 ? std::sqrt(steps) / level : 0, most,
+                               span + samples - known, powers - span);
     }
     int32_t sum = std::accumulate(powers - span, powers, 0);
     const float unit = level / (4 * steps * static_cast<float>(span));
@@ -164,7 +163,7 @@ void amplifier_terms::write(
     for (int samples; begin < end; begin += samples) {
         samples = std::min(end - begin, piece);
         d_ready = 0;
-        d_has_powers = false;
+        d_known_powers = 0;
         const auto row_of = [&](const operand& o) {
             return source(o.source, x + begin, samples) + -o.delay;
         };

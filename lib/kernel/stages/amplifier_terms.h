@@ -48,9 +48,9 @@ private:
     const simd::routines& d_loops = simd::selected();
     std::array<std::vector<simd::term>, 3> d_filters;
     planes d_sources;
-    //! The sources that are up to date, and whether d_powers is.
+    //! The sources that are up to date, and how many of the latest d_powers are.
     unsigned d_ready = 0;
-    bool d_has_powers = false;
+    int d_known_powers = 0;
     std::vector<int32_t> d_powers;
 };
 
