@@ -48,7 +48,8 @@ tap_layout::tap_layout(const mask_t& mask,
                                    lag >= tuning::selection::first_optional_lag);
             has_optional_taps |= optional;
             if (stream >= references)
-                d_derived_history = std::max(d_derived_history, lag + 1);
+                d_derived_history =
+                    std::max(d_derived_history, planes::whole_vectors(lag + 1));
             taps.push_back({ stream, lag, offset, slots++, weight, optional });
         }
     slots = planes::whole_vectors(slots);

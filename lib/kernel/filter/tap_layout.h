@@ -75,7 +75,7 @@ struct tap_layout {
     const std::unique_ptr<amplifier_terms> amplifier;
 
 private:
-    //! Samples before a frame that the taps of derived streams reach.
+    //! Samples before a frame that the taps of derived streams reach, in whole vectors.
     int d_derived_history = 0;
 };
 

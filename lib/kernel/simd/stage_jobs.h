@@ -14,6 +14,7 @@ struct product_job {
     factor factors[3];
     int factor_count;
     const_row envelope;
+    //! Odd only with one factor.
     int power;
     //! Multiplies all but the first factor, and the envelope.
     float scale;

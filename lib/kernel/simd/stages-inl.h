@@ -1,31 +1,45 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The stages' loops, vectorised along time.
 
-inline void product(const product_job& given, size_t count, row out)
+template <int factors, bool odd>
+HWY_INLINE void product_of(const product_job job, size_t count, row out)
 {
     const wide d;
-    const product_job job = given; // which no store can then change
     const auto scale = hn::Set(d, job.scale);
     // Far beyond any signal's peak. It keeps a stray sample's powers finite.
     const auto most_power = hn::Set(d, 1 << 20);
+    hn::Vec<wide> signs[factors];
+    for (int n = 0; n < factors; n++)
+        signs[n] = hn::Set(d, job.factors[n].conjugated ? -0.0f : 0.0f);
     const auto factor = [&](int n, size_t i) HWY_ATTR {
         const auto x = load(d, job.factors[n].samples + i);
-        return job.factors[n].conjugated ? cvec<wide>{ x.re, hn::Neg(x.im) } : x;
+        return cvec<wide>{ x.re, hn::Xor(x.im, signs[n]) };
     };
     for (size_t i = 0; i < count; i += wide_lanes) {
         auto term = factor(0, i);
-        for (int n = 1; n < job.factor_count; n++)
+        for (int n = 1; n < factors; n++)
             term = add_product(zero(d), term, scaled(factor(n, i), scale));
         if (job.power > 0) {
             const auto p =
                 hn::Min(power(scaled(load(d, job.envelope + i), scale)), most_power);
-            auto gain = job.power % 2 ? hn::Sqrt(p) : p;
-            for (int done = 2 - job.power % 2; done < job.power; done += 2)
+            auto gain = odd ? hn::Sqrt(p) : p;
+            for (int done = 2 - odd; done < job.power; done += 2)
                 gain = hn::Mul(gain, p);
             term = scaled(term, gain);
         }
         store(term, out + i);
     }
+}
+
+inline void product(const product_job& job, size_t count, row out)
+{
+    const bool odd = job.power % 2;
+    if (job.factor_count == 1)
+        return odd ? product_of<1, true>(job, count, out)
+                   : product_of<1, false>(job, count, out);
+    if (job.factor_count == 2)
+        return product_of<2, false>(job, count, out);
+    product_of<3, false>(job, count, out);
 }
 
 inline void

@@ -139,8 +139,13 @@ void amplifier_terms::average_power(int span,
     }
     int32_t sum = std::accumulate(powers - span, powers, 0);
     const float unit = level / (4 * steps * static_cast<float>(span));
+    // In three loops, so that only one addition waits for the one before it.
+    std::array<int32_t, piece> sums;
+    std::transform(powers, powers + samples, powers - span, sums.begin(), std::minus<>());
     for (int i = 0; i < samples; i++)
-        out.re[i] = unit * static_cast<float>(sum += powers[i] - powers[i - span]);
+        sums[i] = sum += sums[i];
+    for (int i = 0; i < samples; i++)
+        out.re[i] = unit * static_cast<float>(sums[i]);
 }
 
 simd::const_row amplifier_terms::source(int which, simd::const_row x, int samples)
