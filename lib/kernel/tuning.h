@@ -270,8 +270,9 @@ constexpr int refresh_per_unknown = 16, refresh_memory = 16;
 constexpr double young_basis_samples = 16384;
 //! Frames from one of such a batch to the next, so that no call of work() gets two.
 constexpr int refresh_spacing_frames = 16;
-//! Complex multiply-adds a sample that refreshing may cost, on average.
-constexpr double refresh_budget = 6;
+//! Complex multiply-adds a sample that refreshing may cost, on average: so many, and
+//! no more than this share of the filter's.
+constexpr double refresh_budget = 6, refresh_share = 1.0 / 24;
 //! Complex multiply-adds of a new factorisation that are done after one frame.
 constexpr int slice_operations = 12000;
 } // namespace tracking

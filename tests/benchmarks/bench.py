@@ -85,7 +85,7 @@ def main_cases(folder):
         "NLMS, 4 references, calls of 65,536": case("walkers", "nlms", call=65536),
         "NLMS, 4 references": case("walkers", "nlms"),
         "NLMS, 4 references, calls of 363": case("walkers", "nlms", call=363),
-        "frozen, 4 references": case("walkers", "nlms", train=1 << 16, max_offset=0),
+        "frozen, 4 references": case("still", "nlms", train=1 << 16, max_offset=0),
         "simulated front end": peer("front_end"),
         "tracker block, from a cold start": case("walkers", "ls_block", warm=0),
         "NLMS block, from a cold start": case("walkers", "nlms_block", warm=0),

@@ -35,6 +35,7 @@ def write_scenes(folder):
     walkers = scenes.ROOMS["walkers"]
     late = [(ns, -60 - k, 0, 5 * k) for k, ns in enumerate((900, 2500, 5200, 8000, 11_000, 15_500))]
     simulated = {
+        "still": scenes.ROOMS["still"],
         "walkers": walkers,
         "two": walkers | {"delays": (0, 100)},
         "echoes": {"paths": (*scenes.STILL, *late), "delays": (0,), **scenes.synthesiser(-105)},

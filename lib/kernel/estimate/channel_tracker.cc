@@ -64,7 +64,9 @@ void channel_tracker::start(const acquisition& fit,
 channel_tracker::finding
 channel_tracker::add(const frame& f, residual_whitener& whitened, const filter_bank& taps)
 {
-    const simd::const_row error = whitened.weighted_error();
+    const simd::const_row error = whitened.is_notching()
+                                      ? whitened.weighted_error()
+                                      : simd::const_row(f.error() + f.begin);
     d_loops.correlate_taps(taps.groups(), error, f.references[0] + f.begin, f.count,
                            d_products.data());
     const double weight = 1 / whitened.noise();

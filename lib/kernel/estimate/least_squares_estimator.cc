@@ -22,7 +22,8 @@ int64_t refresh_interval(const tap_layout& layout, int samples)
     const double taps = static_cast<double>(layout.taps.size());
     const double sums = samples * taps * static_cast<double>(layout.runs.size() + 1);
     return std::max<int64_t>(
-        static_cast<int64_t>((sums + taps * taps * taps / 2) / refresh_budget),
+        static_cast<int64_t>((sums + taps * taps * taps / 2) /
+                             std::min(refresh_budget, refresh_share * taps)),
         8 * samples);
 }
 

@@ -17,20 +17,26 @@ struct shifted_signal {
         : vectors((count + lead + lanes - 1) / lanes)
     {
         const D d;
-        T padded[2][most_correlated + 2 * lead + lanes];
-        for (const int k : { 0, 1 }) {
-            std::fill_n(padded[k], lead, T());
-            std::copy_n(k ? signal.im : signal.re, count, padded[k] + lead);
-            std::fill_n(padded[k] + lead + count, lead + lanes, T());
-        }
-        for (size_t v = 0; v < vectors; v++)
+        const auto set = [&](size_t v, size_t place, cvec<D> e) HWY_ATTR {
+            hn::Store(e.re, d, values[v][place][real_part]);
+            hn::Store(e.im, d, values[v][place][imaginary_part]);
+            hn::Store(hn::Sub(e.re, e.im), d, values[v][place][both_parts]);
+        };
+        const auto before = [&](ptrdiff_t end) HWY_ATTR {
+            return hn::FirstN(d, size_t(std::clamp<ptrdiff_t>(end, 0, lanes)));
+        };
+        for (size_t v = 0; v < vectors; v++) {
+            const bool inside = v * lanes >= lead && (v + 1) * lanes <= count;
+#pragma GCC unroll 4
             for (size_t place = 0; place < group_size; place++) {
-                const auto e =
-                    load(d, planar<T>{ padded[0], padded[1] } + (v * lanes + place));
-                hn::Store(e.re, d, values[v][place][real_part]);
-                hn::Store(e.im, d, values[v][place][imaginary_part]);
-                hn::Store(hn::Sub(e.re, e.im), d, values[v][place][both_parts]);
+                const ptrdiff_t at = ptrdiff_t(v * lanes + place) - ptrdiff_t(lead);
+                const auto e = load(d, signal + at);
+                set(v, place,
+                    inside ? e
+                           : only(hn::AndNot(before(-at), before(ptrdiff_t(count) - at)),
+                                  e));
             }
+        }
     }
 };
 
