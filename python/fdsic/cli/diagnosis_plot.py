@@ -61,8 +61,8 @@ def _draw_delay_doppler(axes: Any, trials: Trials) -> None:
     length = min(end - first, _LONGEST)
     step = max(length // _BLOCKS, 256)
     size, blocks = min(_BLOCK, 1 << step.bit_length() - 1), length // step
-    lags = np.arange(-6, 20 + trials.further_lags, 0.25)
-    lags, earliest = lags[lags < size / 2], 1 + int(np.argmin(trials.lags))
+    lags = np.arange(-6, min(20 + trials.further_lags, size / 2), 0.25)
+    earliest = 1 + int(np.argmin(trials.lags))
     # A taper over the signal's band keeps a strong echo's side lobes off the weak ones.
     places = np.fft.fftfreq(size, 1.0) / occupancy(recording.excerpt[0])
     taper, profiles = np.cos(np.pi * places.clip(-0.5, 0.5)) ** 2, []

@@ -73,11 +73,8 @@ class Trials:
         if end - first <= 2 * count:
             starts, count = [first], end - first
         else:
-            starts = (
-                np.linspace(first, end - count, min(_STRETCHES, (end - first) // count))
-                .astype(int)
-                .tolist()
-            )
+            number = min(_STRETCHES, (end - first) // count)
+            starts = [int(start) for start in np.linspace(first, end - count, number)]
         stretches = []
         for start in starts:
             # Samples may have been lost on the way there.
