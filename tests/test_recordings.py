@@ -3,6 +3,7 @@ import json
 import shutil
 import tarfile
 import zipfile
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -80,6 +81,7 @@ def test_npy(array):
 
 
 def save_mat73(name, variables):
+    Path(name).unlink(missing_ok=True)  # HDF5 will not truncate a file that a reader still holds
     with h5py.File(name, "w", userblock_size=512) as file:
         for key, value in variables.items():
             value = np.atleast_2d(value).T

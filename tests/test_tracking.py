@@ -72,9 +72,10 @@ def test_other_delays_dopplers_and_seeds(seed):
     assert late_dbm(rows, ofdm(LONG, -70)) < talking
 
 
-@pytest.mark.parametrize("delay_ns", [80, 380])
-def test_traffic_with_one_reference_and_a_real_synthesiser(delay_ns):
-    rows = scene.__wrapped__(LONG, (*STILL, (delay_ns, -55, 0, 200)), (0,), **synthesiser(-105))
+@pytest.mark.parametrize(("delay_ns", "seed"), [(80, 0), (80, 5), (80, 10), (380, 0)])
+def test_traffic_with_one_reference_and_a_real_synthesiser(delay_ns, seed):
+    paths = (*STILL, (delay_ns, -55, 0, 200))
+    rows = scene.__wrapped__(LONG, paths, (0,), seed, **synthesiser(-105))
     assert late_dbm(rows, ofdm(LONG, -300)) < -88
     assert late_dbm(rows, ofdm(LONG, -70)) < -83
 

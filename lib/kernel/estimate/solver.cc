@@ -16,7 +16,8 @@ solver::solver(int unknowns, const simd::routines& loops)
       d_products(unknowns + 1),
       d_solution(unknowns),
       d_energies(unknowns),
-      d_correlations(unknowns)
+      d_correlations(unknowns),
+      d_explains(unknowns)
 {
     std::iota(d_natural.begin(), d_natural.end(), 0);
 }
@@ -65,6 +66,7 @@ int solver::factorise_greedily(const Eigen::MatrixXcd& gram,
     std::swap(d_natural[0], d_natural[d_unknowns - 1]);
     d_energies = gram.diagonal().head(d_unknowns).real() * (1 + ridge);
     d_correlations = gram.row(d_unknowns).head(d_unknowns).transpose();
+    d_explains.assign(d_explains.size(), false);
     double residual = gram(d_unknowns, d_unknowns).real();
     for (int place = 0;; place++) {
         if (!eliminate(gram, ridge, place))
@@ -100,7 +102,9 @@ int solver::factorise_greedily(const Eigen::MatrixXcd& gram,
                 continue;
             if (waiting && u != use::always) // it may prove needless
                 continue;
+            const bool in_gap = i > 0 && d_explains[i - 1] && d_explains[i + 1];
             const double merit = gain > least_gain ? 2 + gain
+                                 : sound && in_gap ? 1.5
                                  : sound           ? d_energies[i] / gram(i, i).real()
                                                    : -1;
             if (merit > best_merit) {
@@ -110,6 +114,7 @@ int solver::factorise_greedily(const Eigen::MatrixXcd& gram,
         }
         if (best == 0)
             return place + 1;
+        d_explains[d_order[best]] = best_merit > 2;
         std::swap(d_order[place + 1], d_order[best]);
         std::swap(d_offsets[place + 1], d_offsets[best]);
     }

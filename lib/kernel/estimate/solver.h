@@ -51,7 +51,8 @@ public:
     };
     /*!
      * Factorise in an order of its own: the constant, then whichever explains most of the
-     * signal for as long as that exceeds \p least_gain, then whichever is most unlike
+     * signal for as long as that exceeds \p least_gain, then any between two of those,
+     * which an echo needs at the band's edges, and then whichever is most unlike
      * those before. Returns how many unknowns it has placed; 0 if that fails.
      */
     int factorise_greedily(const Eigen::MatrixXcd& gram,
@@ -88,6 +89,8 @@ private:
     //! correlation with the signal.
     Eigen::VectorXd d_energies;
     Eigen::VectorXcd d_correlations;
+    //! Whether an unknown was placed for what it explains.
+    std::vector<char> d_explains;
 };
 
 } // namespace gr::fdsic::kernel
