@@ -2,10 +2,12 @@
 """Time on real radios: bursts, clocks, timed tuning, the sample grid, and real time."""
 
 import dataclasses
+import re
 import time
 from unittest import mock
 
 import numpy as np
+import pmt
 import pytest
 from commands import VIRTUAL
 from gnuradio import blocks, fdsic, gr, uhd
@@ -152,6 +154,18 @@ def test_a_failed_retune_is_never_silent(monkeypatch):
         graph.start()
         settle(block)
         assert radio.error() is None
+
+
+def test_a_second_run_starts_and_has_the_large_buffers(capfd):
+    radio = front_end(delays=())
+    with running(radio, ()) as (graph, block):
+        settle(block)
+        graph.stop()
+        graph.wait()
+        radio._watchdog._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+        graph.start()
+        settle(block)
+    assert not re.findall(r"(usrp_source|transmit_gate).*instead of requested", capfd.readouterr().out)
 
 
 class hiccup(gr.sync_block):

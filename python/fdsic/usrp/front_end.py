@@ -97,9 +97,11 @@ class usrp_front_end(gr.hier_block2):
         queues: list[gr.basic_block] = [*fillers, self._gate, *zeros]
         for block in queues:
             block.set_min_output_buffer(max(round(_TRANSMIT_QUEUE * self.radio.tx_rate), 8192))
+        self._watchdog.queues = [(block, 0) for block in queues]
         self.msg_connect(self.sink, "async_msgs", self._watchdog, "events")
         for port in range(self.radio.receivers):
             self.source.set_min_output_buffer(port, _BUFFER)
+            self._watchdog.queues.append((self.source, port))
             self.connect((self.source, port), (self._meter, port))
             self.connect((self.source, port), (self, port))
         if self.radio.receivers == 1:

@@ -33,6 +33,8 @@ class watchdog(gr.basic_block):
         self._thread: threading.Thread | None = None
         #: Held while tuning, when the oscillators are rightly out of lock.
         self.tuning = threading.Lock()
+        #: The outputs that have large buffers.
+        self.queues: list[tuple[gr.basic_block, int]] = []
         self.underflows = 0
         self.error: str | None = None
         #: Why the last retune failed. No run transmits until one succeeds.
@@ -51,6 +53,13 @@ class watchdog(gr.basic_block):
             self._late.set()
 
     def start(self) -> bool:
+        # The sink's word that it is done may have come too late for the last run.
+        while self.nmsgs(system := pmt.intern("system")):
+            self.delete_head_nowait(system)
+        # GNU Radio has noted each buffer's size as its limit, and with a limit it would ignore
+        # the least size in the next run.
+        for block, port in self.queues:
+            block.set_max_output_buffer(port, -1)
         self._stopping.clear()
         self.error, self._idle, self._warned_of_idle = None, 0.0, False
         self._thread = threading.Thread(target=self._run, daemon=True)
