@@ -141,8 +141,11 @@ private:
                 "so far the references explain nothing of the antenna signal");
         if (status.echo_beyond_span && !std::exchange(d_told_of_echo, true))
             this->d_logger->warn("an echo at a delay of {:d} samples lies beyond the "
-                                 "filter: raise max_delay_ns, or lengthen the mask",
-                                 status.echo_beyond_span);
+                                 "filter: {:s}",
+                                 status.echo_beyond_span,
+                                 status.echo_beyond_span < 0
+                                     ? "raise digital_delay"
+                                     : "raise max_delay_ns, or lengthen the mask");
         d_condition = condition;
         d_shared.renew();
         if (!pmt::is_null(this->message_subscribers(d_status_port)))

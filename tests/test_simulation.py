@@ -1,10 +1,23 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
-from gnuradio import fdsic
+from gnuradio import blocks, fdsic, gr
 from gnuradio.fdsic._measure import delay_and_gain
 from gnuradio.fdsic.sim.experiment import SPREAD, Trial, residuals, two_paths
-from scenes import DELAYS, RATE, clean, data, dbm, make_kernel, ofdm, run_block, scene, transmit
+from scenes import (
+    DELAYS,
+    RATE,
+    clean,
+    collect,
+    data,
+    dbm,
+    make_kernel,
+    ofdm,
+    run_block,
+    scene,
+    transmit,
+    wait_for,
+)
 
 QUIET = {"tx_phase_noise": 0, "rx_phase_noise": 0, "noise_dbm": -200}
 
@@ -209,3 +222,21 @@ def test_an_oscillator_that_the_transmitter_shares_leaves_an_echo_of_no_delay_cl
         for ns in (0, 1000)
     ]
     assert wander == pytest.approx([0, (fdsic.PAPER_PHASE_NOISE * 1e-6) ** 0.5], abs=0.005)
+
+
+def test_ofdm_stays_in_its_band_when_the_flowgraph_restarts():
+    graph, probe = gr.top_block(), blocks.probe_signal_vc(8192)
+    graph.connect(fdsic.ofdm_source(), blocks.stream_to_vector(8, 8192), probe)
+    for _ in range(40):
+        before = probe.level()
+        graph.start()
+        wait_for(lambda before=before: probe.level() != before)
+        graph.stop()
+        graph.wait()
+        powers = abs(np.fft.fft(probe.level())) ** 2
+        assert powers[abs(np.fft.fftfreq(8192)) > 0.3].sum() < 2e-3 * powers.sum()
+
+
+@pytest.mark.parametrize("shape", [(4, 2, 0), (64, 52, 16), (65536, 65534, 100)])
+def test_ofdm_of_any_shape_has_unit_power(shape):
+    assert dbm(collect(fdsic.ofdm_source(*shape), 1, 200_000)) == pytest.approx(0, abs=0.1)

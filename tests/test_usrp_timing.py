@@ -165,7 +165,9 @@ def test_a_second_run_starts_and_has_the_large_buffers(capfd):
         radio._watchdog._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
         graph.start()
         settle(block)
-    assert not re.findall(r"(usrp_source|transmit_gate).*instead of requested", capfd.readouterr().out)
+    assert not re.findall(
+        r"(usrp_source|transmit_gate).*instead of requested", capfd.readouterr().out
+    )
 
 
 class hiccup(gr.sync_block):

@@ -181,6 +181,9 @@ class kernel:
     class expander(_Expander):
         def process(self, transmit: ArrayLike) -> NDArray[np.complex64]: ...
 
+class carrier_mapper(gr.sync_block):
+    def __init__(self, fft_size: int, half: int, points: list[complex]) -> None: ...
+
 class idle_filler(gr.basic_block):
     def __init__(self, sample_rate: float) -> None: ...
 

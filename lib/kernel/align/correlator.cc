@@ -65,7 +65,8 @@ void correlator::normalise(
                    &coming = d_groups[(first + d_window) / group];
         const sums next{ here.sum + coming.sum - going.sum,
                          here.energy + coming.energy - going.energy };
-        const auto [least, most] = std::minmax({ spread(here), spread(next) });
+        const double least = std::min(spread(here), spread(next)),
+                     most = std::max(spread(here), spread(next));
         const int count = std::min(group, lags - first);
         float greatest = INFINITY;
         if (least > faint && most < alike_ratio * least) {

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Phase noise and the front end's model.
 #include "arrays.h"
+#include "carrier_mapper.h"
 #include "idle_filler.h"
 #include "stream_probe.h"
 #include <gnuradio/fdsic/front_end_model.h>
@@ -105,6 +106,13 @@ void bind_front_end(py::module_& blocks)
         .def("seen", &stream_probe::seen)
         .def("power", &stream_probe::power)
         .def("excerpt", &stream_probe::excerpt);
+
+    py::class_<carrier_mapper, gr::sync_block, gr::block, gr::basic_block,
+               std::shared_ptr<carrier_mapper>>(blocks, "carrier_mapper")
+        .def(py::init([](int fft_size, int half, const std::vector<gr_complex>& points) {
+                 return gnuradio::make_block_sptr<carrier_mapper>(fft_size, half, points);
+             }),
+             "fft_size"_a, "half"_a, "points"_a);
 
     py::class_<idle_filler, gr::block, gr::basic_block, std::shared_ptr<idle_filler>>(
         blocks, "idle_filler")

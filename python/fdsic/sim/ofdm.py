@@ -5,6 +5,7 @@ import numpy as np
 from gnuradio import blocks, gr
 
 from .._types import complex_ports
+from ..fdsic_python import carrier_mapper
 
 
 class ofdm_source(gr.hier_block2):
@@ -30,20 +31,15 @@ class ofdm_source(gr.hier_block2):
 
         levels = np.array([-3, -1, 1, 3]) / np.sqrt(10 * carriers)
         points = (levels[:, None] + 1j * levels).ravel()
-        half = carriers // 2
-        # The inverse FFT wants DC, the upper carriers, the empty edges, the lower carriers.
-        bins = blocks.stream_mux(gr.sizeof_gr_complex, [1, half, fft_size - carriers - 1, half])
+        bins = carrier_mapper(fft_size, carriers // 2, [complex(point) for point in points])
         for side in (0, 1):
-            self.connect(blocks.null_source(gr.sizeof_gr_complex), (bins, 2 * side))
-            self.connect(
-                analog.random_uniform_source_b(0, 16, 2 * seed + side + 1),  # 0 means "any"
-                digital.chunks_to_symbols_bc(points),
-                (bins, 2 * side + 1),
-            )
+            numbers = analog.random_uniform_source_b(0, 16, 2 * seed + side + 1)  # 0 means "any"
+            self.connect(numbers, (bins, side))
         self.connect(
             bins,
-            blocks.stream_to_vector(gr.sizeof_gr_complex, fft_size),
             fft.fft_vcc(fft_size, False, []),
-            digital.ofdm_cyclic_prefixer(fft_size, fft_size + prefix),
+            digital.ofdm_cyclic_prefixer(fft_size, fft_size + prefix)
+            if prefix
+            else blocks.vector_to_stream(gr.sizeof_gr_complex, fft_size),
             self,
         )
