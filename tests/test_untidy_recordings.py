@@ -270,6 +270,13 @@ def test_i_and_q_in_separate_variables(i, q, spec):
     np.testing.assert_array_equal(read("a.mat" + spec), [Y])
 
 
+def test_the_order_of_a_tables_channels_is_said(said):
+    table = np.hstack([parts(X), parts(Y)])[:50]
+    np.savetxt("a.csv", table, "%.9g", ",", header="ref_I,ref_Q,rx_I,rx_Q", comments="")
+    np.testing.assert_allclose(read("a.csv"), [X[:50], Y[:50]], atol=1e-6)
+    assert "ref_I+ref_Q, rx_I+rx_Q" in said.text
+
+
 def test_real_columns_are_i_and_q_and_their_integers_are_not_scaled(said):
     io.savemat("a.mat", {"rx": shorts(Y), "ref0": parts(X).T})
     np.save("a.npy", parts(Y))

@@ -182,7 +182,11 @@ def _read_table(lines: list[str], label: str) -> Array:
     if table.shape[1] % 2 or not table.size:
         raise NotComplexError("an odd number of real columns")
     if named and not in_cells:
-        _from_polar(table, [heading[k] for k in columns], label)
+        names = [heading[k] for k in columns]
+        _from_polar(table, names, label)
+        if len(names) > 2:
+            pairs = map("+".join, zip(names[::2], names[1::2], strict=True))
+            log.info("%s: its channels are, from 0 on: %s", label, ", ".join(pairs))
     elif not in_cells and (heading or timed or len(columns) > 2):
         taken = ", ".join(str(k + 1) for k in columns)
         reason = f"the heading {','.join(heading)!r} names no I and Q, so " * bool(heading)
