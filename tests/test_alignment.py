@@ -30,6 +30,28 @@ def test_the_offset_is_found_either_way(method, offset):
     assert dbm(out[-50_000:]) < DEEP[method]
 
 
+@pytest.mark.parametrize("options", [{}, {"undo_phase_noise": True}])
+def test_inputs_written_a_block_ahead_into_the_ring_give_the_same_output(options):
+    block, rows = 1000, scene(330_000)
+    rows = np.hstack([shifted(rows[:, :30_000], 1900), shifted(rows[:, 30_000:60_000], -2000)])
+    plain, shared = (make_kernel("ls", max_offset=2000, **options) for _ in range(2))
+    for kernel in plain, shared:
+        kernel.set_offset(0, 2000)
+    ring = shared._input_ring(block)
+
+    def written(start):
+        place = ring[:, start % ring.shape[1] :][:, :block]
+        place[:] = rows[:, start : start + block]
+        return place
+
+    out, coming = np.zeros(55_000, np.complex64), written(0)
+    for start in range(0, len(out), block):
+        inputs, coming = coming, written(start + block)
+        shared.process_into(list(inputs), out[start : start + block])
+    np.testing.assert_array_equal(out, run(plain, rows[:, : len(out)]))
+    assert shared.status()["offset"] == -2000
+
+
 def test_the_offset_is_that_of_the_phase_noise_not_of_the_strongest_echo(method):
     kernel = make_kernel(method)
     run(kernel, shifted(scene(30_000, ((0, -40), (100, -30))), 700))

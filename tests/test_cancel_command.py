@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from benchmarks.harness import looping_scene, write_rows
 from commands import FDSIC, allow_interrupts, call, facts, fdsic, refusal
+from gnuradio.fdsic import canceller
 from matplotlib.image import imread
 from scenes import (
     LONG,
@@ -18,6 +19,7 @@ from scenes import (
     noise,
     ofdm,
     room,
+    run_block,
     scene,
     shifted,
     synthesiser,
@@ -84,6 +86,14 @@ def test_each_output_belongs_to_its_input_and_training_starts_aligned(offset):
     assert len(out) == rows.shape[1]
     assert result["offset"] == offset
     assert dbm((out - far)[train : len(out) + min(offset, 0) - 64]) <= -88.5
+
+
+def test_beyond_the_second_pass_the_output_is_the_blocks(method):
+    rows = looping_scene(1 << 20, -70, moving=True)
+    out, _ = cancel_rows(rows, *DELAYS, "--method", method)
+    block = canceller(30.72e6, [0, 33.33, 66.67, 100], method)
+    expected = np.array(run_block(block, rows)[0].data(), np.complex64)[12:]
+    np.testing.assert_array_equal(out[1 << 16 : len(expected)], expected[1 << 16 :])
 
 
 def test_the_figure_is_taken_after_training_or_convergence():

@@ -10,7 +10,7 @@ namespace gr::fdsic::kernel {
 namespace {
 
 template <typename Interface>
-class piped : public forwarding<Interface, piped<Interface>>
+class piped : public forwarding<Interface, piped<Interface>>, public ring_owner
 {
 public:
     void
@@ -26,6 +26,10 @@ public:
 
     size_t references() const override { return d_pipeline->references(); }
     void copy_taps(taps_t& rows) const override { d_pipeline->copy_taps(rows); }
+    input_ring share_ring(int64_t block) override
+    {
+        return d_pipeline->share_ring(block);
+    }
 
 protected:
     //! Each mask gets an Estimator of its own, which may keep a reference to \p

@@ -57,6 +57,11 @@ public:
         return d_settings.amplifier_level ? 1 : d_settings.mask.size();
     }
 
+    input_ring share_ring(int64_t block)
+    {
+        return d_lines ? input_ring{} : d_input.past().share(block);
+    }
+
     //! End the frame here, so that a change applies from the next sample.
     void close_frame();
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "input_ring.h"
+#include "kernel/checks.h"
 #include "planes.h"
 
 namespace gr::fdsic::kernel {
@@ -15,10 +17,9 @@ class history
 {
 public:
     history(int streams, int64_t capacity)
-        : d_streams(streams),
-          d_capacity(capacity),
-          d_samples(static_cast<size_t>(streams * capacity))
+        : d_streams(streams), d_capacity(capacity), d_length(capacity)
     {
+        allocate();
     }
 
     //! Samples taken so far.
@@ -32,6 +33,17 @@ public:
     {
         d_floor = oldest();
         d_keep = std::min(count, d_capacity);
+    }
+
+    //! See ring_owner.
+    input_ring share(int64_t block)
+    {
+        require(d_end == 0 && d_length == d_capacity,
+                "a ring is shared once, before the first sample");
+        require_within("block", block, 1, 1 << 24);
+        d_length = ((d_capacity + block - 1) / block + 2) * block;
+        allocate();
+        return { d_samples, d_length };
     }
 
     //! Lends the history the caller's buffers for as long as it lives.
@@ -68,9 +80,9 @@ public:
             if (index < oldest) {
                 n = std::min(n, oldest - index);
             } else if (index < d_stored) {
-                const int64_t at = index % d_capacity;
-                n = std::min({ n, d_stored - index, d_capacity - at });
-                samples = &d_samples[stream * d_capacity + at];
+                const int64_t at = index % d_length;
+                n = std::min({ n, d_stored - index, d_length - at });
+                samples = &d_samples[stream * d_length + at];
             } else if (index < d_end) {
                 n = std::min(n, d_end - index);
                 samples = d_inputs[stream] + (index - d_stored);
@@ -95,23 +107,37 @@ public:
     }
 
 private:
+    // On a cache line: AMD's Zen 3 copies at a quarter of its speed to an address just
+    // past the source's in its page, which is where malloc puts large arrays.
+    void allocate()
+    {
+        constexpr size_t line = 64;
+        const auto count = static_cast<size_t>(d_streams * d_length);
+        d_storage.assign(count + line / sizeof(cf), cf());
+        void* start = d_storage.data();
+        size_t room = d_storage.size() * sizeof(cf);
+        d_samples = static_cast<cf*>(std::align(line, count * sizeof(cf), start, room));
+    }
+
     void store()
     {
         const int64_t count = d_end - std::max(d_stored, oldest());
-        const int64_t at = (d_end - count) % d_capacity,
-                      first = std::min(count, d_capacity - at);
+        const int64_t at = (d_end - count) % d_length,
+                      first = std::min(count, d_length - at);
         for (int stream = 0; stream < d_streams; stream++) {
             const cf* in = d_inputs[stream] + (d_end - count - d_stored);
-            cf* ring = &d_samples[stream * d_capacity];
-            std::copy_n(in, first, ring + at);
+            cf* ring = &d_samples[stream * d_length];
+            if (in != ring + at)
+                std::copy_n(in, first, ring + at);
             std::copy_n(in + first, count - first, ring);
         }
         d_stored = d_end;
     }
 
     int d_streams;
-    int64_t d_capacity, d_keep = d_capacity, d_floor = 0;
-    std::vector<cf> d_samples;
+    int64_t d_capacity, d_length, d_keep = d_capacity, d_floor = 0;
+    std::vector<cf> d_storage;
+    cf* d_samples = nullptr;
     const cf* const* d_inputs = nullptr;
     int64_t d_stored = 0, d_end = 0;
 };

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
+#include "kernel/stream/input_ring.h"
 #include "status_fields.h"
 #include <gnuradio/fdsic/canceller.h>
 #include <pybind11/functional.h>
@@ -139,6 +140,16 @@ array_of<sample> process(kernel::canceller& self,
     return cleaned;
 }
 
+array_of<sample> input_ring(const py::object& owner, py::ssize_t block)
+{
+    auto& core = owner.cast<kernel::canceller&>();
+    const auto ring = dynamic_cast<kernel::ring_owner&>(core).share_ring(block);
+    const auto rows = static_cast<py::ssize_t>(core.references() + 1);
+    return ring.samples
+               ? array_of<sample>({ rows, py::ssize_t(ring.length) }, ring.samples, owner)
+               : array_of<sample>({ rows, 2 * block });
+}
+
 } // namespace
 
 void bind_cancellers(py::module_& blocks, py::module_& kernels)
@@ -167,6 +178,10 @@ void bind_cancellers(py::module_& blocks, py::module_& kernels)
         "inputs"_a, "cleaned"_a.noconvert(),
         "process() for a list of the antenna and the references, with no copy. Other\n"
         "threads run meanwhile, and must leave this kernel alone.");
+    core.def("_input_ring", &input_ring, "block"_a,
+             "A row for each input, whole blocks long. Filled block by block, round and "
+             "round,\n"
+             "it spares process_into() a copy.");
     bind_nlms(
         py::class_<kernel::nlms, kernel::canceller>(kernels, "nlms", nlms_help.c_str()));
     bind_least_squares(py::class_<kernel::least_squares, kernel::canceller>(

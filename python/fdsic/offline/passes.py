@@ -5,6 +5,7 @@ The first is what the block would do. Wherever it had to learn the channel anew,
 goes over the stretch again with the taps that it came to.
 """
 
+import itertools
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -111,15 +112,17 @@ class Passes:
 
     def _blocks(self) -> Iterator[tuple[int, Samples]]:
         """The inputs for ever, each read while the last is cancelled."""
-        buffers = np.empty((2, self._design.references + 1, _BLOCK), np.complex64)
+        ring = self.core._input_ring(_BLOCK)
+
+        def read(start: int) -> Samples:
+            at = start % ring.shape[1]
+            return self._recording.rows(start, _BLOCK, self._shift, ring[:, at : at + _BLOCK])
+
         with ThreadPoolExecutor(1) as reader:
-            coming = reader.submit(self._recording.rows, 0, _BLOCK, self._shift, buffers[0])
-            for number in range(1, 1 << 62):
-                rows = coming.result()
-                coming = reader.submit(
-                    self._recording.rows, number * _BLOCK, _BLOCK, self._shift, buffers[number % 2]
-                )
-                yield (number - 1) * _BLOCK, rows
+            coming = reader.submit(read, 0)
+            for start in itertools.count(0, _BLOCK):
+                rows, coming = coming.result(), reader.submit(read, start + _BLOCK)
+                yield start, rows
 
     def _first_pass(self) -> Iterator[tuple[int, Samples]]:
         delay, position = self._status["delay"], 0
