@@ -66,6 +66,8 @@ def _floors(references: Samples) -> Reals:
     window, count = np.blackman(_BINS), min(references.shape[1], 1 << 17) // _BINS * _BINS
     segments = references[:, :count] - references.mean(axis=1, keepdims=True)
     spectra = np.fft.fft(segments.reshape(len(references), -1, _BINS) * window).transpose(2, 0, 1)
+    # OpenBLAS 0.3.21 reads past the end of a strided complex vector, and may crash.
+    spectra = np.ascontiguousarray(spectra)
     if spectra.shape[2] >= 8 * len(references):
         gram = spectra @ spectra.conj().transpose(0, 2, 1)
         ridge = (1e-12 * abs(gram).max() + 1e-60) * np.eye(len(references))
