@@ -17,9 +17,11 @@ class history
 {
 public:
     history(int streams, int64_t capacity)
-        : d_streams(streams), d_capacity(capacity), d_length(capacity)
+        : d_streams(streams),
+          d_capacity(capacity),
+          d_length(capacity),
+          d_samples(make_aligned<cf>(streams * capacity))
     {
-        allocate();
     }
 
     //! Samples taken so far.
@@ -42,8 +44,8 @@ public:
                 "a ring is shared once, before the first sample");
         require_within("block", block, 1, 1 << 24);
         d_length = ((d_capacity + block - 1) / block + 2) * block;
-        allocate();
-        return { d_samples, d_length };
+        d_samples = make_aligned<cf>(d_streams * d_length);
+        return { d_samples.get(), d_length };
     }
 
     //! Lends the history the caller's buffers for as long as it lives.
@@ -107,18 +109,6 @@ public:
     }
 
 private:
-    // On a cache line: AMD's Zen 3 copies at a quarter of its speed to an address just
-    // past the source's in its page, which is where malloc puts large arrays.
-    void allocate()
-    {
-        constexpr size_t line = 64;
-        const auto count = static_cast<size_t>(d_streams * d_length);
-        d_storage.assign(count + line / sizeof(cf), cf());
-        void* start = d_storage.data();
-        size_t room = d_storage.size() * sizeof(cf);
-        d_samples = static_cast<cf*>(std::align(line, count * sizeof(cf), start, room));
-    }
-
     void store()
     {
         const int64_t count = d_end - std::max(d_stored, oldest());
@@ -136,8 +126,9 @@ private:
 
     int d_streams;
     int64_t d_capacity, d_length, d_keep = d_capacity, d_floor = 0;
-    std::vector<cf> d_storage;
-    cf* d_samples = nullptr;
+    //! Aligned, for AMD's Zen 3 copies at a quarter of its speed to an address just past
+    //! the source's in its page, which is where malloc puts large arrays.
+    aligned_array<cf> d_samples;
     const cf* const* d_inputs = nullptr;
     int64_t d_stored = 0, d_end = 0;
 };

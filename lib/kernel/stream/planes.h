@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "aligned_array.h"
 #include "kernel/simd/routines.h"
 #include <algorithm>
 #include <cstring>
-#include <memory>
 
 namespace gr::fdsic::kernel {
 
@@ -24,7 +24,7 @@ public:
           d_history(whole_vectors(history)),
           d_stride(d_history + whole_vectors(width) + simd::padding),
           d_size(size_t(2) * rows * d_stride),
-          d_storage(new (alignment) T[lead + d_size]()),
+          d_storage(make_aligned<T>(lead + d_size)),
           d_data(d_storage.get() + lead)
     {
     }
@@ -67,14 +67,10 @@ public:
 private:
     //! A vector may start a little before the history, in lanes that are not used.
     static constexpr int lead = 2 * simd::max_lanes;
-    static constexpr std::align_val_t alignment{ 64 };
-    struct release {
-        void operator()(T* data) const { operator delete[](data, alignment); }
-    };
 
     int d_rows, d_history, d_stride;
     size_t d_size;
-    std::unique_ptr<T[], release> d_storage;
+    aligned_array<T> d_storage;
     T* d_data;
 };
 
