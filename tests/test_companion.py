@@ -119,14 +119,20 @@ def test_the_packet_link_needs_the_canceller(compiled):
     source = (compiled / "fdsic_packets.py").read_text()
     assert source.count(f"device='{VIRTUAL},") == 2
     script = """
+import pmt
 sys.modules["fdsic_packets"].snippets_main_after_init(graph)
 start()
 wait_for(lambda: graph.received_on > 20)
-stores = graph.far_sent, graph.store_off, graph.store_on
-counts = lambda: np.array([store.num_messages() for store in stores])
-before = counts()
-wait_for(lambda: graph.sent > before[0] + 150)
-print("PACKETS", *counts() - before, graph.front_end.error())
+def payloads(store):
+    messages = map(store.get_message, range(store.num_messages()))
+    return [bytes(pmt.u8vector_elements(pmt.cdr(message))) for message in messages]
+first = graph.far_sent.num_messages()
+wait_for(lambda: graph.sent > first + 150)
+sent = payloads(graph.far_sent)[first:]
+later = lambda: set(payloads(graph.far_sent)[first + len(sent) :])
+wait_for(lambda: later() & set(payloads(graph.store_on)))  # so none is still on its way
+off, on = (len(set(sent) & set(payloads(store))) for store in (graph.store_off, graph.store_on))
+print("PACKETS", len(sent), off, on, graph.front_end.error())
 """
     line = drive(compiled, "fdsic_packets", script).split("PACKETS")[1].split()
     sent, off, on = map(int, line[:3])
