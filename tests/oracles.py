@@ -90,3 +90,27 @@ def virtual_line(first, second, spacing, delay, iterations=20):
     phase = np.cumsum(steps)
     effect = 1j * np.roll(signal, 2 * delay) * (phase - np.roll(phase, 2 * delay))
     return np.roll(second, delay) + centred(effect, receive)[::2]
+
+
+def kalman(antenna, reference, noise, motion, first_lag=-12, length=32, block=256):
+    """The residual of a Kalman filter on all taps and their slopes, with the full covariance.
+
+    noise: its power at each sample. motion: the variance that a slope gains per block, for
+    the lags from 0 to 3. The other lags get a thousandth of that.
+    """
+    u = np.roll(regressors([reference], length)[:, 0], first_lag, axis=0)
+    lags, ramp = first_lag + np.arange(length), (np.arange(block)[:, None] + 0.5) / block - 0.5
+    advance = np.eye(2 * length) + np.eye(2 * length, k=length)
+    gained = np.diag(np.r_[0 * lags, np.where((lags >= 0) & (lags < 4), motion, motion / 1000)])
+    size = np.mean(abs(antenna) ** 2) / np.mean(abs(reference) ** 2)
+    state, residual = np.zeros(2 * length, complex), np.array(antenna, complex)
+    covariance = np.diag(np.repeat([size, 1e4 * motion], length))
+    for start in range(block, len(antenna) - 2 * block, block):
+        now = slice(start, start + block)
+        rows = np.hstack([u[now], ramp * u[now]])
+        residual[now] -= rows @ state
+        weighted = rows.conj().T / noise[now].mean()
+        covariance = np.linalg.solve(np.eye(len(state)) + covariance @ weighted @ rows, covariance)
+        state = advance @ (state + covariance @ weighted @ residual[now])
+        covariance = advance @ (covariance + covariance.conj().T) @ advance.T / 2 + gained
+    return residual

@@ -114,7 +114,7 @@ def test_the_smoother_is_the_plain_one_at_its_best_length(instruction_set):
     best = min(plain, key=lambda out: dbm((out - FAR[: len(out)])[20_000:]))
     left = [dbm((out - FAR[: len(out)])[20_000:]) for out in (ours, best)]
     assert left[0] < left[1] + 0.3
-    assert dbm((ours - best)[20_000:]) < left[1] - 10
+    assert dbm((ours - best)[20_000:]) < left[1] - 12
 
 
 @pytest.mark.kernels

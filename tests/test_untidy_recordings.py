@@ -83,7 +83,7 @@ def said(caplog):
 )
 def test_the_first_samples_are_cancelled_like_the_rest(options):
     out, outcome = cancel(Y, X, **options)
-    assert depth(Y, out, 32, 512) > (45 if "track_phase" in options else 48)
+    assert depth(Y, out, 32, 512) > 48
     assert outcome.cancelled_share > 0.99
 
 

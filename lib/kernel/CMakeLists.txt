@@ -16,14 +16,15 @@ add_library(fdsic-kernels OBJECT
     control/canceller.cc
     control/pipeline.cc
     control/pipeline_control.cc
-    estimate/acquisition.cc
+    estimate/batch.cc
     estimate/channel_tracker.cc
     estimate/covariance.cc
+    estimate/hermitian.cc
+    estimate/information_filter.cc
     estimate/least_squares_estimator.cc
-    estimate/model_bank.cc
+    estimate/motion_model.cc
     estimate/nlms_estimator.cc
     estimate/packed_regressor.cc
-    estimate/reference_basis.cc
     estimate/residual_whitener.cc
     estimate/solver.cc
     estimate/tap_selector.cc
@@ -46,6 +47,7 @@ add_library(fdsic-kernels OBJECT
     stages/phase_tracker.cc
     stages/phase_wander.cc
     stages/reference_pair.cc
+    stages/stage_chain.cc
     stages/virtual_lines.cc
     stream/frame.cc
     stream/frame_assembler.cc)

@@ -22,6 +22,8 @@ constexpr double dead_reference_share = 1e-3;
 namespace status {
 //! Samples over which powers are averaged, and for which a defect names the condition.
 constexpr int window = 4096;
+//! The least ratio of antenna to output that is called cancelling: 1 dB.
+constexpr double cancelling_ratio = 1.26;
 //! Samples between routine reports.
 constexpr uint64_t report_interval = 1 << 17;
 } // namespace status
@@ -73,6 +75,9 @@ constexpr double louder_ratio = 1.26;
 //! An antenna sample so far above the last frame's power is a new signal: noise gets
 //! there once in 1e13 samples.
 constexpr double onset_ratio = 30;
+//! Within a frame, the output may have louder_ratio times the antenna's energy, and this
+//! share of the antenna's loudest frame besides. Twice their sum is below 4, or 6 dB.
+constexpr double burst_share = 0.7;
 } // namespace guard
 
 namespace coherence {
@@ -157,125 +162,115 @@ constexpr double dc_memory_frames = 16;
 constexpr int mean_frames = 32, settled_frames = 8 * mean_frames;
 } // namespace nlms
 
-namespace acquisition {
-//! Samples in the smallest batch: so many an unknown, and never fewer than the second.
-constexpr int least_per_unknown = 3, least_samples = 400;
-//! Samples beyond the unknowns that a batch needs to show its own noise.
-constexpr int least_freedom = 32;
-//! Samples an unknown after which the covariance is known well enough for tracking: in a
-//! still room, and in one where waiting costs more. Short filters count as
-//! least_unknowns.
-constexpr int still_per_unknown = 128, moving_per_unknown = 32, least_unknowns = 128;
-//! A batch's weight follows the residual's power in steps of this ratio, so that ordinary
-//! frames count alike and can be joined.
+namespace batches {
+//! Samples in a batch, unless the filter is very long. It bounds the time to notice
+//! motion.
+constexpr double longest_samples = 4096;
+//! A batch lasts no more than this over the loop's natural frequency.
+constexpr double loop_radians = 0.9;
+//! A frame's weight follows its noise power in steps of this ratio.
 constexpr double weight_step_ratio = 2;
-//! A rise of the residual by this ratio calls for a small batch at once.
-constexpr double surge_ratio = 10;
-//! Unless one fit to the past and that frame leaves of it no more than this ratio to the
-//! noise. Then it only had what the signal had not yet shown, such as a high peak.
-constexpr double explained_ratio = 4;
-//! Frames between two such batches.
-constexpr int surge_interval_frames = 16;
-//! How far a batch and the past may disagree by chance, as a ratio to the mean. It is
-//! high because a narrow-band signal of interest leaves few degrees of freedom.
-constexpr double disagreement_ratio = 30;
-//! A fit replaces zero or given taps when it gains so many nats an unknown, and so many
-//! more. Chance gains one an unknown.
-constexpr double adoption_nats_per_unknown = 4, adoption_nats = 30;
-//! The prior: a tap explains no more than this many times its even share of the antenna.
-constexpr double prior_share_ratio = 16;
-} // namespace acquisition
+//! Within a batch of T samples, the slopes' errors act like noise of power q T^4 over
+//! this.
+constexpr double motion_divisor = 80;
+//! A rise of the residual by this ratio starts a short batch at once.
+constexpr double surge_ratio = 4;
+//! A batch ends early once one tap's gradient reaches so many nats. Chance gives one.
+constexpr double plain_error_nats = 12;
+//! Frames are halved while the updates remove more than this ratio to the noise.
+constexpr double hurried_error = 0.3;
+//! Taps ramp within a frame if steps would add this share of the loop's own noise.
+constexpr double ramp_share = 0.3;
+//! A waveform has changed if a correlation coefficient moves by the root of this.
+constexpr double signature_distance = 0.1;
+//! Samples of a steady waveform before its mean Gram matrix is used: a few OFDM symbols
+//! at first, and twice as many each time that it proves wrong.
+constexpr double least_steady_samples = 8192, most_steady_samples = 1 << 17;
+//! Updates that may use the gain of an earlier one, in a steady state.
+constexpr int most_reuses = 15;
+//! The state is steady only while q stays within this ratio.
+constexpr double settled_ratio = 1.6;
+//! Samples between two measured Gram matrices, per sample in their mean.
+constexpr double skipped_per_measured = 16;
+} // namespace batches
+
+namespace prior {
+//! A tap explains no more than this many times its even share of the antenna.
+constexpr double share_ratio = 16;
+//! A fit replaces zero or given taps when it gains so many nats per unknown.
+constexpr double adoption_nats_per_unknown = 4;
+//! Samples over which the streams' powers and the Doppler are averaged.
+constexpr double level_samples = 1 << 16;
+//! Times per `memory` that each unknown gets the noise of its slow drift.
+constexpr double drift_turns = 4;
+} // namespace prior
+
+namespace innovation {
+//! Batches over which the residual gradient is summed.
+constexpr double memory_batches = 8;
+//! The sum's power over its variance that raises an alarm. Chance gives one.
+constexpr double alarm_nats = 25;
+//! The alarm also needs this share of the energy that the update has removed.
+constexpr double left_share = 0.3;
+//! The channel has jumped if an update leaves this ratio to the noise more than it must.
+constexpr double jump_ratio = 3;
+//! Times that one alarm may raise the uncertainty, each a hundred times more than the
+//! last.
+constexpr int most_rounds = 3;
+} // namespace innovation
+
+namespace motion {
+//! The most slopes in the state. An update costs in proportion to them.
+constexpr int most_slopes = 64;
+//! A slope's change is taken over so many of the loop's time constants.
+constexpr double window_time_constants = 2;
+//! Motion is slow for its loop, so q is at most this share of the slope's power times the
+//! loop's natural frequency.
+constexpr double smooth_share = 0.15;
+//! One step of the slopes counts for no more than this ratio to what q foresees.
+constexpr double largest_step_ratio = 10;
+//! q over the observed rate of change. Below 1, noise alone lets q fall to zero.
+constexpr double noise_gain = 0.5;
+//! The share of a moving echo that is presumed at the next lag, at another reference, and
+//! at each of an amplifier's terms.
+constexpr double tail_share = 0.1;
+constexpr double reference_share = 0.8;
+constexpr double term_share = 3e-4;
+//! Lags either side of a moving tap, or of an alarm, that get slopes too.
+constexpr int margin_lags = 2;
+//! Updates between two choices of the slopes.
+constexpr int review_updates = 8;
+//! Samples after an alarm for which all slopes stay. After that, a slope needs so many
+//! nats of evidence, and an echo with this ratio to the noise.
+constexpr double trial_samples = 65536;
+constexpr double significant_nats = 10, least_echo_ratio = 0.02;
+//! In a pause, a slope is followed until its echo has turned so far.
+constexpr double horizon_radians = 1.4;
+} // namespace motion
 
 namespace selection {
-//! Lags. A longer mask's taps are optional from the second on, as an amplifier's are.
+//! Lags. A longer mask's taps are optional from the second on.
 constexpr int longest_dense = 64, first_optional_lag = 32;
+//! Samples per tap that are learnt from before taps are left out.
+constexpr double samples_per_tap = 128;
 //! What an optional tap must explain, in nats. Chance gives one.
 constexpr double significant_nats = 5;
 //! Standard deviations by which all that are left out may together exceed chance.
 constexpr double rest_deviations = 3;
 //! A tap that explains so many nats keeps its neighbours for so many lags: they hold an
 //! echo's tails, which double-talk hides. So does an amplifier's term that explains this
-//! share of what is left, for it will matter for weaker echoes that move.
+//! share of what is left.
 constexpr double strong_nats = 20, strong_term_share = 0.3;
 constexpr int neighbour_lags = 3;
 //! A tracker judges an amplifier's terms as if by no more samples than this: there is no
 //! end of terms that each gain a thousandth of a decibel.
-constexpr double most_amplifier_samples = 4000;
-//! Taps that are looked at in each frame for a new echo. They lie so many lags from those
-//! in use, whose own tracking error would show in them otherwise.
-constexpr int scouted_taps = 16, scouted_distance_lags = 6;
-//! A new echo shows by this ratio to a tap's usual correlation twice running, or by so
-//! many nats over so many looks.
-constexpr double sudden_ratio = 20, steady_nats = 25, memory_looks = 256;
-//! While tracking, the references but the strongest need only so many lags either side of
-//! the digital delay, for the phase noise; and any tap that has this share of its energy
-//! to itself, so that an echo can come anywhere.
+constexpr double most_term_samples = 8000;
+//! A reference is a copy if the strongest leaves no more than copy_share of it. It then
+//! needs only so many lags either side of the digital delay, for the phase noise, and any
+//! tap that has distinct_share of its energy to itself.
+constexpr double copy_share = 0.01, distinct_share = 0.02;
 constexpr int phase_noise_lags = 4;
-constexpr double distinct_share = 0.02;
-//! The taps that were left out are missed if they would explain this ratio to chance, and
-//! this share of the residual.
-constexpr double missed_ratio = 2, missed_share = 0.05;
-//! Samples of rest after a new acquisition that did not silence the scout.
-constexpr int64_t scout_rest = 1 << 22;
 } // namespace selection
-
-namespace tracking {
-//! Natural frequencies of the motion models, in radians a sample. Steps of three cost
-//! less than 1 dB of tracking error, and the last meets the still model's default memory.
-constexpr std::array<double, 6> bandwidths{ 1.2e-5, 3.7e-5, 1.1e-4, 3.3e-4, 1e-3, 3e-3 };
-//! Samples between updates: so many an unknown, which keeps the gradient's own noise 6 dB
-//! below the error, and never fewer than the second.
-constexpr int interval_per_unknown = 4, shortest_interval = 512;
-//! Chances, at each update, that a direction starts to move, that it moves one step
-//! faster, and that it slows down. Starting is rare, so that even a signal of interest
-//! far above the interference does not shake still taps.
-constexpr float start_chance = 1e-9f, faster_chance = 1e-4f, slower_chance = 1e-3f;
-//! The first weight of each moving model, and of a fit that has not beaten the given
-//! taps.
-constexpr float first_weight = 1e-4f;
-//! Updates over which noise levels and the Doppler are averaged.
-constexpr float memory_updates = 64;
-//! Frames over which the references' DC is averaged.
-constexpr int64_t mean_frames = 4096;
-//! The least that a direction's noise is believed to be, as a ratio to white noise.
-constexpr float least_noise_ratio = 0.5f;
-//! In a pause, slopes are followed for this many of their loop's time constants: about
-//! one radian of the Doppler that such a loop is best for.
-constexpr double coast_time_constants = 60;
-//! Regularisation of the covariance, as a share of its diagonal. Weaker directions carry
-//! too little to need following, and may be excited so rarely, as by the edges of OFDM
-//! symbols, that a short batch would have them wrong.
-constexpr double ridge_share = 2e-6;
-//! A direction with less than this share of its regressor to itself lies outside the
-//! signal's band, where only rare events excite it.
-constexpr double weak_share = 0.01;
-//! What a tap must explain, in nats, to be placed early in the basis. Chance gives one.
-constexpr double significant_nats = 30;
-//! References cannot explain more than all of the residual. At this ratio to it, their
-//! covariance is wrong for the samples.
-constexpr double impossible_ratio = 2;
-//! Such updates that start a new acquisition, and the share of one that each sound update
-//! forgives: one in a few is just the edge of a symbol.
-constexpr double impossible_updates = 3, forgiven_share = 0.5;
-//! The channel may have jumped if the residual rises by jump_ratio, and the references
-//! explain jump_share of it that no model foresaw. It has, if a fit gains that ratio
-//! again.
-constexpr double jump_ratio = 4, jump_share = 0.55;
-//! Updates that the tracker gets to find the slopes, before a jump is believed.
-constexpr int settling_updates = 12;
-//! Samples an unknown in each batch that refreshes the covariance, and how many such
-//! batches it remembers.
-constexpr int refresh_per_unknown = 16, refresh_memory = 16;
-//! A basis of fewer samples, which is a few OFDM symbols, is refreshed without a pause.
-constexpr double young_basis_samples = 16384;
-//! Frames from one of such a batch to the next, so that no call of work() gets two.
-constexpr int refresh_spacing_frames = 16;
-//! Complex multiply-adds a sample that refreshing may cost, on average: so many, and
-//! no more than this share of the filter's.
-constexpr double refresh_budget = 6, refresh_share = 1.0 / 24;
-//! Complex multiply-adds of a new factorisation that are done after one frame.
-constexpr int slice_operations = 12000;
-} // namespace tracking
 
 namespace phase {
 //! The smoother's time constant in samples: at first, and its limits. Below the least,

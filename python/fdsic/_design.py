@@ -3,7 +3,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -101,6 +101,13 @@ class Design:
             bool(undo_phase_noise),
             calibration,
         )
+
+    def reversed(self, core: Any) -> "Design":
+        """For the same streams as `core` has had, played backwards."""
+        if self.amplifier_level is not None:  # the terms' lags do not mirror
+            return replace(self, amplifier_level=core.status()["amplifier_level"])
+        last = self.mask.shape[1] - 1
+        return replace(self, mask=self.mask[:, ::-1], digital_delay=last - self.digital_delay)
 
     def _make(self, kind: Any, options: dict[str, Any]) -> Any:
         core = kind(

@@ -56,7 +56,7 @@ struct bench {
     cf draw() { return { normal(random), normal(random) }; }
 
     const simd::routines& loops = simd::selected();
-    const tap_layout layout{ mask_t(2, std::vector<float>(8, 1)), false };
+    const tap_layout layout{ mask_t(2, std::vector<float>(8, 1)) };
     frame f{ layout };
     std::vector<cf> sent = std::vector<cf>(100);
     std::mt19937 random{ 1 };

@@ -36,6 +36,13 @@ int lag_scan::skew(const history& past, int stream, int other, int64_t end)
     return best;
 }
 
+int lag_scan::best_between(int first, int last) const
+{
+    const float* const scores = d_scores.data() + d_reach;
+    const auto at = [&](int k) { return scores + std::clamp(k, -d_reach, d_reach); };
+    return static_cast<int>(std::max_element(at(first), at(last) + 1) - scores);
+}
+
 bool lag_scan::dwarfs(int offset, int first, int last) const
 {
     const auto at = [&](int k) {

@@ -26,6 +26,9 @@ public:
     std::optional<peaks>
     find(const history& past, int stream, int64_t antenna_end, int present);
 
+    //! The best offset of the last scan in a range.
+    int best_between(int first, int last) const;
+
     //! Whether, in the last scan, \p offset left far less than any in a range did.
     bool dwarfs(int offset, int first, int last) const;
 

@@ -55,12 +55,12 @@ offset_search::offset_search(const tap_layout& layout,
       d_max_offset(max_offset),
       d_scan(max_offset + 2 * spread),
       d_candidates(candidates(layout, digital_delay)),
-      d_probe(probe_mask(static_cast<int>(d_candidates.size()), spread), false),
+      d_probe(probe_mask(static_cast<int>(d_candidates.size()), spread)),
       d_probe_fit(d_probe, loops, probe_length + d_probe.references),
       d_samples(layout.make_planes()),
       d_long(2, 0, fit_samples + 2 * frame_size)
 {
-    if (layout.taps.size() <= most_trial_taps && !layout.amplifier)
+    if (layout.taps.size() <= most_trial_taps && !layout.has_candidates)
         d_mask_fit.emplace(layout, loops, static_cast<int>(layout.taps.size()) + 1);
 
     // A third of the lags that every reference has on either side of the delay.
@@ -108,9 +108,8 @@ int64_t offset_search::window_start(const history& past, const query& q, int off
 // One reference with many lags explains the echoes; the others, at one lag, explain
 // their phase noise only if that lag is the true offset.
 std::optional<offset_search::fits>
-offset_search::fit_around(const history& past, const query& q, int echo)
+offset_search::fit_around(const history& past, const query& q, int echo, int64_t start)
 {
-    const int64_t start = window_start(past, q, echo);
     if (std::min(start, start - echo - probe_length) < past.oldest())
         return std::nullopt;
     const int others = d_probe.references - 1,
@@ -236,22 +235,42 @@ offset_search::propose(const history& past, const query& q, const fits& f)
     return best;
 }
 
+// A periodic signal matches at many offsets. The present one, or else the nearest, wins
+// unless it is clearly worse on the same stretch of the antenna.
+std::optional<offset_search::fits>
+offset_search::fit_best(const history& past, const query& q, const lag_scan::peaks& peaks)
+{
+    const int first = q.offset - d_digital_delay, last = first + d_layout.length - 1;
+    auto found = fit_around(past, q, peaks.best, window_start(past, q, peaks.best));
+    for (const int rival : { peaks.nearest, d_scan.best_between(first, last) }) {
+        const int echo = found ? found->echo : peaks.best;
+        if (std::abs(rival - echo) <= 1 ||
+            (rival != peaks.nearest && echo >= first && echo <= last))
+            continue;
+        const int64_t own = window_start(past, q, rival),
+                      common = std::min(own, window_start(past, q, echo));
+        auto nearer = fit_around(past, q, rival, common);
+        const auto further =
+            nearer && found ? fit_around(past, q, echo, common) : std::nullopt;
+        if (!further)
+            nearer = fit_around(past, q, rival, own);
+        if (nearer &&
+            !(found && beats(further.value_or(*found).least(), nearer->least())))
+            found = nearer;
+    }
+    return found;
+}
+
 std::optional<offset_search::answer> offset_search::find(const history& past,
                                                          const query& q)
 {
     const auto peaks = d_scan.find(past, stream_for(q, 0), q.antenna_end, q.offset);
     if (!peaks)
         return std::nullopt;
-    const auto residual = [](const fits& f) { return f.at(f.best()); };
-    auto found = fit_around(past, q, peaks->best);
-    if (std::abs(peaks->nearest - peaks->best) > 1) {
-        const auto nearer = fit_around(past, q, peaks->nearest);
-        if (nearer && !(found && beats(residual(*found), residual(*nearer))))
-            found = nearer;
-    }
-    if (!found || residual(*found) > 1 - least_share)
+    const auto found = fit_best(past, q, *peaks);
+    if (!found || found->least() > 1 - least_share)
         return std::nullopt;
-    answer result = weigh_taps(past, q, peaks->best, propose(past, q, *found));
+    answer result = weigh_taps(past, q, found->echo, propose(past, q, *found));
     result.certain = found->is_telling() && result.offset == found->best();
     return result;
 }
@@ -267,7 +286,7 @@ offset_search::answer offset_search::weigh_taps(const history& past,
     const auto [fresh, fresh_residual, grounded] = p;
     // An amplifier's terms have few lags, so they need the strongest echo in their
     // middle.
-    if (!q.taps || (d_layout.amplifier && !q.frozen && fresh != q.offset))
+    if (!q.taps || (d_layout.has_candidates && !q.frozen && fresh != q.offset))
         return within_range(fresh, false);
 
     // Taps that follow a narrow-band signal fit for the moment even far from the truth.

@@ -59,6 +59,7 @@ private:
         std::array<double, 2 * spread + 1> residual;
         double at(int offset) const { return residual[offset - echo + spread]; }
         int best() const;
+        double least() const { return at(best()); }
         //! Whether the offsets differ at all, as they do not without phase noise.
         bool is_telling() const;
     };
@@ -76,7 +77,10 @@ private:
 
     int stream_for(const query& q, int step) const;
     int64_t window_start(const history& past, const query& q, int offset) const;
-    std::optional<fits> fit_around(const history& past, const query& q, int echo);
+    std::optional<fits>
+    fit_around(const history& past, const query& q, int echo, int64_t start);
+    std::optional<fits>
+    fit_best(const history& past, const query& q, const lag_scan::peaks& peaks);
     match match_taps(const history& past, const query& q, int offset, int shifts);
     int choose(const fits& f, int present) const;
     answer weigh_taps(const history& past, const query& q, int peak, const proposal& p);

@@ -7,16 +7,25 @@
 namespace gr::fdsic::kernel {
 
 //! Puts out the error, or the antenna itself while subtracting does harm.
+//! No 256 samples of the output are 6 dB above the loudest 256 of the antenna.
 class output_guard
 {
 public:
-    explicit output_guard(const simd::routines& loops) : d_loops(loops) {}
+    //! \param enabled if not, the error always goes out
+    explicit output_guard(const simd::routines& loops, bool enabled = true)
+        : d_loops(loops), d_enabled(enabled)
+    {
+    }
 
     //! Decide on the frame after \p f. \param distrusted whether the taps are known to
     //! harm
     void decide(const frame& f, verdict v, bool distrusted)
     {
         using namespace tuning::guard;
+        if (!d_enabled)
+            return;
+        d_loudest =
+            std::max(d_loudest * tuning::levels::peak_decay, f.size * f.whole.antenna);
         const double allowed =
             v == verdict::good || v == verdict::silent ? louder_ratio : 1;
         if (distrusted)
@@ -42,19 +51,23 @@ public:
                     put(error, i, {});
                 }
         if (begin == 0)
-            d_bypassed = 0;
+            d_now = {};
         // A bypass that began in a pause ends at the transmitter's first loud sample.
-        for (; is_bypassing() && d_bypassed < f.size; d_bypassed++) {
-            const double power = std::norm(cd(get(f.antenna(), d_bypassed)));
+        for (; is_bypassing() && d_now.first < f.size; d_now.first++) {
+            const double power = std::norm(cd(get(f.antenna(), d_now.first)));
             if (power > d_onset_power &&
-                std::norm(cd(get(f.error(), d_bypassed))) < power) {
+                std::norm(cd(get(f.error(), d_now.first))) < power) {
                 release();
                 break;
             }
         }
-        const int middle = std::max(d_bypassed, begin);
-        d_loops.merge(f.antenna() + begin, middle - begin, cleaned);
-        d_loops.merge(error + middle, f.size - middle, cleaned + (middle - begin));
+        if (d_enabled)
+            limit(f, error);
+        const int first = std::max(d_now.first, begin),
+                  end = std::clamp(d_now.end, first, f.size);
+        d_loops.merge(f.antenna() + begin, first - begin, cleaned);
+        d_loops.merge(error + first, end - first, cleaned + (first - begin));
+        d_loops.merge(f.antenna() + end, f.size - end, cleaned + (end - begin));
         if (interference)
             for (int i = begin; i < f.size; i++)
                 interference[i - begin] = get(f.antenna(), i) - cleaned[i - begin];
@@ -63,25 +76,53 @@ public:
     //! The mean square of what went out of a summarised frame.
     double output_power(const frame& f) const
     {
-        if (d_bypassed == 0)
+        const int first = d_now.first, end = std::clamp(d_now.end, first, f.size);
+        if (end - first == f.size)
             return std::isfinite(f.whole.error) ? f.whole.error
                                                 : std::numeric_limits<float>::max();
-        if (d_bypassed == f.size)
+        if (end == first)
             return f.whole.antenna;
-        const int rest = f.size - d_bypassed;
-        return (d_bypassed * d_loops.measure(f.antenna(), d_bypassed).power() +
-                rest * d_loops.measure(f.error() + d_bypassed, rest).power()) /
+        const auto energy = [&](simd::const_row samples, int count) {
+            return count > 0 ? count * d_loops.measure(samples, count).power() : 0;
+        };
+        return (energy(f.antenna(), first) + energy(f.error() + first, end - first) +
+                energy(f.antenna() + end, f.size - end)) /
                f.size;
     }
 
 private:
     static constexpr double open = -1;
 
+    //! End the error's stretch at the first sample that would make the frame too loud.
+    void limit(const frame& f, simd::const_row error)
+    {
+        using namespace tuning::guard;
+        const double spare = burst_share * d_loudest * f.length / frame_size;
+        if (f.size * d_loops.measure(error, f.size).power() < 0.99 * spare)
+            return;
+        int& i = d_now.summed;
+        for (i = std::max(i, d_now.first); i < f.size && d_now.end == frame_size; i++) {
+            d_now.excess += std::norm(cd(get(error, i))) -
+                            louder_ratio * std::norm(cd(get(f.antenna(), i)));
+            if (!(d_now.excess <= spare))
+                d_now.end = i;
+        }
+    }
+
     const simd::routines& d_loops;
+    const bool d_enabled;
     //! The power of an antenna sample that ends the bypass.
     double d_onset_power = open;
-    //! The frame's first samples, which went out as they came in.
-    int d_bypassed = 0;
+    //! The energy of the antenna's loudest frame.
+    double d_loudest = 0;
+    struct stretch {
+        //! The frame's samples from first to end go out cleaned, and the rest as they
+        //! came.
+        int first = 0, end = frame_size;
+        //! Their energy beyond the antenna's, for so many of them.
+        double excess = 0;
+        int summed = 0;
+    } d_now;
 };
 
 } // namespace gr::fdsic::kernel

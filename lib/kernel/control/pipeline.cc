@@ -17,19 +17,16 @@ const canceller_settings& checked(const canceller_settings& settings)
     return settings;
 }
 
-mask_t whole_mask(const canceller_settings& s)
+const mask_t& checked_mask(const canceller_settings& s)
 {
     if (!s.mask.empty())
         require_within("the length of mask", s.mask[0].size(), 1, s.longest_mask);
-    require(
-        !(s.undo_phase_noise && s.amplifier_level),
-        "undo_phase_noise needs auxiliary receivers, not the digital transmit signal");
-    return s.undo_phase_noise ? virtual_lines::extend(s.mask, s.digital_delay) : s.mask;
+    return s.mask;
 }
 
-int64_t history_needed(const canceller_settings& s)
+int64_t history_needed(const canceller_settings& s, const tap_layout& layout)
 {
-    return (s.amplifier_level ? amplifier_terms::memory : 0) + phase_tracker::lookahead +
+    return layout.history - layout.length + tap_layout::most_lookahead +
            (s.max_offset > 0 ? 2 * s.max_offset + offset_search::margin(s.longest_mask)
                              : 2 * s.longest_mask + frame_size);
 }
@@ -37,11 +34,12 @@ int64_t history_needed(const canceller_settings& s)
 } // namespace
 
 pipeline::parts::parts(const canceller_settings& settings,
+                       stage_chain& stages,
                        const simd::routines& loops,
                        const estimator_factory& make_estimator)
-    : layout(whole_mask(settings), settings.iq_imbalance, settings.amplifier_level),
+    : layout(stages.plan_for(checked_mask(settings), settings.digital_delay)),
       method(make_estimator(layout, loops, settings)),
-      samples(layout, settings.track_phase),
+      samples(layout),
       judge(layout, loops),
       staleness(layout, loops),
       echoes(layout.length)
@@ -55,19 +53,16 @@ pipeline::pipeline(const canceller_settings& settings, estimator_factory make_es
     : d_settings(checked(settings)),
       d_loops(simd::selected()),
       d_make_estimator(std::move(make_estimator)),
-      d_parts(std::make_unique<parts>(d_settings, d_loops, d_make_estimator)),
+      d_stages(d_settings),
+      d_parts(std::make_unique<parts>(d_settings, d_stages, d_loops, d_make_estimator)),
       d_input(d_loops,
               d_parts->layout.references,
-              history_needed(settings),
+              history_needed(settings, d_parts->layout),
               settings.full_scale,
-              settings.track_phase ? phase_tracker::lookahead : 0),
+              d_stages.latency().lookahead),
       d_aligner(settings.max_offset),
-      d_output(d_loops)
+      d_output(d_loops, settings.guard)
 {
-    if (settings.undo_phase_noise)
-        d_lines.emplace(static_cast<int>(references()));
-    if (settings.track_phase)
-        d_phase.emplace(d_loops);
     realign(0);
     begin_training(settings.train_samples, taps_in_force::discard);
 }
@@ -77,31 +72,31 @@ void pipeline::process(const cf* const* inputs,
                        cf* interference,
                        size_t count)
 {
-    if (!d_lines)
-        return cancel(inputs, cleaned, interference, count);
-    for (size_t done = 0, n; done < count; done += n) {
-        n = d_lines->process(inputs, done, count - done);
-        cancel(d_lines->outputs(), cleaned + done,
-               interference ? interference + done : nullptr, n);
+    for (size_t done = 0; done < count;) {
+        const stage::inputs admitted = d_stages.admit({ inputs, done, count - done });
+        cancel(admitted, cleaned + done, interference ? interference + done : nullptr);
+        done += admitted.count;
     }
 }
 
-void pipeline::cancel(const cf* const* inputs,
-                      cf* cleaned,
-                      cf* interference,
-                      size_t count)
+void pipeline::cancel(const stage::inputs& inputs, cf* cleaned, cf* interference)
 {
     const flush_denormals fast;
-    const history::loan loan(d_input.past(), inputs);
-    for (size_t done = 0; done < count;) {
-        const frame& f = d_parts->samples;
+    const history::loan loan(d_input.past(), inputs.streams, inputs.first);
+    for (size_t done = 0; done < inputs.count;) {
+        frame& f = d_parts->samples;
+        // A stage that looks ahead gathers its statistics over whole frames.
+        if (f.size == 0)
+            f.length = d_training.is_learning() && d_stages.latency().lookahead == 0
+                           ? d_parts->method->frame_length()
+                           : frame_size;
         const auto n = std::min<int64_t>(
-            { frame_size - f.size, int64_t(count - done),
+            { f.length - f.size, int64_t(inputs.count - done),
               d_input.inputs_for(d_training.remaining() - f.antenna_samples) });
         filter(static_cast<int>(n), cleaned + done,
                interference ? interference + done : nullptr);
         done += n;
-        if (f.size < frame_size && f.antenna_samples < d_training.remaining())
+        if (f.size < f.length && f.antenna_samples < d_training.remaining())
             continue;
         close_frame();
         // Only here is the listener called, for it may give any command.
@@ -117,16 +112,14 @@ void pipeline::filter(int count, cf* cleaned, cf* interference)
     const int begin = f.size;
     d_input.take(count, p.layout, f);
     f.derived = bank().streams_in_use();
-    p.layout.derive(f.references, begin,
-                    f.size + (d_phase ? phase_tracker::lookahead : 0), f.derived);
-    if (d_phase)
-        d_phase->process(f, begin, bank());
-    else if (d_training.is_learning())
+    p.layout.derive(f.references, begin, f.size + d_stages.latency().lookahead,
+                    f.derived);
+    const auto output = d_stages.subtract(f, begin, *p.method);
+    if (!output && d_training.is_learning())
         p.method->adapt(f, begin, p.judge.levels.levels());
-    else
+    else if (!output)
         p.method->apply(f, begin);
-    d_output.emit(f, begin, d_phase ? d_phase->output() : f.error(), cleaned,
-                  interference);
+    d_output.emit(f, begin, output.value_or(f.error()), cleaned, interference);
 }
 
 void pipeline::close_frame()
@@ -138,14 +131,13 @@ void pipeline::close_frame()
     const flush_denormals fast;
     f.summarise(d_loops);
     assess(f);
-    if (d_phase)
-        d_phase->finish(f, d_verdict, bank());
+    const bool anew = d_stages.finish(
+        f, { d_verdict, d_training.is_learning(), d_depth.is_proven() }, *p.method);
     if (d_training.is_learning())
-        learn(f);
+        learn(f, anew);
     else
         watch_frozen_taps(f);
-    if (d_settings.guard)
-        d_output.decide(f, d_verdict, distrusts_taps());
+    d_output.decide(f, d_verdict, distrusts_taps());
     f.advance();
 
     if (f.count > 0 && p.search)
@@ -183,7 +175,7 @@ void pipeline::assess(const frame& f)
         p.judge.levels.confirm(f);
 }
 
-void pipeline::learn(const frame& f)
+void pipeline::learn(const frame& f, bool anew)
 {
     parts& p = *d_parts;
     if (d_verdict != verdict::good) {
@@ -193,8 +185,8 @@ void pipeline::learn(const frame& f)
             d_training.count(f.antenna_samples, d_depth.helps());
         else
             d_training.pass();
-    } else if (!d_depth.is_proven() &&
-               (meets_new_level(f) || (d_settings.guard && p.judge.levels.saw_onset()))) {
+    } else if (anew ||
+               (!d_depth.is_proven() && d_settings.guard && p.judge.levels.saw_onset())) {
         // The transmitter has only now come on: all before was noise.
         begin_training(d_training.period(), taps_in_force::discard);
         d_training.pass();
@@ -207,18 +199,6 @@ void pipeline::learn(const frame& f)
             d_training.count(f.clipped || f.nonfinite ? f.count : f.antenna_samples,
                              d_depth.helps());
     }
-}
-
-// An amplifier's level that was not given comes from the first signal that is no noise.
-bool pipeline::meets_new_level(const frame& f)
-{
-    const auto& amplifier = d_parts->layout.amplifier;
-    const double power = f.reference_moments[0].power();
-    if (d_settings.amplifier_level != 0.0 ||
-        power <= tuning::levels::range_ratio * std::pow(amplifier->level, 2))
-        return false;
-    amplifier->level = static_cast<float>(std::sqrt(power));
-    return true;
 }
 
 void pipeline::watch_frozen_taps(const frame& f)
@@ -267,10 +247,10 @@ void pipeline::realign(int offset, int reserve)
 
 void pipeline::begin_training(int64_t period, taps_in_force taps)
 {
-    if (taps == taps_in_force::discard)
+    if (taps == taps_in_force::discard) {
         bank().clear();
-    if (d_phase && taps == taps_in_force::discard)
-        d_phase->restart();
+        d_stages.restart();
+    }
     if (taps == taps_in_force::discard || d_parts->staleness.has_changed())
         assess_anew(0);
     d_parts->staleness.expect(0);

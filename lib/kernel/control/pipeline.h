@@ -8,8 +8,7 @@
 #include "kernel/monitor/echo_detector.h"
 #include "kernel/monitor/frame_judge.h"
 #include "kernel/monitor/power_meter.h"
-#include "kernel/stages/phase_tracker.h"
-#include "kernel/stages/virtual_lines.h"
+#include "kernel/stages/stage_chain.h"
 #include "output_guard.h"
 #include "training.h"
 
@@ -48,18 +47,15 @@ public:
 
     taps_t taps() const override { return bank().taps(); }
     void copy_taps(taps_t& rows) const override { bank().copy_taps(rows); }
-    cf dc() const override { return bank().dc + (d_phase ? d_phase->dc() : cf()); }
+    cf dc() const override { return bank().dc + d_stages.dc(); }
     mask_t mask() const override { return d_settings.mask; }
     int digital_delay() const override { return d_settings.digital_delay; }
     canceller_status status() const override;
-    size_t references() const override
-    {
-        return d_settings.amplifier_level ? 1 : d_settings.mask.size();
-    }
+    size_t references() const override { return d_stages.references(); }
 
     input_ring share_ring(int64_t block)
     {
-        return d_lines ? input_ring{} : d_input.past().share(block);
+        return d_stages.latency().buffered ? input_ring{} : d_input.past().share(block);
     }
 
     //! End the frame here, so that a change applies from the next sample.
@@ -69,6 +65,7 @@ private:
     //! What depends on the mask.
     struct parts {
         parts(const canceller_settings& settings,
+              stage_chain& stages,
               const simd::routines& loops,
               const estimator_factory& make_estimator);
         tap_layout layout;
@@ -84,12 +81,11 @@ private:
     filter_bank& bank() const { return d_parts->method->bank(); }
     int64_t now() const { return d_input.antenna_end(); }
 
-    void cancel(const cf* const* inputs, cf* cleaned, cf* interference, size_t count);
-    int delay() const { return d_input.delay() + (d_lines ? virtual_lines::latency : 0); }
-    bool meets_new_level(const frame& f);
+    void cancel(const stage::inputs& inputs, cf* cleaned, cf* interference);
+    int delay() const { return d_input.delay() + d_stages.latency().buffered; }
     void filter(int count, cf* cleaned, cf* interference);
     void assess(const frame& f);
-    void learn(const frame& f);
+    void learn(const frame& f, bool anew);
     void watch_frozen_taps(const frame& f);
     void align(const frame& f);
     void realign(int offset, int reserve = 0);
@@ -108,9 +104,8 @@ private:
     canceller_settings d_settings;
     const simd::routines& d_loops;
     estimator_factory d_make_estimator;
+    stage_chain d_stages;
     std::unique_ptr<parts> d_parts;
-    std::optional<virtual_lines> d_lines;
-    std::optional<phase_tracker> d_phase;
     frame_assembler d_input;
     aligner d_aligner;
     training d_training;

@@ -44,8 +44,7 @@ uint64_t pipeline::set_taps(const taps_t& taps, cf dc, double expected_db)
     close_frame();
     bank().set_taps(taps);
     bank().dc = dc;
-    if (d_phase)
-        d_phase->restart();
+    d_stages.restart();
     if (d_training.is_learning()) {
         begin_training(d_training.period(), taps_in_force::keep);
     } else {
@@ -65,11 +64,9 @@ void pipeline::set_mask(const mask_t& mask, int digital_delay)
     canceller_settings settings = d_settings;
     settings.mask = mask;
     settings.digital_delay = digital_delay;
-    auto fresh = std::make_unique<parts>(settings, d_loops, d_make_estimator);
+    auto fresh = std::make_unique<parts>(settings, d_stages, d_loops, d_make_estimator);
 
     close_frame();
-    if (fresh->layout.amplifier)
-        fresh->layout.amplifier->level = d_parts->layout.amplifier->level;
     fresh->method->bank().set_taps(taps(), d_settings.digital_delay - digital_delay);
     fresh->method->bank().dc = bank().dc;
     fresh->judge.levels.inherit(d_parts->judge.levels);
@@ -127,9 +124,7 @@ canceller_status pipeline::status() const
     s.doppler = d_training.is_learning() ? d_parts->method->doppler() : 0;
     if (const auto lag = d_parts->echoes.lag())
         s.echo_beyond_span = *lag - d_settings.digital_delay;
-    s.carrier_offset = d_phase ? d_phase->offset() : 0;
-    if (const auto& amplifier = d_parts->layout.amplifier)
-        s.amplifier_level = amplifier->level;
+    d_stages.report(s);
     return s;
 }
 

@@ -1,77 +1,111 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/tuning.h"
+#include "hermitian.h"
 #include "residual_whitener.h"
+#include "waveform_signature.h"
 
 namespace gr::fdsic::kernel {
 
-//! The normal equations of some frames, each weighted by the inverse of its residual.
+/*!
+ * One measurement for the Kalman filter: the normal equations of some frames.
+ *
+ * With the regressors U, the error e and the weights W, the Gram matrix is G = U^H W U
+ * and the gradient is g = U^H W e. A frame's weight is one over its noise power.
+ *
+ * G costs far more than g. While the waveform is steady, the mean of earlier batches
+ * stands in for it.
+ */
 class batch
 {
 public:
-    batch(const tap_layout& layout, const simd::routines& loops)
-        : d_unknowns(static_cast<int>(layout.taps.size()) + 1), d_sums(layout, loops)
-    {
-    }
+    batch(const tap_layout& layout, const simd::routines& loops);
 
-    using signal = residual_whitener::signal;
+    //! The unknowns of the batches to come. This empties the present one.
+    void select(const std::vector<int>& unknowns);
+    //! Forget the waveform's past.
+    void restart();
+    //! Start the next batch. \param exact whether G must be measured
+    void begin(bool exact);
+    void add(const frame& f, residual_whitener& whitened);
 
-    void add(residual_whitener& frame)
-    {
-        constexpr double step = tuning::acquisition::weight_step_ratio;
-        if (frame.noise() > step * d_noise || frame.noise() < d_noise / step)
-            d_noise = frame.noise();
-        add(frame, d_noise);
-    }
-
-    //! With a weight for this noise, whatever the frame's residual.
-    void add(residual_whitener& frame, double noise, signal which = signal::target)
-    {
-        frame.add_to(d_sums, 1 / noise, which);
-        d_information += frame.information() * frame.noise() / noise;
-        d_error += frame.samples() * frame.noise() / noise;
-    }
-
-    //! Complete the matrix. clear() must come before the next add().
-    void finish() { d_gram = &d_sums.finish(); }
+    int samples() const { return d_sums.samples; }
+    //! Whether the frames so far show plainly that the taps are wrong.
+    bool shows_error(double noise_ratio) const;
 
     /*!
-     * The frames were weighted by what the old taps left. A fit to the batch alone shows
-     * its true noise, which is then made the unit.
-     * \return the ratio by which that fit beats the old taps; nothing if there is no fit
+     * Work out the measurement. Returns false if it is of no use, because the waveform
+     * has changed and G was not measured.
+     * \param last        the latest frame, if it is still at hand
+     * \param noise_ratio the noise in the references' band, over white noise of equal
+     * power
+     * \param motion      the slopes' noise q, as a power in the antenna's signal
      */
-    std::optional<double> fit_alone(solver& s)
-    {
-        if (freedom() < tuning::acquisition::least_freedom)
-            return std::nullopt;
-        const auto residual = s.fit(*d_gram, solver::least_ridge);
-        if (!residual || !(*residual > 0))
-            return std::nullopt;
-        const double scale = freedom() / *residual;
-        d_gram->triangularView<Eigen::Lower>() *= scale;
-        d_information *= scale;
-        return d_error / samples() * scale;
-    }
+    bool finish(const frame* last, double noise_ratio, double motion);
+    //! The mean of earlier batches is wrong for this one.
+    void distrust();
+    //! Refer the error to other values of the unknowns: the present ones plus \p shift.
+    void move_origin(const column& shift);
 
-    void clear()
-    {
-        if (samples() > 0)
-            d_sums.clear();
-        d_information = d_error = 0;
-    }
+    //! Take out of the measurement what a turn of the \p taps as a whole would explain.
+    void ignore_phase(column& taps);
 
-    int samples() const { return d_sums.samples(); }
-    int freedom() const { return samples() - d_unknowns; }
-    double information() const { return d_information; }
-    Eigen::MatrixXcd& gram() const { return *d_gram; }
+    hermitian G;
+    column g;
+    //! e^H W e, and what is left of that after a fit to this batch alone, if there is
+    //! one.
+    double error_energy = 0;
+    std::optional<double> unexplainable;
+
+    //! Whether the waveform is like that of the batches before.
+    bool is_steady() const { return d_is_steady; }
+    bool is_notched() const { return d_notched; }
+    //! Whether a stage has taken the phase that all echoes share out of the error.
+    bool hides_phase() const { return d_error_share.has_value(); }
+    bool is_exact() const { return d_exact; }
+    //! The sum of the samples' weights.
+    double weight() const { return d_scale * d_sums.weight; }
+    //! Weighted means: of the input count, and of the antenna's power.
+    double time() const { return d_start + d_sums.time / d_sums.weight; }
+    double antenna_power() const { return d_sums.antenna / d_sums.weight; }
+    //! The power of what no taps could remove.
+    double noise() const { return d_noise; }
 
 private:
-    const int d_unknowns;
-    covariance d_sums;
-    Eigen::MatrixXcd* d_gram = nullptr;
-    //! d_error is the weighted sum of squares that the taps in force left.
-    double d_noise = 0, d_information = 0, d_error = 0;
+    struct sums {
+        int samples = 0;
+        //! All are weighted.
+        double weight = 0, time = 0, antenna = 0, error = 0, information = 0,
+               constant = 0;
+        cd error_sum;
+        std::array<double, max_references> references{};
+    };
+
+    void discount(double noise_ratio, double motion);
+    void take_measured(double noise_ratio, double motion);
+    void take_remembered();
+    void remember();
+
+    const tap_layout& d_layout;
+    const simd::routines& d_loops;
+    std::vector<int> d_taps;
+    covariance d_covariance;
+    hermitian d_factor;
+    column d_scratch;
+    //! By slot: the last frame's correlations, and their weighted sums.
+    Eigen::VectorXcd d_products, d_correlations;
+    sums d_sums;
+    bool d_exact = true, d_notched = false, d_is_steady = false;
+    //! d_scale is what finish() multiplied all weights by.
+    double d_start = 0, d_frame_noise = 0, d_noise = 0, d_scale = 1;
+    std::optional<double> d_error_share;
+
+    //! The sum of G over a steady waveform, with each batch scaled to its samples.
+    hermitian d_steady;
+    waveform_signature d_signature;
+    bool d_steady_notched = false;
+    //! Samples in that sum, how many it needs, and those since it was last added to.
+    double d_steady_samples = 0, d_needed_samples = 0, d_skipped_samples = 0;
 };
 
 } // namespace gr::fdsic::kernel

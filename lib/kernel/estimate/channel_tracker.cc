@@ -1,190 +1,331 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "channel_tracker.h"
+#include <utility>
 
 namespace gr::fdsic::kernel {
 
-using namespace tuning::tracking;
+using namespace tuning::batches;
+using namespace tuning::innovation;
+using namespace tuning::prior;
 
 channel_tracker::channel_tracker(const tap_layout& layout,
                                  const simd::routines& loops,
-                                 reference_basis& basis,
+                                 int digital_delay,
                                  double memory)
     : d_layout(layout),
-      d_loops(loops),
-      d_basis(basis),
-      d_models(loops, basis.capacity(), memory),
-      d_dc(loops, memory),
-      d_unseen(basis),
-      d_slots(basis.capacity() - 1),
-      d_streams(basis.capacity() - 1),
-      d_products(layout.slots),
-      d_gradient(basis.capacity()),
-      d_vectors(4, 0, basis.capacity()),
-      d_taps(basis.capacity()),
-      d_slope(basis.capacity()),
-      d_rounded_taps(layout),
-      d_rounded_slope(layout)
+      d_constant(static_cast<int>(layout.taps.size())),
+      d_digital_delay(digital_delay),
+      d_memory(memory),
+      d_filter(d_constant + 1, motion_model::most_slopes(layout), loops),
+      d_levels(layout),
+      d_motion(layout, digital_delay, d_levels),
+      d_test(d_constant + 1),
+      Lambda(d_constant + 1),
+      rho(d_constant + 1),
+      d_drift_applied(d_constant + 1)
 {
+    d_moving.reserve(d_constant + 1);
 }
 
-void channel_tracker::start(const acquisition& fit,
-                            const filter_bank& taps,
-                            const frame& f)
+void channel_tracker::restart()
 {
-    const double samples = static_cast<double>(fit.agreeing_samples());
-    d_unit = fit.information() / samples;
-    d_interval = std::max(interval_per_unknown * d_basis.size(), shortest_interval) -
-                 frame_size / 2;
-    for (int k = 0; k < d_basis.size(); k++)
-        d_gradient[k] = fit.gradient()[d_basis.order()[k]];
-    for (int k = 1; k < d_basis.size(); k++) {
-        const tap_layout::tap& tap = d_layout.taps[d_basis.order()[k]];
-        d_slots[k - 1] = tap.slot;
-        d_streams[k - 1] = tap.stream;
-        d_taps[k] = get(taps.coefficients(), tap.slot);
+    d_filter.restart();
+    d_levels.restart();
+    d_motion.restart();
+    d_test.restart();
+    d_supported.reset();
+    d_has_dc = d_was_surprised = false;
+    d_noise = INFINITY;
+    d_weight = d_drift = d_tracking_error = d_slope_power = d_interference_power = 0;
+    std::fill(d_drift_applied.begin(), d_drift_applied.end(), 0);
+}
+
+void channel_tracker::use(const std::vector<int>& unknowns, const stream_set& copies)
+{
+    d_motion.set_copies(copies);
+    d_moving.clear();
+    std::set_intersection(unknowns.begin(), unknowns.end(), d_filter.moving().begin(),
+                          d_filter.moving().end(), std::back_inserter(d_moving));
+    d_filter.use(unknowns, d_moving);
+    d_test.clear();
+}
+
+void channel_tracker::predict(const batch& b)
+{
+    if (d_weight == 0)
+        d_time = d_alarm_time = d_doppler_time = b.time() - b.samples();
+    d_elapsed = b.time() - std::exchange(d_time, b.time());
+    d_levels.add(b, d_filter.unknowns());
+    const auto is_like = [](double a, double usual) {
+        return a < 1.5 * usual && usual < 1.5 * a;
+    };
+    if (const double q = d_motion.power();
+        q > settled_ratio * d_settled_q || settled_ratio * q < d_settled_q) {
+        d_settled_q = q;
+        d_settled_time = d_time + memory_batches * d_elapsed;
     }
-    d_basis.project(d_gradient, std::sqrt(d_unit) / fit.information(), d_vectors[0]);
-    put(d_vectors[0], 0, {});
-    const simd::const_row estimate = d_vectors[0];
-    d_models.start(d_basis.size(), &estimate, nullptr,
-                   fit.is_adopted() ? 0 : 1 / first_weight, samples, 1);
-    d_dc.start(taps.dc, samples, f);
-    d_unseen.clear();
-    fill_zero(d_vectors[3], d_basis.capacity());
-    d_slope.setZero();
-    d_gradient.setZero();
-    d_rounded_taps.assign(taps);
-    d_rounded_slope.clear();
-    d_sums = {};
-    d_time = static_cast<double>(f.start + f.size) - (fit.is_still() ? 0 : samples / 2);
-    d_followed = d_impossible = d_slope_power = d_power = 0;
-    d_coast_limit.reset();
-}
-
-channel_tracker::finding
-channel_tracker::add(const frame& f, residual_whitener& whitened, const filter_bank& taps)
-{
-    const simd::const_row error = whitened.is_notching()
-                                      ? whitened.weighted_error()
-                                      : simd::const_row(f.error() + f.begin);
-    d_loops.correlate_taps(taps.groups(), error, f.references[0] + f.begin, f.count,
-                           d_products.data());
-    const double weight = 1 / whitened.noise();
-    const cf mean = whitened.is_notching() ? d_loops.measure(error, f.count).mean
-                                           : f.error_moments.mean;
-    d_gradient[0] += cd(mean) * (weight * f.count);
-    for (int k = 1; k < d_basis.size(); k++)
-        d_gradient[k] += weight * std::conj(d_products[d_slots[k - 1]]);
-
-    const double information = whitened.information();
-    d_sums.samples += f.count;
-    d_sums.information += information;
-    d_dc.add(f);
-    d_sums.time += information * (static_cast<double>(f.start) - d_time + f.size / 2.0);
-    d_sums.followed += information * d_followed;
-    const double interference =
-        std::max(f.antenna_moments.variance - f.error_moments.variance, 0.0f);
-    d_power += (interference / f.reference_power * d_unit - d_power) / memory_updates;
-    // After a pause the taps are furthest off, and the first correction cannot wait.
-    if (d_sums.samples < (d_coast_limit ? d_interval / 3 : d_interval))
-        return finding::none;
-
-    const finding found = update(whitened.is_notching());
-    d_sums = {};
-    d_dc.drop_frames();
-    d_gradient.setZero();
-    return found;
-}
-
-channel_tracker::finding channel_tracker::update(bool notched)
-{
-    const double information = d_sums.information / d_unit,
-                 rate = information / d_sums.samples;
-    const simd::row innovation = d_vectors[0];
-    d_basis.project(d_gradient, std::sqrt(d_unit) / d_sums.information, innovation);
-    put(innovation, 0, {}); // the constant only serves to centre the others
-    // Times the rate, a power in the directions is a share of the residual's.
-    const double explained =
-        rate * d_loops.measure(innovation, d_basis.size()).power() * d_basis.size();
-    if (explained < impossible_ratio)
-        d_impossible = std::max(d_impossible - forgiven_share, 0.0);
-    else if (++d_impossible >= impossible_updates || !std::isfinite(explained))
-        return finding::wrong_basis;
-    else // a rare event, which the basis underrates by about so much
-        d_loops.accumulate(innovation, static_cast<float>(1 / explained - 1),
-                           d_basis.size(), innovation);
-
-    const bool risen = rate * jump_ratio < d_models.usual_rate();
-    const double elapsed = d_sums.time / d_sums.information,
-                 followed = d_sums.followed / d_sums.information;
-    const model_bank::measurement measured{ innovation, information, rate, elapsed,
-                                            followed };
-    const double unforeseen = d_models.update(measured);
-    d_dc.update(measured, notched ? nullptr : &d_models);
-    correct_taps(followed);
-    d_time += elapsed;
-    d_coast_limit.reset();
-    if (const int moving = d_basis.size() - 1; !risen)
-        d_slope_power += (d_loops.measure(d_models.slope() + 1, moving).power() * moving -
-                          d_slope_power) /
-                         memory_updates;
-    return d_models.updates() > settling_updates && risen &&
-                   rate * unforeseen > jump_share
-               ? finding::jump
-               : finding::none;
-}
-
-void channel_tracker::finish_review()
-{
-    if (d_unseen.finds_step(d_loops, std::sqrt(d_unit), d_vectors[0]))
-        copy(d_vectors[0], d_basis.size(), d_vectors[3]);
-}
-
-void channel_tracker::correct_taps(double followed)
-{
-    d_loops.accumulate(d_models.step(), 1, d_basis.size(), d_vectors[3]);
-    const simd::const_row in[] = { d_vectors[3], d_models.slope() };
-    const simd::row out[] = { d_vectors[1], d_vectors[2] };
-    d_basis.to_taps(in, out);
-    fill_zero(d_vectors[3], planes::whole_vectors(d_basis.size()));
-    const double unit = 1 / std::sqrt(d_unit);
-    const simd::row taps = d_rounded_taps.coefficients(),
-                    slope = d_rounded_slope.coefficients();
-    cd dc_step, dc_slope;
-    for (int k = 1; k < d_basis.size(); k++) {
-        const double scale = unit * d_basis.scale(k);
-        const cd step = scale * cd(get(out[0], k));
-        d_taps[k] += followed * d_slope[k] + step;
-        d_slope[k] = scale * cd(get(out[1], k));
-        put(taps, d_slots[k - 1], cf(d_taps[k]));
-        put(slope, d_slots[k - 1], cf(d_slope[k]));
-        const int stream = d_streams[k - 1];
-        const cd mean = d_layout.amplifier && stream > 0 ? d_basis.mean(k)
-                                                         : d_dc.mean_of(d_layout, stream);
-        dc_step += times(mean, step);
-        dc_slope += times(mean, d_slope[k]);
+    const bool steady = !b.is_exact() && d_filter.is_factorised() &&
+                        d_time > std::max(d_alarm_time + d_memory, d_settled_time) &&
+                        is_like(b.weight(), d_factorised_weight) &&
+                        is_like(d_elapsed, b.samples());
+    const int skipped = std::exchange(d_reuses, 0);
+    if (steady && skipped < most_reuses &&
+        (skipped + 2) * b.samples() * drift_turns <= d_memory) {
+        d_reuses = skipped + 1;
+        return d_filter.advance_state(d_elapsed);
     }
-    d_dc.offset(dc_step, dc_slope);
+    // A still channel's information adds up. Where taps move, it is in balance with their
+    // noise.
+    const int batches = steady && d_filter.moving().empty() ? 1 + skipped : 1;
+    if (batches > 1)
+        d_filter.add_information(b.G, skipped);
+    d_factorised_weight = b.weight();
+    d_motion.choose_slopes(d_filter, measure_doppler(b));
+    drift(batches * b.weight(), batches * b.samples());
+    d_motion.predict(d_filter, d_elapsed);
 }
 
-void channel_tracker::predict(int64_t now, filter_bank& taps)
+// Every value takes a slow random walk, such that the estimate rests on `memory` samples.
+// Old evidence goes only as fast as equally good evidence comes. Each update adds the
+// noise to a few unknowns in turn.
+void channel_tracker::drift(double weight, int samples)
 {
-    d_followed = static_cast<double>(now) - d_time + frame_size / 2;
-    if (const double usual = 2 * (d_interval + frame_size);
-        d_followed > usual) { // a pause
-        if (!d_coast_limit)
-            d_coast_limit = std::max(coast_time_constants / d_models.bandwidth(), usual);
-        d_followed = std::min(d_followed, *d_coast_limit);
+    const double most = std::max(d_weight, d_memory * weight / samples);
+    d_drift += 1 / most - 1 / std::max(d_weight + weight, most);
+    d_weight = std::min(d_weight + weight, most);
+
+    const auto& unknowns = d_filter.unknowns();
+    const double due = std::min(drift_turns * samples / d_memory, 1.0);
+    for (int n = 0; n < due * static_cast<double>(unknowns.size()); n++) {
+        const int k = unknowns[d_next_drift = (d_next_drift + 1) % unknowns.size()];
+        d_filter.add_noise(d_filter.value_place(k),
+                           (d_drift - std::exchange(d_drift_applied[k], d_drift)) /
+                               d_levels.power(k));
     }
-    taps.assign(d_rounded_taps);
-    d_loops.accumulate(d_rounded_slope.coefficients(), static_cast<float>(d_followed),
-                       d_layout.slots, taps.coefficients());
-    taps.dc = d_dc.after(d_followed);
+}
+
+// A weak stream may be a transmitter that has not started yet. Until the antenna has
+// shown it, its taps are held to the size that suits the strongest. The constant is held
+// at zero.
+void channel_tracker::set_prior(const batch& b)
+{
+    const auto& unknowns = d_filter.unknowns();
+    const int taps = static_cast<int>(unknowns.size()) - 1;
+    const double scale = taps / share_ratio / d_levels.antenna(),
+                 strongest = d_levels.strongest_power();
+    for (int place = 0; place < taps; place++) {
+        const double power = d_levels.power(unknowns[place]);
+        const int stream = d_layout.taps[unknowns[place]].stream;
+        Lambda[place] = scale * (d_supported[stream] || d_layout.has_candidates
+                                     ? power
+                                     : std::max(power, strongest));
+    }
+    Lambda[taps] =
+        d_has_dc ? 1 / (share_ratio * d_levels.antenna())
+                 : 1e6 * (d_filter.information().diagonal(taps) + b.G.diagonal(taps));
+}
+
+//! Returns whether that changes the prior much.
+bool channel_tracker::update_support(const batch& b)
+{
+    const auto& unknowns = d_filter.unknowns();
+    const int taps = static_cast<int>(unknowns.size()) - 1;
+    const double weak = tuning::frames::dead_reference_share * d_levels.strongest_power();
+    bool changed = false;
+    for (int place = 0; place < taps; place++)
+        if (const int stream = d_layout.taps[unknowns[place]].stream;
+            !d_supported[stream] && d_filter.evidence_in_solve(place) > alarm_nats) {
+            d_supported.set(stream);
+            changed |= d_levels.power(unknowns[place]) < weak;
+        }
+    const double doubt = d_test.noise_ratio(d_constant) * (b.is_notched() ? 10 : 1);
+    const bool has_dc =
+        !b.hides_phase() && (d_filter.slope_place(d_constant) >= 0 ||
+                             d_filter.evidence_in_solve(taps) > alarm_nats * doubt);
+    changed |= has_dc && !d_has_dc;
+    d_has_dc = has_dc;
+    return changed;
+}
+
+bool channel_tracker::solve(const batch& b)
+{
+    set_prior(b);
+    if (!d_filter.solve(b.G, b.g, Lambda))
+        return false;
+    if (!update_support(b))
+        return true;
+    set_prior(b);
+    return d_filter.solve(b.G, b.g, Lambda);
+}
+
+channel_tracker::verdict channel_tracker::test(const batch& b, bool averages)
+{
+    const auto& unknowns = d_filter.unknowns();
+    b.G.subtract_product(b.g, d_filter.step(), rho);
+    const auto nats_at = [&](int place) {
+        // A carrier near DC looks like a constant for a short while.
+        if (unknowns[place] == d_constant &&
+            (b.is_notched() || b.hides_phase() || b.samples() < 4 * frame_size))
+            return 0.0;
+        return d_test.nats(unknowns[place], rho[place], b.G.diagonal(place));
+    };
+    verdict v;
+    double left = b.error_energy, removed = 0;
+    for (int place = 0; place < b.G.size(); place++) {
+        left -= times(std::conj(d_filter.step()[place]), b.g[place] + rho[place]).real();
+        removed += times(std::conj(d_filter.step()[place]), b.g[place]).real();
+        v.nats = std::max(v.nats, nats_at(place));
+    }
+    v.excess = left - b.unexplainable.value_or(left);
+    // While a direction is being learnt, noise in the references leaves a little of it.
+    const bool biased = !averages && v.nats > alarm_nats + left_share * removed;
+    v.alarm = biased || v.excess > jump_ratio * b.samples();
+    // A narrow band shows an error at all lags alike. Most echoes come early.
+    double nearest = INFINITY;
+    for (int place = 0; v.alarm && place < b.G.size(); place++) {
+        const int k = unknowns[place];
+        const double distance =
+            k == d_constant ? most_streams * max_long_length
+                            : d_layout.taps[k].stream * max_long_length +
+                                  std::abs(d_layout.taps[k].lag - d_digital_delay - 1.1);
+        if ((v.nats <= alarm_nats || nats_at(place) >= 0.7 * v.nats) &&
+            distance < nearest) {
+            nearest = distance;
+            v.suspect = k;
+        }
+    }
+    return v;
+}
+
+//! Each tap near the suspect, or each of all, may be wrong by as much as would cause that
+//! energy in the batch.
+void channel_tracker::raise_uncertainty(const batch& b,
+                                        std::optional<int> suspect,
+                                        double energy)
+{
+    for (const int k : d_filter.unknowns())
+        if (!suspect || d_motion.coupling(*suspect, k) > 0)
+            d_filter.add_noise(d_filter.value_place(k),
+                               energy / (b.weight() * d_levels.power(k)));
+}
+
+channel_tracker::outcome channel_tracker::update(const batch& b, bool averages)
+{
+    const auto removed = [&] {
+        double sum = 0;
+        for (int place = 0; place < b.G.size(); place++)
+            sum += times(std::conj(d_filter.step()[place]), b.g[place]).real();
+        return sum;
+    };
+    if (d_reuses > 0)
+        d_filter.solve_again(b.g);
+    else if (!solve(b))
+        return outcome::failed;
+    const verdict first = test(b, averages);
+    if (!b.is_exact() && removed() > b.error_energy / 2)
+        return outcome::rejected;
+
+    const double energy = std::max(first.excess, first.nats);
+    // A new part of the band may only show what has drifted since it was last seen.
+    const bool jumped =
+        first.alarm && b.is_steady() &&
+        energy / b.weight() > jump_ratio * d_noise * (1 + 10 * d_tracking_error);
+    d_noise = b.samples() / b.weight();
+    if (jumped)
+        d_levels.rescale(b, d_filter.unknowns());
+    if (first.alarm) {
+        d_test.clear();
+        double raised = energy;
+        const bool is_local = !jumped;
+        for (int round = 0; round < most_rounds; round++, raised *= 100) {
+            raise_uncertainty(
+                b, round == 0 && is_local ? std::optional(first.suspect) : std::nullopt,
+                raised);
+            if (!solve(b))
+                return outcome::failed;
+            if (!test(b, averages).alarm)
+                break;
+        }
+    }
+    const double error =
+        d_filter.moving().empty() ? 0 : std::min(removed() / b.samples(), 1e3);
+    if (!jumped)
+        d_tracking_error +=
+            (error - d_tracking_error) * std::min(b.samples() / level_samples, 1.0);
+    if (d_reuses > 0 && !first.alarm)
+        d_filter.update_state();
+    else
+        d_filter.update(b.G);
+    for (const int k : d_filter.unknowns()) {
+        const int place = d_filter.value_place(k);
+        d_test.add(k, rho[place], b.G.diagonal(place),
+                   k != d_constant && d_layout.taps[k].stream < d_layout.references);
+    }
+    d_test.finish_batch();
+    d_motion.observe(d_filter, b, d_elapsed);
+    if (b.hides_phase()) // nothing else would ever stop such a rotation
+        d_filter.remove_rotation(rotation(b));
+    if (first.alarm && !averages) {
+        const double span =
+            std::max(d_time - std::exchange(d_alarm_time, d_time), d_elapsed);
+        if (!jumped || span < (d_was_surprised ? d_memory : memory_batches * d_elapsed))
+            d_motion.suspect(d_filter, first.suspect,
+                             energy / b.weight() / (span * span));
+    }
+    d_was_surprised |= first.alarm;
+    if (jumped) {
+        // The batch may be part old and part new, so the next one must prevail.
+        raise_uncertainty(b, std::nullopt, energy);
+        d_weight = b.weight();
+    }
+    return jumped ? outcome::jumped : first.alarm ? outcome::surprised : outcome::updated;
+}
+
+//! a^H G c, over the taps that move.
+template <typename A, typename C>
+cd channel_tracker::moving_product(const batch& b, A&& a, C&& c) const
+{
+    cd sum;
+    for (const int i : d_filter.moving()) {
+        cd row;
+        for (const int j : d_filter.moving())
+            if (i != d_constant && j != d_constant)
+                row += times(b.G(d_filter.value_place(i), d_filter.value_place(j)), c(j));
+        sum += times(std::conj(a(i)), row);
+    }
+    return sum;
+}
+
+//! The rate at which the slopes turn the moving taps as a whole, in radians per sample.
+double channel_tracker::rotation(const batch& b) const
+{
+    const auto value = [&](int k) { return d_filter.value(k); };
+    const double energy = moving_product(b, value, value).real();
+    return energy > 0 ? moving_product(b, value, [&](int k) { return d_filter.slope(k); })
+                                .imag() /
+                            energy
+                      : 0;
+}
+
+//! Returns s^H G s per sample.
+double channel_tracker::measure_doppler(const batch& b)
+{
+    const auto slope = [&](int k) { return d_filter.slope(k); };
+    const double power = moving_product(b, slope, slope).real();
+    const double forgotten = std::min(
+        (d_time - std::exchange(d_doppler_time, d_time)) / (2 * level_samples), 0.5);
+    d_slope_power += (power / b.weight() - d_slope_power) * forgotten;
+    d_interference_power +=
+        (std::max(b.antenna_power() - b.noise(), 0.0) - d_interference_power) * forgotten;
+    return power / b.weight() * d_levels.rate(d_constant);
 }
 
 double channel_tracker::doppler() const
 {
-    return d_power > 0 ? std::sqrt(d_slope_power / d_power) / (2 * M_PI) : 0;
+    return d_interference_power > 0
+               ? std::sqrt(std::max(d_slope_power, 0.0) / d_interference_power) /
+                     (2 * M_PI)
+               : 0;
 }
 
 } // namespace gr::fdsic::kernel

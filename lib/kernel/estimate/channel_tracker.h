@@ -1,82 +1,115 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "acquisition.h"
-#include "blind_spot.h"
-#include "dc_tracker.h"
+#include "innovation_test.h"
+#include "motion_model.h"
 
 namespace gr::fdsic::kernel {
 
 /*!
- * Keeps the taps and their slope, and corrects both from the correlation of the error
- * with the references. That costs about as much as the filter, so every sample is used.
+ * Runs the Kalman filter, one batch at a time.
+ *
+ * A direction that the waveform does not excite keeps its estimate. If the innovation is
+ * more than the model allows, there is one answer: the uncertainty is raised until the
+ * model explains it.
  */
 class channel_tracker
 {
 public:
-    enum class finding {
-        none,
-        //! The references explain a rise of the residual that no motion model foresaw.
-        jump,
-        //! The basis does not suit the references any more.
-        wrong_basis,
-    };
-
     channel_tracker(const tap_layout& layout,
                     const simd::routines& loops,
-                    reference_basis& basis,
+                    int digital_delay,
                     double memory);
 
-    //! Take over, after the frame \p f.
-    void start(const acquisition& fit, const filter_bank& taps, const frame& f);
-    //! \param taps must use every tap of the basis
-    finding add(const frame& f, residual_whitener& whitened, const filter_bank& taps);
-    //! Set the taps for the frame that starts at \p now.
-    void predict(int64_t now, filter_bank& taps);
+    void restart();
+    //! Estimate only these unknowns from now on. See motion_model::set_copies().
+    void use(const std::vector<int>& unknowns, const stream_set& copies);
 
-    //! Take a batch that refreshes the basis, and mend what it shows once that is done.
-    void review(const batch& errors, double share) { d_unseen.add(errors, share); }
-    void finish_review();
+    enum class outcome {
+        updated,
+        //! The uncertainty had to be raised.
+        surprised,
+        //! The channel is not what it was.
+        jumped,
+        //! The batch's Gram matrix was assumed, and was wrong. Nothing is learnt from it.
+        rejected,
+        //! The arithmetic has failed, and restart() must follow.
+        failed,
+    };
+    //! Bring the state to the batch's time.
+    void predict(const batch& b);
+    //! The batch's error must refer to that state.
+    //! \param averages whether to fit the mean channel, and so heed only jumps
+    outcome update(const batch& b, bool averages);
 
+    const information_filter& filter() const { return d_filter; }
+    const motion_model& motion() const { return d_motion; }
+    const stream_levels& levels() const { return d_levels; }
+    //! Whether the last update could use the gain of the one before.
+    bool is_steady() const { return d_reuses > 0; }
+    double noise_ratio() const { return d_test.noise_ratio(); }
+    //! The input count that the state belongs to.
+    double time() const { return d_time; }
+    //! The error that updates have lately removed, over the noise.
+    double tracking_error() const { return d_tracking_error; }
+    //! The root mean square of the echoes' Doppler, in cycles per sample.
     double doppler() const;
 
 private:
-    //! The frames since the last update.
-    struct sums {
-        double samples = 0, information = 0;
-        //! Weighted by information: the time, and how long the slope had been followed.
-        double time = 0, followed = 0;
+    //! What a step leaves unexplained.
+    struct verdict {
+        //! The unknown with the most significant residual gradient.
+        int suspect = 0;
+        //! The energy that the step leaves and a fit to the batch alone does not.
+        double excess = 0;
+        double nats = 0;
+        bool alarm = false;
     };
 
-    finding update(bool notched);
-    void correct_taps(double followed);
+    void drift(double weight, int samples);
+    bool solve(const batch& b);
+    void set_prior(const batch& b);
+    bool update_support(const batch& b);
+    verdict test(const batch& b, bool averages);
+    void raise_uncertainty(const batch& b, std::optional<int> suspect, double energy);
+    template <typename A, typename C>
+    cd moving_product(const batch& b, A&& a, C&& c) const;
+    double rotation(const batch& b) const;
+    double measure_doppler(const batch& b);
 
     const tap_layout& d_layout;
-    const simd::routines& d_loops;
-    reference_basis& d_basis;
-    model_bank d_models;
-    dc_tracker d_dc;
-    blind_spot d_unseen;
-    int d_interval = 0;
-    //! In the basis's order, without the constant.
-    std::vector<int> d_slots, d_streams;
-    Eigen::VectorXcd d_products, d_gradient;
-    //! The innovation, the taps' step and slope, and what the next step gets besides.
-    planes d_vectors;
-    sums d_sums;
+    const int d_constant, d_digital_delay;
+    const double d_memory;
+    information_filter d_filter;
+    stream_levels d_levels;
+    motion_model d_motion;
+    innovation_test d_test;
+    std::vector<double> Lambda;
+    column rho;
+    std::vector<int> d_moving;
+    //! The streams that have been seen in the antenna's signal, and whether a constant
+    //! has.
+    stream_set d_supported;
+    bool d_has_dc = false;
+    //! Whether there has been an alarm. One jump alone is no sign of motion.
+    bool d_was_surprised = false;
 
-    //! At the input count d_time. In single precision, small steps would be lost.
-    Eigen::VectorXcd d_taps, d_slope;
-    filter_bank d_rounded_taps, d_rounded_slope;
-    double d_time = 0;
-    //! For how many samples the taps in force have followed the slope, and may.
-    double d_followed = 0;
-    std::optional<double> d_coast_limit;
-    //! The information rate that is the models' unit.
-    double d_unit = 1;
-    double d_impossible = 0;
-    //! Averages of the slope's power and of the interference's, in the models' unit.
-    double d_slope_power = 0, d_power = 0;
+    double d_time = 0, d_elapsed = 0, d_alarm_time = 0, d_tracking_error = 0;
+    //! The noise power of the last batch.
+    double d_noise = 0;
+    //! The sum of the weights that a still channel's estimate rests on.
+    double d_weight = 0;
+    //! The drift so far, as a power in the antenna's signal, and what each unknown has
+    //! had.
+    double d_drift = 0;
+    std::vector<double> d_drift_applied;
+    size_t d_next_drift = 0;
+    //! Updates since J was factorised, and the weight of the batch then.
+    int d_reuses = 0;
+    double d_factorised_weight = 0;
+    //! The motion that J has followed, and the time by which it will have settled.
+    double d_settled_q = 0, d_settled_time = 0;
+    double d_doppler_time = 0, d_slope_power = 0, d_interference_power = 0;
 };
 
 } // namespace gr::fdsic::kernel

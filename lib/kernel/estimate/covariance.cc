@@ -9,28 +9,43 @@ static_assert(frame_size <= simd::most_correlated);
 covariance::covariance(const tap_layout& layout, const simd::routines& loops)
     : d_layout(layout),
       d_loops(loops),
-      d_taps(static_cast<int>(layout.taps.size())),
       d_references(layout.make_planes<double>()),
       d_operand(1),
-      d_rows(d_taps, layout.runs.size() + 2),
-      d_gram(d_taps + 2, d_taps + 2),
+      d_rows(layout.taps.size(), layout.taps.size() + 2),
+      d_gram(layout.taps.size() + 2, layout.taps.size() + 2),
       d_products(layout.slots),
-      d_head(d_taps),
-      d_tail(d_taps)
+      d_head(layout.taps.size()),
+      d_tail(layout.taps.size())
 {
-    for (size_t r = 0; r < layout.runs.size(); r++)
-        for (int k = 0; k < layout.runs[r].length; k++) {
-            d_offsets.push_back(layout.runs[r].offset + k);
-            d_leads.push_back(k == 0 ? static_cast<int>(r) : -1);
-        }
-    layout.group(d_groups, [](const auto&) { return true; });
+    std::vector<int> all(layout.taps.size());
+    std::iota(all.begin(), all.end(), 0);
+    select(all);
+}
+
+void covariance::select(const std::vector<int>& taps)
+{
+    d_taps = static_cast<int>(taps.size());
+    for (auto* list : { &d_offsets, &d_slots, &d_leads })
+        list->resize(d_taps);
+    d_runs = 0;
+    d_streams.reset();
+    for (int k = 0; k < d_taps; k++) {
+        const tap_layout::tap& tap = d_layout.taps[taps[k]];
+        d_offsets[k] = tap.offset;
+        d_slots[k] = tap.slot;
+        d_leads[k] = k > 0 && d_offsets[k - 1] + 1 == tap.offset ? -1 : d_runs++;
+        d_streams.set(tap.stream);
+    }
+    d_layout.group(d_groups, [&](const tap_layout::tap& tap) {
+        return std::binary_search(d_slots.begin(), d_slots.end(), tap.slot);
+    });
     clear();
 }
 
 void covariance::clear()
 {
-    d_rows.setZero();
-    d_gram.triangularView<Eigen::Lower>().setZero();
+    d_rows.topLeftCorner(d_taps, d_runs + 2).setZero();
+    d_gram.topLeftCorner(d_taps + 2, d_taps + 2).triangularView<Eigen::Lower>().setZero();
     d_tail_weight = 0;
     d_samples = 0;
 }
@@ -41,7 +56,7 @@ void covariance::add_edge(const Eigen::VectorXcd& edge, double weight)
         return;
     for (int j = 0; j < d_taps; j++)
         d_gram.col(j).segment(j, d_taps - j) +=
-            (weight * edge[j]) * edge.tail(d_taps - j).conjugate();
+            (weight * edge[j]) * edge.segment(j, d_taps - j).conjugate();
 }
 
 void covariance::add_row(int row,
@@ -52,7 +67,7 @@ void covariance::add_row(int row,
     d_loops.correlate_taps_double(d_groups, values, d_references[0], count,
                                   d_products.data());
     for (int k = 0; k < d_taps; k++)
-        d_rows(k, row) += weight * d_products[d_layout.taps[k].slot];
+        d_rows(k, row) += weight * d_products[d_slots[k]];
 }
 
 void covariance::add(const planes& references,
@@ -69,8 +84,9 @@ void covariance::add(const planes& references,
     };
     const int history = d_layout.length;
     for (int s = 0; s < d_layout.streams; s++)
-        widen(references[s] + (begin - history), history + count,
-              d_references[s] + -history);
+        if (d_streams[s])
+            widen(references[s] + (begin - history), history + count,
+                  d_references[s] + -history);
     const auto x = d_references[0];
 
     if (position != d_end || weight != d_tail_weight) {
@@ -92,19 +108,19 @@ void covariance::add(const planes& references,
         return cd(re.sum(), im.sum());
     };
 
-    const int runs = static_cast<int>(d_layout.runs.size());
-    for (int r = 0, k = 0; r < runs; r++) {
-        const auto& run = d_layout.runs[r];
-        cd sum = load_operand(references[0] + (run.offset + begin));
-        add_row(r, operand, count, weight);
-        for (int at = run.offset; at < run.offset + run.length; at++) {
-            if (at > run.offset)
-                sum += get(x, at + count - 1) - get(x, at - 1);
-            d_rows(k++, runs) += weight * std::conj(constant) * sum;
+    cd sum;
+    for (int k = 0; k < d_taps; k++) {
+        const int at = d_offsets[k];
+        if (d_leads[k] >= 0) {
+            sum = load_operand(references[0] + (at + begin));
+            add_row(d_leads[k], operand, count, weight);
+        } else {
+            sum += get(x, at + count - 1) - get(x, at - 1);
         }
+        d_rows(k, d_runs) += weight * times(std::conj(constant), sum);
     }
     const cd antenna_sum = load_operand(antenna + begin);
-    add_row(runs + 1, operand, count, weight);
+    add_row(d_runs + 1, operand, count, weight);
     d_gram(d_taps, d_taps) += weight * count * std::norm(constant);
     d_gram(d_taps + 1, d_taps) += weight * std::conj(antenna_sum) * constant;
     d_gram(d_taps + 1, d_taps + 1) += weight * (re.square() + im.square()).sum();
@@ -122,7 +138,8 @@ Eigen::MatrixXcd& covariance::finish()
             else
                 d_gram(i, j) += d_gram(i - 1, j - 1);
         }
-        d_gram.col(j).tail(2) = d_rows.row(j).tail(2).transpose();
+        d_gram(d_taps, j) = d_rows(j, d_runs);
+        d_gram(d_taps + 1, j) = d_rows(j, d_runs + 1);
     }
     return d_gram;
 }

@@ -19,6 +19,9 @@ class covariance
 public:
     covariance(const tap_layout& layout, const simd::routines& loops);
 
+    //! Use only some of the layout's taps, in rising order. It starts with all of them.
+    void select(const std::vector<int>& taps);
+
     //! \param position of sample \p begin in the stream, to join adjoining stretches
     //! \param constant the value of the constant regressor
     void add(const planes& references,
@@ -29,9 +32,11 @@ public:
              int64_t position,
              cd constant = 1);
 
+    const simd::tap_groups& groups() const { return d_groups; }
     int samples() const { return d_samples; }
 
-    //! Complete the lower triangle. clear() must come before the next add().
+    //! Complete the lower triangle, in the top left corner. clear() must come before the
+    //! next add().
     Eigen::MatrixXcd& finish();
     void clear();
 
@@ -41,11 +46,13 @@ private:
 
     const tap_layout& d_layout;
     const simd::routines& d_loops;
-    const int d_taps;
-    std::vector<int> d_offsets;
+    int d_taps = 0;
+    std::vector<int> d_offsets, d_slots;
+    stream_set d_streams;
     simd::tap_groups d_groups;
     //! For each tap, its run if it is the first of one, and otherwise -1.
     std::vector<int> d_leads;
+    int d_runs = 0;
     basic_planes<double> d_references, d_operand;
     //! A column for each run's first tap, the constant, and the antenna.
     Eigen::MatrixXcd d_rows;

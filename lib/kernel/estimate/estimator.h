@@ -17,19 +17,31 @@ public:
 
     //! The taps in force. restart() must follow a change to them.
     filter_bank& bank() { return d_bank; }
+    const filter_bank& bank() const { return d_bank; }
+
+    //! error = antenna - interference, for \p count samples from the frame's \p begin on.
+    virtual void subtract(const frame& f,
+                          int begin,
+                          int count,
+                          simd::const_row antenna,
+                          simd::row error) const
+    {
+        d_bank.subtract(d_loops, f.references[0] + begin, antenna, count, error);
+    }
 
     //! Write the errors of the frame's samples from \p begin on, without learning.
     void apply(frame& f, int begin) const
     {
-        d_bank.subtract(d_loops, f.references[0] + begin, f.antenna() + begin,
-                        f.size - begin, f.error() + begin);
+        subtract(f, begin, f.size - begin, f.antenna() + begin, f.error() + begin);
     }
 
     //! The same while learning. Each such frame ends in learn(), skip() or restart().
     virtual void adapt(frame& f, int begin, const levels_t&) { apply(f, begin); }
 
-    //! `misjudged`: the same, but the estimator has had to start again.
-    enum class channel { same, jumped, misjudged };
+    //! Samples that the next frame should have. Fast motion needs short frames.
+    virtual int frame_length() const { return frame_size; }
+
+    enum class channel { same, jumped };
     //! A good frame is complete. \param offset_in_doubt a fault may not be the channel's
     virtual channel learn(const frame& f, bool offset_in_doubt) = 0;
     //! Any other frame is complete.

@@ -6,269 +6,305 @@
 namespace gr::fdsic::kernel {
 namespace {
 
-using namespace tuning::acquisition;
-using namespace tuning::tracking;
+using namespace tuning::batches;
+using namespace tuning::prior;
 
-int count_unknowns(const tap_layout& layout)
+enum { zero_row, ramp_row, slope_row, rows };
+
+int count_taps(const tap_layout& layout)
 {
     const auto taps = static_cast<int>(layout.taps.size());
     require(taps <= max_least_squares_weights, "mask leaves ", taps,
             " taps, but least squares takes at most ", max_least_squares_weights);
-    return taps + 1;
-}
-
-int64_t refresh_interval(const tap_layout& layout, int samples)
-{
-    const double taps = static_cast<double>(layout.taps.size());
-    const double sums = samples * taps * static_cast<double>(layout.runs.size() + 1);
-    return std::max<int64_t>(
-        static_cast<int64_t>((sums + taps * taps * taps / 2) /
-                             std::min(refresh_budget, refresh_share * taps)),
-        8 * samples);
+    return taps;
 }
 
 } // namespace
+
+least_squares_estimator::trajectory::trajectory(const tap_layout& layout)
+    : values(layout), slopes(layout)
+{
+}
 
 least_squares_estimator::least_squares_estimator(const tap_layout& layout,
                                                  const simd::routines& loops,
                                                  const canceller_settings& settings,
                                                  double memory)
     : estimator(layout, loops),
-      d_unknowns(count_unknowns(layout)),
+      d_constant(count_taps(layout)),
       d_memory(memory),
-      d_digital_delay(settings.digital_delay),
-      d_least(std::max(least_per_unknown * d_unknowns, least_samples)),
-      d_refresh(refresh_per_unknown * std::max(d_unknowns - 1, least_unknowns)),
-      d_refresh_interval(refresh_interval(layout, d_refresh)),
-      d_solver(d_unknowns, loops),
       d_whitener(layout, loops),
       d_batch(layout, loops),
-      d_selector(layout, loops),
-      d_fit(layout, d_solver, d_selector),
-      d_basis(d_unknowns, loops, d_solver),
-      d_tracker(layout, loops, d_basis, memory)
+      d_tracker(layout, loops, settings.digital_delay, memory),
+      d_selector(layout, loops, settings.digital_delay),
+      d_shift(d_constant + 1),
+      d_published(layout),
+      d_rows(rows, 0, 2 * frame_size)
 {
+    for (int i = 0; i < 2 * frame_size; i++)
+        put(d_rows[ramp_row], i, cf(float(i) - (frame_size - 1) / 2.0f));
+    start_again();
 }
 
-void least_squares_estimator::begin(task next)
+void least_squares_estimator::subtract(
+    const frame& f, int begin, int count, simd::const_row antenna, simd::row error) const
 {
-    d_task = next;
-    d_batch.clear();
+    estimator::subtract(f, begin, count, antenna, error);
+    if (!d_published.ramps)
+        return;
+    const simd::row negated = d_rows[slope_row];
+    d_published.slopes.subtract(d_loops, f.references[0] + begin, d_rows[zero_row], count,
+                                negated);
+    d_loops.multiply(negated,
+                     d_rows[ramp_row] + (begin + (frame_size - d_frame_length) / 2),
+                     count, negated);
+    d_loops.accumulate(negated, 1, count, error);
 }
 
 void least_squares_estimator::restart(int64_t period)
 {
     d_period = period;
-    d_selector.restart();
-    reacquire();
+    start_again();
 }
 
-void least_squares_estimator::reacquire()
+void least_squares_estimator::start_again()
 {
-    d_next_probe = 0;
-    d_fit.restart();
+    d_tracker.restart();
     d_whitener.restart();
-    begin(task::acquire);
+    d_batch.restart();
+    d_published.values.assign(d_bank);
+    d_published.slopes.clear();
+    d_published.moves = d_published.ramps = d_adopted = false;
+    d_frame_length = frame_size;
+    d_noise = INFINITY;
+    d_patience = tuning::selection::samples_per_tap *
+                 std::max(d_layout.has_candidates ? 0 : d_constant, 128);
+    use_all_taps();
+    d_batch_length = std::max(shortest_batch(), 3 * d_constant);
+}
+
+// A solve grows with the cube of the unknowns, and a batch must show its own noise.
+int least_squares_estimator::shortest_batch() const
+{
+    const int size = static_cast<int>(d_tracker.filter().unknowns().size()) - 1;
+    return std::max(std::clamp(size / 100, 2, 3) * size - frame_size / 8, frame_size / 4);
+}
+
+void least_squares_estimator::begin_batch(bool exact)
+{
+    // A short batch's Gram matrix is far from the mean.
+    d_batch.begin(exact || !d_thinned || d_batch_length < 3 * shortest_batch());
 }
 
 estimator::channel least_squares_estimator::learn(const frame& f, bool)
 {
+    if (d_disturbed) {
+        skip(f, verdict::good);
+        return channel::same;
+    }
     d_whitener.take(f);
-    const channel result = is_tracking() ? track(f) : acquire(f);
+    bool jumped = false;
+    // The frames before a surge must not hide it, and it is looked into at once.
+    if (d_whitener.noise() > surge_ratio * d_noise) {
+        if (d_batch.samples() > 0)
+            jumped = absorb(&f);
+        d_noise = INFINITY;
+        d_batch_length = shortest_batch();
+        begin_batch(true);
+    }
+    d_batch.add(f, d_whitener);
+    if (d_batch.samples() >= d_batch_length ||
+        (d_batch.samples() >= shortest_batch() &&
+         d_batch.shows_error(d_tracker.noise_ratio()))) {
+        const int length = d_batch.samples();
+        jumped |= absorb(&f);
+        choose_taps(f);
+        publish();
+        const double bandwidth = d_tracker.motion().bandwidth();
+        const double longest = std::max<double>(longest_samples, 8 * shortest_batch());
+        d_batch_length =
+            std::max(static_cast<int>(
+                         std::min({ 2.0 * length, loop_radians / bandwidth, longest })) -
+                         frame_size / 4,
+                     shortest_batch());
+        const bool hurried = loop_radians < bandwidth * frame_size ||
+                             d_tracker.tracking_error() > hurried_error;
+        d_frame_length =
+            hurried && shortest_batch() <= frame_size / 2 && !d_batch.hides_phase()
+                ? frame_size / 2
+                : frame_size;
+        begin_batch(false);
+    }
     skip(f, verdict::good);
-    return result;
+    return jumped ? channel::jumped : channel::same;
 }
 
-void least_squares_estimator::skip(const frame& f, verdict)
+void least_squares_estimator::skip(const frame& f, verdict reason)
 {
-    if (is_tracking())
-        d_tracker.predict(f.start + f.size, d_bank);
+    d_disturbed = reason == verdict::burst || reason == verdict::clipped;
+    set_taps_for(f.start + f.size);
 }
 
-estimator::channel least_squares_estimator::acquire(const frame& f)
+cd least_squares_estimator::in_force(int unknown, double now) const
 {
-    if (d_fit.is_adopted() && d_whitener.noise() > surge_ratio * d_last_noise &&
-        f.start >= d_next_probe) {
-        meet_surge(f);
-        return channel::same;
-    }
-    d_last_noise = d_whitener.noise();
-    d_batch.add(d_whitener);
-    const bool after_surge = d_task == task::acquire_after_surge;
-    // Batches double, so that the taps improve as fast as the evidence does.
-    const int64_t longest =
-        moving_per_unknown * unknowns_in_use() * (d_period > 0 ? 4 : 1);
-    if (d_batch.samples() <
-        (after_surge ? d_least
-                     : std::clamp<int64_t>(d_fit.agreeing_samples(), d_least, longest)))
-        return channel::same;
-    const bool disagreed = absorb_batch();
-    begin(task::acquire);
-    hand_over_if_ready(f);
-    return disagreed && after_surge ? channel::jumped : channel::same;
+    const auto of = [&](const filter_bank& bank) {
+        return cd(unknown == d_constant
+                      ? bank.dc
+                      : get(bank.coefficients(), d_layout.taps[unknown].slot));
+    };
+    return of(d_published.values) + d_published.followed(now) * of(d_published.slopes);
 }
 
-void least_squares_estimator::meet_surge(const frame& f)
+//! Returns whether the channel has jumped.
+bool least_squares_estimator::absorb(const frame* last)
 {
-    absorb_batch();
-    d_batch.add(d_whitener, d_last_noise);
-    d_batch.finish();
-    if (d_fit.is_adopted() && d_fit.absorb_if_explained(d_batch, d_bank))
-        return begin(task::acquire);
-    // The frame in which a change begins is half old and half new, and is passed over.
-    begin(task::acquire_after_surge);
-    d_next_probe = f.start + d_least + surge_interval_frames * frame_size;
-}
-
-bool least_squares_estimator::absorb_batch()
-{
-    if (d_batch.samples() == 0)
+    if (!d_batch.finish(last, d_tracker.noise_ratio(), d_tracker.motion().power()))
         return false;
-    d_batch.finish();
-    // A batch that is cut short is too little to replace the past with.
-    const bool testable = d_batch.fit_alone(d_solver) && d_batch.samples() >= d_least;
-    const bool disagreed = d_fit.absorb(d_batch, testable, d_bank);
-    d_batch.clear();
-    return disagreed;
+    d_tracker.predict(d_batch);
+    const information_filter& filter = d_tracker.filter();
+    for (const int k : filter.unknowns())
+        d_shift.set(filter.value_place(k), filter.value(k) - in_force(k, d_batch.time()));
+    d_batch.move_origin(d_shift);
+    if (d_batch.hides_phase() && d_adopted) {
+        d_shift.clear();
+        for (const int k : filter.unknowns())
+            d_shift.set(filter.value_place(k), k == d_constant ? 0 : filter.value(k));
+        d_batch.ignore_phase(d_shift);
+    }
+
+    using outcome = channel_tracker::outcome;
+    const outcome result = d_tracker.update(d_batch, d_period > 0 && !d_thinned);
+    d_samples += d_batch.samples();
+    // After a surprise, the next batch is short and exact, as it is in a surge.
+    d_noise = result == outcome::updated ? d_batch.noise() : 0;
+    if (result == outcome::rejected)
+        d_batch.distrust();
+    if (result == outcome::failed)
+        start_again();
+    return result == outcome::jumped;
 }
 
-void least_squares_estimator::hand_over_if_ready(const frame& f)
+// Zero or given taps stay until they are clearly beaten.
+bool least_squares_estimator::beats_taps_in_force()
 {
-    // A long filter's faint taps need the time, as an amplifier's are passed over anyway.
-    const double enough =
-        !d_fit.is_still()
-            ? moving_per_unknown * unknowns_in_use()
-            : still_per_unknown *
-                  std::max(d_layout.amplifier ? 0 : d_unknowns - 1, least_unknowns);
-    if (static_cast<double>(d_fit.samples() + frame_size) < // the first may be short
-        std::min(d_period > 0 ? d_memory : enough, d_memory))
+    const information_filter& filter = d_tracker.filter();
+    const int size = static_cast<int>(filter.unknowns().size());
+    for (const int k : filter.unknowns())
+        d_shift.set(filter.value_place(k),
+                    filter.value(k) - in_force(k, d_tracker.time()));
+    double nats = 0;
+    for (int j = 0; j < size; j++)
+        for (int i = j; i < size; i++)
+            nats +=
+                (i == j ? 1 : 2) * times(std::conj(d_shift[i]),
+                                         times(filter.information()(i, j), d_shift[j]))
+                                       .real();
+    return nats > adoption_nats_per_unknown * size + tuning::innovation::alarm_nats;
+}
+
+void least_squares_estimator::use_all_taps()
+{
+    d_selector.select_all();
+    d_tracker.use(d_selector.chosen(), d_selector.copies());
+    d_batch.select(d_selector.chosen());
+    d_thinned = false;
+    d_samples = 0;
+}
+
+void least_squares_estimator::choose_taps(const frame& f)
+{
+    if (d_thinned) {
+        if ((d_layout.has_optional_taps || !d_tracker.is_steady()) &&
+            d_selector.misses_tap(f, d_whitener, d_tracker.noise_ratio())) {
+            d_patience *= 2;
+            use_all_taps();
+        }
         return;
-    if (d_layout.has_optional_taps || (d_fit.is_adopted() && d_period == 0)) {
-        const auto moments = f.reference_moments.begin();
-        const auto strongest = std::max_element(
-            moments, moments + f.reference_count(),
-            [](const auto& a, const auto& b) { return a.variance < b.variance; });
-        d_selector.prepare_for_tracking(static_cast<int>(strongest - moments),
-                                        d_digital_delay);
-        d_fit.thin_out(d_bank);
-    } else {
+    }
+    if (d_samples <
+        std::min(d_period > 0 ? d_memory : d_patience, std::max(d_memory, d_patience)))
+        return;
+    d_thinned = true;
+    if (!d_adopted && !d_layout.has_optional_taps)
+        return;
+    if (d_selector.select_for_tracking(d_tracker.filter(), d_samples,
+                                       d_tracker.levels().strongest_reference())) {
+        d_tracker.use(d_selector.chosen(), d_selector.copies());
+        d_batch.select(d_selector.chosen());
+        d_adopted = true;
+        d_reselected = true;
+    }
+}
+
+void least_squares_estimator::publish()
+{
+    const information_filter& filter = d_tracker.filter();
+    if (!(d_adopted = d_adopted || beats_taps_in_force()))
+        return;
+    // While all taps are estimated, the optional ones are put into force only if needed.
+    const bool sparse = std::exchange(d_reselected, false) ||
+                        (!d_thinned && d_layout.has_optional_taps &&
+                         d_selector.select_for_fitting(filter, d_samples));
+    if (!sparse && !d_thinned)
         d_selector.select_all();
-        d_selector.apply(d_bank);
+    trajectory& p = d_published;
+    p.values.clear();
+    p.slopes.clear();
+    double slope_rate = 0;
+    for (const int k : d_selector.chosen()) {
+        const cf value(sparse ? d_selector.value(k) : filter.value(k)),
+            slope(filter.slope(k));
+        if (!is_below(value, INFINITY))
+            return start_again();
+        slope_rate += std::norm(filter.slope(k)) * d_tracker.levels().rate(k);
+        if (k == d_constant) {
+            p.values.dc = value;
+            p.slopes.dc = slope;
+        } else {
+            put(p.values.coefficients(), d_layout.taps[k].slot, value);
+            put(p.slopes.coefficients(), d_layout.taps[k].slot, slope);
+        }
     }
-    if (!d_basis.start(d_fit.gram(), d_fit.information(), d_selector.chosen()))
-        return d_fit.restart();
-    d_tracker.start(d_fit, d_bank, f);
-    d_next_refresh = f.start;
-    d_basis_batches = static_cast<double>(d_fit.agreeing_samples()) / d_refresh;
-    begin(task::track);
+    p.time = d_tracker.time();
+    p.horizon = d_tracker.motion().horizon();
+    p.moves = slope_rate > 0;
+    p.ramps = slope_rate * frame_size * frame_size / 12 >
+              ramp_share * d_tracker.motion().bandwidth() + 1e-6;
+    d_selector.apply(d_bank);
+    if (p.ramps)
+        p.slopes.use([&](const auto& tap) {
+            return get(p.slopes.coefficients(), tap.slot) != cf();
+        });
+    d_bank.assign(p.values);
 }
 
-estimator::channel least_squares_estimator::track(const frame& f)
+void least_squares_estimator::set_taps_for(int64_t start)
 {
-    if (d_task == task::track && f.start >= d_next_refresh)
-        begin(task::track_and_refresh);
-    if (d_task == task::track_and_probe) {
-        d_batch.add(d_whitener);
-    } else if (d_task == task::track_and_refresh && f.start >= d_next_refresh) {
-        // All count alike: what the taps get wrong, such as a symbol's edge, would
-        // otherwise drop out of the basis, and stay wrong.
-        d_batch.add(d_whitener, 1, batch::signal::error);
-        d_next_refresh =
-            f.start + (is_basis_young() ? 0 : refresh_spacing_frames * frame_size);
-    }
-    const auto finding = d_tracker.add(f, d_whitener, d_bank);
-
-    if (finding == channel_tracker::finding::wrong_basis) {
-        reacquire();
-    } else if (f.start >= d_next_scout && d_selector.finds_new_echo(f, d_whitener)) {
-        select_again(f);
-    } else if (d_task == task::track_and_probe) {
-        if (d_batch.samples() >= d_least)
-            return test_for_jump();
-    } else if (finding == channel_tracker::finding::jump && f.start >= d_next_probe) {
-        d_next_probe = f.start + d_least + surge_interval_frames * frame_size;
-        begin(task::track_and_probe);
-    } else if (d_batch.samples() >= d_refresh) {
-        refresh_basis(f);
-    } else if (d_task == task::track_and_factorise) {
-        finish_refresh(f);
-    }
-    return is_tracking() ? channel::same : channel::misjudged;
-}
-
-void least_squares_estimator::select_again(const frame& f)
-{
-    using tuning::selection::scout_rest;
-    if (f.start - std::exchange(d_scouted_at, f.start) < scout_rest / 8)
-        d_next_scout = f.start + scout_rest;
-    reacquire();
-}
-
-void least_squares_estimator::finish_refresh(const frame& f)
-{
-    using namespace tuning::selection;
-    const auto progress = d_basis.work();
-    if (progress == reference_basis::progress::failed)
-        return reacquire();
-    if (progress == reference_basis::progress::unfinished)
+    trajectory& p = d_published;
+    if (!p.moves)
         return;
-    begin(task::track);
-    d_tracker.finish_review();
-    if (f.start >= d_next_scout &&
-        d_basis.left_out() >
-            missed_ratio * (d_unknowns - d_basis.size()) / d_refresh + missed_share) {
-        d_selector.widen();
-        select_again(f);
-    }
-}
-
-bool least_squares_estimator::is_basis_young() const
-{
-    return d_basis_batches * d_refresh < young_basis_samples &&
-           d_basis_batches < refresh_memory;
-}
-
-// The first refreshes come sooner and count for more, as the basis rests on little.
-void least_squares_estimator::refresh_basis(const frame& f)
-{
-    d_basis_batches = std::min<double>(d_basis_batches + 1, refresh_memory);
-    d_next_refresh =
-        f.start + static_cast<int64_t>(static_cast<double>(d_refresh_interval) *
-                                       d_basis_batches / refresh_memory);
-    if (is_basis_young())
-        d_next_refresh = f.start;
-    d_batch.finish();
-    d_basis.refresh(d_batch.gram(), d_batch.information(), 1 / d_basis_batches);
-    d_tracker.review(d_batch, 1 / d_basis_batches);
-    begin(task::track_and_factorise);
-}
-
-estimator::channel least_squares_estimator::test_for_jump()
-{
-    d_batch.finish();
-    if (d_batch.fit_alone(d_solver).value_or(0) < jump_ratio) {
-        begin(task::track);
-        return channel::same;
-    }
-    d_fit.restart();
-    d_fit.absorb(d_batch, true, d_bank);
-    d_whitener.restart();
-    d_next_probe = 0;
-    d_last_noise = INFINITY;
-    begin(task::acquire);
-    return channel::jumped;
+    const auto followed = static_cast<float>(
+        p.followed(static_cast<double>(start) + (d_frame_length - 1) / 2.0));
+    d_bank.assign(p.values);
+    d_loops.accumulate(p.slopes.coefficients(), followed, d_layout.slots,
+                       d_bank.coefficients());
+    d_bank.dc += followed * p.slopes.dc;
 }
 
 bool least_squares_estimator::finds_interference()
 {
     conclude();
-    return !is_tracking() && d_fit.is_adopted();
+    return !d_thinned && d_adopted;
 }
 
 void least_squares_estimator::conclude()
 {
-    if (!is_tracking())
-        absorb_batch();
+    if (d_batch.samples() > 0 && !d_published.moves) {
+        absorb(nullptr);
+        publish();
+        begin_batch(false);
+    }
+    d_published.ramps = false;
 }
 
 } // namespace gr::fdsic::kernel

@@ -3,14 +3,15 @@
 
 #include "channel_tracker.h"
 #include "estimator.h"
+#include "tap_selector.h"
 
 namespace gr::fdsic::kernel {
 
 /*!
- * Acquires the taps by exact least squares, and then hands them to the tracker.
+ * Gathers frames into batches for the Kalman filter, and puts its estimate into force.
  *
- * While it tracks, a rare batch keeps the tracker's basis fresh. If the channel seems to
- * have jumped, a small batch is fitted at once, and starts a new acquisition if it wins.
+ * The filter starts with all taps, and is then plain least squares. Once the data have
+ * shown which taps are needed, it goes on with those alone.
  */
 class least_squares_estimator final : public estimator
 {
@@ -20,71 +21,71 @@ public:
                             const canceller_settings& settings,
                             double memory);
 
+    void subtract(const frame& f,
+                  int begin,
+                  int count,
+                  simd::const_row antenna,
+                  simd::row error) const override;
+    int frame_length() const override { return d_frame_length; }
     channel learn(const frame& f, bool offset_in_doubt) override;
     void skip(const frame& f, verdict reason) override;
     void restart(int64_t period) override;
     bool finds_interference() override;
     void conclude() override;
-    double doppler() const override { return is_tracking() ? d_tracker.doppler() : 0; }
+    double doppler() const override { return d_tracker.doppler(); }
 
 private:
-    enum class task {
-        //! The batch is the next of an acquisition, or the small one after a surge in it.
-        acquire,
-        acquire_after_surge,
-        //! The tracker runs, with no batch, one for its basis, or one that tests for a
-        //! jump.
-        track,
-        track_and_refresh,
-        track_and_probe,
-        //! It runs while its new basis is worked out.
-        track_and_factorise,
+    //! The values in force: one for each unknown, as a function of time.
+    struct trajectory {
+        explicit trajectory(const tap_layout& layout);
+        //! For how long the slopes have been followed at an input count.
+        double followed(double now) const { return std::min(now - time, horizon); }
+
+        filter_bank values, slopes;
+        double time = 0, horizon = 0;
+        bool moves = false;
+        //! Whether the motion within one frame matters.
+        bool ramps = false;
     };
 
-    bool is_tracking() const { return d_task >= task::track; }
-    int unknowns_in_use() const
-    {
-        return std::max(d_selector.count() - 1, tuning::acquisition::least_unknowns);
-    }
-    channel acquire(const frame& f);
-    void meet_surge(const frame& f);
-    bool absorb_batch();
-    void hand_over_if_ready(const frame& f);
-    channel track(const frame& f);
-    void reacquire();
-    void select_again(const frame& f);
-    void finish_refresh(const frame& f);
-    bool is_basis_young() const;
-    void refresh_basis(const frame& f);
-    channel test_for_jump();
-    void begin(task next);
+    int shortest_batch() const;
+    void start_again();
+    void begin_batch(bool exact);
+    bool absorb(const frame* last);
+    cd in_force(int unknown, double now) const;
+    bool beats_taps_in_force();
+    void choose_taps(const frame& f);
+    void use_all_taps();
+    void publish();
+    void set_taps_for(int64_t start);
 
-    const int d_unknowns;
+    const int d_constant;
     const double d_memory;
-    const int d_digital_delay;
-    //! Samples in the smallest batch and in one that refreshes, and between two of those.
-    const int d_least, d_refresh;
-    const int64_t d_refresh_interval;
-
-    solver d_solver;
     residual_whitener d_whitener;
     batch d_batch;
-    tap_selector d_selector;
-    acquisition d_fit;
-    reference_basis d_basis;
     channel_tracker d_tracker;
+    tap_selector d_selector;
+    column d_shift;
+    trajectory d_published;
+    //! Zeros, each sample's time from the frame's middle, and room for the slopes'
+    //! output.
+    mutable planes d_rows;
 
-    task d_task = task::acquire;
-    //! The training's length, all of which is fitted exactly, up to the memory.
+    //! Whether the estimate has replaced the taps that were there at the start.
+    bool d_adopted = false;
+    //! Whether the filter has only the taps that are needed.
+    bool d_thinned = false;
+    bool d_reselected = false;
+    //! Whether the last frame held bad samples, which may still be in the filter.
+    bool d_disturbed = false;
+    //! The training's length. Samples since all taps came into use, and how many must
+    //! pass before some leave.
     int64_t d_period = 0;
-    //! Input counts before which there is no further refresh, and no further small batch.
-    int64_t d_next_refresh = 0, d_next_probe = 0;
-    //! When taps that were left out last started an acquisition, and before when they may
-    //! not again.
-    int64_t d_scouted_at = -tuning::selection::scout_rest, d_next_scout = 0;
-    //! How many refreshing batches the basis is equal to.
-    double d_basis_batches = 0;
-    double d_last_noise = 0;
+    double d_samples = 0, d_patience = 0;
+    //! Samples that the present batch and the next frame should have.
+    int d_batch_length = 0, d_frame_length = frame_size;
+    //! The noise power that the last batch showed.
+    double d_noise = 0;
 };
 
 } // namespace gr::fdsic::kernel

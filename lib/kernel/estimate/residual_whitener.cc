@@ -24,7 +24,7 @@ residual_whitener::residual_whitener(const tap_layout& layout,
                                      const simd::routines& loops)
     : d_layout(layout),
       d_loops(loops),
-      d_lags(past_lags(), false),
+      d_lags(past_lags()),
       d_predictor(d_lags),
       d_reversed(d_lags),
       d_sums(d_lags, loops),
@@ -153,10 +153,10 @@ simd::const_row residual_whitener::weighted_error()
     return out;
 }
 
-void residual_whitener::add_to(covariance& sums, double weight, signal which)
+void residual_whitener::add_to(covariance& sums, double weight)
 {
     const frame& f = *d_frame;
-    const simd::const_row explained = which == signal::target ? f.target() : f.error();
+    const simd::const_row explained = f.error();
     const int64_t position = f.start + f.begin + d_skipped;
     if (d_skipped == 0)
         return sums.add(f.all_streams(), explained, f.begin, f.count, weight, position);

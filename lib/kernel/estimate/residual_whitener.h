@@ -27,15 +27,14 @@ public:
     bool is_notching() const { return d_skipped > 0; }
     double noise() const { return d_noise; }
     double reference_power() const { return d_reference_power; }
-    //! Reference energy over noise power.
-    double information() const { return samples() * d_reference_power / d_noise; }
+    //! What whitening does to the power of a constant.
+    double dc_gain() const { return is_notching() ? std::norm(d_dc_gain) : 1; }
 
     //! What gives the gradient when correlated with the frame's own references, over its
     //! stretch. Zeros follow.
     simd::const_row weighted_error();
-    //! What the regressors are to explain in a sum.
-    enum class signal { target, error };
-    void add_to(covariance& sums, double weight, signal which);
+    //! Add the regressors and the error to the normal equations.
+    void add_to(covariance& sums, double weight);
 
 private:
     void fit_predictor(const frame& f);

@@ -136,7 +136,7 @@ double solver::substitute()
     d_solution.setZero();
     for (int place = d_count - 1; place >= 0; place--) {
         const cd x = d_solution[d_order[place]] = rest[place] / d_diagonal[place];
-        const auto [re, im] = factor_row(place);
+        const auto [re, im] = d_factor[d_order[place]];
         for (int k = 0; k < place; k++)
             rest[k] -= cd(re[k] * x.real() + im[k] * x.imag(),
                           re[k] * x.imag() - im[k] * x.real());

@@ -35,12 +35,6 @@ public:
                               const std::vector<int>& order,
                               int count);
 
-    //! Begin a factorisation of so many unknowns in a given order. A call of eliminate()
-    //! for each place in turn completes it.
-    void begin(const std::vector<int>& order, int count);
-    //! One column of the factor. Returns false if the matrix is unsound.
-    bool eliminate(const Eigen::MatrixXcd& gram, double ridge, int place);
-
     //! `if_distinct` is also taken if it is unlike those before.
     enum class use : char { always, if_significant, if_distinct, never };
     struct selection {
@@ -63,16 +57,17 @@ public:
     //! What the unknowns at some places explain of the signal, beyond those before.
     double explained(int first, int end) const;
 
+    //! The energy of the regressor at a place that those before it do not explain.
+    double pivot(int place) const { return d_diagonal[place] * d_diagonal[place]; }
+
     //! The unknown at each place of the factor. The signal follows those in use.
     const std::vector<int>& order() const { return d_order; }
-    //! The factor's row at a place, with a vector of zeros from its diagonal on.
-    simd::planar<const double> factor_row(int place) const
-    {
-        return d_factor[d_order[place]];
-    }
-    double factor_diagonal(int place) const { return d_diagonal[place]; }
 
 private:
+    //! Begin a factorisation of so many unknowns in a given order.
+    void begin(const std::vector<int>& order, int count);
+    //! One column of the factor. Returns false if the matrix is unsound.
+    bool eliminate(const Eigen::MatrixXcd& gram, double ridge, int place);
     //! Returns the sum of squares that the solution explains, its penalty aside.
     double substitute();
 

@@ -1,144 +1,195 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "tap_selector.h"
-#include "kernel/tuning.h"
+#include <numeric>
 
 namespace gr::fdsic::kernel {
 
 using namespace tuning::selection;
 using use = solver::use;
 
-tap_selector::tap_selector(const tap_layout& layout, const simd::routines& loops)
+tap_selector::tap_selector(const tap_layout& layout,
+                           const simd::routines& loops,
+                           int digital_delay)
     : d_layout(layout),
       d_loops(loops),
-      d_candidates(layout.taps.size() + 1, use::always),
-      d_kept(layout.taps.size()),
-      d_order(layout.taps.size() + 2)
+      d_taps(static_cast<int>(layout.taps.size())),
+      d_digital_delay(digital_delay),
+      d_solver(d_taps + 1, loops),
+      d_gram(d_taps + 2, d_taps + 2),
+      d_candidates(d_taps + 1, use::always),
+      d_is_chosen(d_taps + 1),
+      d_order(d_taps + 2),
+      d_products(layout.slots),
+      d_test(d_taps)
 {
-    d_offsets.reserve(layout.taps.size());
-    d_scouts.reserve(layout.taps.size());
-    prepare_for_fitting();
+    layout.group(d_all, [](const auto&) { return true; });
     select_all();
 }
 
-void tap_selector::prepare_for_fitting()
+void tap_selector::select_all()
 {
-    d_tracking = false;
-    for (size_t k = 0; k < d_kept.size(); k++)
-        d_candidates[k] =
-            d_layout.taps[k].optional && !d_kept[k] ? use::if_significant : use::always;
+    std::fill(d_is_chosen.begin(), d_is_chosen.end(), true);
+    d_copies.reset();
+    list_chosen();
 }
 
-void tap_selector::prepare_for_tracking(int strongest_reference, int digital_delay)
+void tap_selector::list_chosen()
 {
-    prepare_for_fitting();
-    d_tracking = true;
-    for (size_t k = 0; k < d_kept.size(); k++) {
-        const tap_layout::tap& tap = d_layout.taps[k];
-        if (!tap.optional && !d_kept[k] &&
-            tap.stream % d_layout.references != strongest_reference &&
-            std::abs(tap.lag - digital_delay) > phase_noise_lags)
-            d_candidates[k] = use::if_distinct;
-    }
-}
-
-void tap_selector::widen()
-{
-    for (size_t k = 0; k < d_kept.size(); k++)
-        d_kept[k] = is_near_chosen(static_cast<int>(k), neighbour_lags);
+    d_chosen.clear();
+    for (int k = 0; k <= d_taps; k++)
+        if (d_is_chosen[k])
+            d_chosen.push_back(k);
+    d_test.restart();
 }
 
 void tap_selector::apply(filter_bank& taps) const
 {
     taps.use([&](const tap_layout::tap& tap) {
-        return d_chosen[&tap - d_layout.taps.data()] == use::always;
+        return d_is_chosen[&tap - d_layout.taps.data()];
     });
 }
 
-void tap_selector::select_all()
+// The filter's information about the values, as the normal equations of a fit. The slopes
+// are taken as known. All taps together leave one nat per sample.
+void tap_selector::load(const information_filter& filter, double samples)
 {
-    d_chosen.assign(d_candidates.size(), use::always);
-    d_offsets.clear();
+    const hermitian& J = filter.information();
+    const int signal = d_taps + 1;
+    double explained = 0;
+    for (int j = 0; j < signal; j++) {
+        cd correlation = filter.correlation(j);
+        for (const int k : filter.moving())
+            correlation -= J(j, filter.slope_place(k)) * filter.slope(k);
+        for (int i = j; i < signal; i++)
+            d_gram(i, j) = J(i, j);
+        d_gram(signal, j) = std::conj(correlation);
+        explained += (std::conj(correlation) * filter.value(j)).real();
+        d_candidates[j] =
+            j < d_taps && d_layout.taps[j].optional && filter.slope_place(j) < 0
+                ? use::if_significant
+                : use::always;
+    }
+    d_gram(signal, signal) = explained + samples;
 }
 
-bool tap_selector::is_near_chosen(int tap, int lags) const
+bool tap_selector::select_for_fitting(const information_filter& filter, double samples)
+{
+    load(filter, samples);
+    return select(samples, !d_layout.has_candidates);
+}
+
+bool tap_selector::is_copy(int stream, int original)
 {
     const auto& taps = d_layout.taps;
-    for (int k = std::max(tap - lags, 0);
-         k <= tap + lags && k < static_cast<int>(taps.size()); k++)
-        if (d_chosen[k] == use::always &&
-            std::abs(taps[k].offset - taps[tap].offset) <= lags)
+    std::iota(d_order.begin(), d_order.end(), 0);
+    const auto last = d_order.begin() + d_taps;
+    const auto end = std::partition(d_order.begin(), last, [&](int k) {
+        return taps[k].stream == original && !taps[k].optional;
+    });
+    const auto own = std::find_if(end, last, [&](int k) {
+        return taps[k].stream == stream && taps[k].lag == d_digital_delay;
+    });
+    if (own == last)
+        return false;
+    std::iter_swap(end, own);
+    const int place = static_cast<int>(end - d_order.begin());
+    return d_solver.fit(d_gram, 1e-6, d_order, place + 1) &&
+           d_solver.pivot(place) < copy_share * d_gram(*end, *end).real();
+}
+
+bool tap_selector::select_for_tracking(const information_filter& filter,
+                                       double samples,
+                                       int strongest_reference)
+{
+    load(filter, samples);
+    const int references = d_layout.references;
+    for (int stream = 0; stream < d_layout.streams && !d_layout.has_candidates;
+         stream++) {
+        const int original = stream / references * references + strongest_reference;
+        d_copies[stream] = stream != original && is_copy(stream, original);
+    }
+    for (int k = 0; k < d_taps; k++) {
+        const tap_layout::tap& tap = d_layout.taps[k];
+        if (!tap.optional && d_copies[tap.stream] &&
+            std::abs(tap.lag - d_digital_delay) > phase_noise_lags)
+            d_candidates[k] = use::if_distinct;
+    }
+    return select(
+        std::min(samples / 2, d_layout.has_candidates ? most_term_samples : samples),
+        true);
+}
+
+bool tap_selector::is_near_chosen(int tap) const
+{
+    const auto& taps = d_layout.taps;
+    for (int k = std::max(tap - neighbour_lags, 0);
+         k <= tap + neighbour_lags && k < d_taps; k++)
+        if (d_is_chosen[k] &&
+            std::abs(taps[k].offset - taps[tap].offset) <= neighbour_lags)
             return true;
     return false;
 }
 
-bool tap_selector::select(solver& s,
-                          const Eigen::MatrixXcd& gram,
-                          double ridge,
-                          double samples,
-                          double least_residual)
+//! \param judged_samples a tap must be significant even in so many samples
+bool tap_selector::select(double judged_samples, bool keep_neighbours)
 {
-    // A tracker pays for every tap in every frame, and so asks more of it.
-    if (d_tracking)
-        samples =
-            std::min(samples / 2, d_layout.amplifier ? most_amplifier_samples : samples);
-    int count =
-        s.factorise_greedily(gram, ridge, 0, { d_candidates, samples, least_residual });
+    const int signal = d_taps + 1;
+    const double ridge =
+        std::clamp(signal / tuning::prior::share_ratio / d_gram(signal, signal).real(),
+                   solver::least_ridge, 1.0);
+    // Rounding and the ridge leave a little more than the filter does.
+    const auto least = d_solver.fit(d_gram, ridge);
+    if (!least)
+        return false;
+    int count = d_solver.factorise_greedily(d_gram, ridge, 0,
+                                            { d_candidates, judged_samples, *least });
     if (count == 0)
         return false;
-    d_order = s.order();
+    d_order = d_solver.order();
     const double strong =
-        least_residual * (d_layout.amplifier ? strong_term_share : strong_nats / samples);
-    d_chosen.assign(d_chosen.size(), use::never);
-    for (int place = 1; place < count; place++)
-        if ((d_tracking || !d_layout.amplifier) && s.explained(place, place + 1) > strong)
-            d_chosen[d_order[place]] = use::always;
+        *least *
+        (d_layout.has_candidates ? strong_term_share : strong_nats / judged_samples);
+    std::fill(d_is_chosen.begin(), d_is_chosen.end(), false);
+    for (int place = 1; keep_neighbours && place < count; place++)
+        d_is_chosen[d_order[place]] = d_solver.explained(place, place + 1) > strong;
     const auto left_out =
         std::partition(d_order.begin() + count, d_order.end() - 1, [&](int k) {
-            return d_layout.taps[k].optional && is_near_chosen(k, neighbour_lags);
+            return d_layout.taps[k].optional && is_near_chosen(k);
         });
     count = static_cast<int>(left_out - d_order.begin());
     for (int place = 0; place < count; place++)
-        d_chosen[d_order[place]] = use::always;
-
-    const auto is_echo = [&](int k) {
-        return d_layout.taps[k].optional &&
-               (!d_layout.amplifier || d_layout.taps[k].stream == 0);
-    };
-    d_offsets.clear();
-    for (int k = 0; k < static_cast<int>(d_layout.taps.size()); k++)
-        if (is_echo(k) && !is_near_chosen(k, scouted_distance_lags - 1))
-            d_offsets.push_back(d_layout.taps[k].offset);
-    d_scouts.assign(d_offsets.size(), {});
-    d_next = 0;
-    return s.fit(gram, ridge, d_order, count).has_value();
+        d_is_chosen[d_order[place]] = true;
+    list_chosen();
+    if (d_solver.fit(d_gram, ridge, d_order, count))
+        return true;
+    select_all();
+    return false;
 }
 
-bool tap_selector::finds_new_echo(const frame& f, residual_whitener& whitened)
+// An error in a tap that is in use shows in its neighbours too, but less.
+bool tap_selector::misses_tap(const frame& f,
+                              residual_whitener& whitened,
+                              double noise_ratio)
 {
-    if (d_offsets.empty())
+    if (static_cast<int>(d_chosen.size()) > d_taps || d_layout.has_candidates)
         return false;
-    const size_t count = std::min<size_t>(scouted_taps, d_offsets.size() - d_next);
-    std::array<cd, scouted_taps> products;
-    const planes& streams = d_layout.amplifier ? f.references : f.all_streams();
-    d_loops.correlate(whitened.weighted_error(), streams[0] + f.begin, &d_offsets[d_next],
-                      count, f.count, products.data());
-    bool found = false;
-    for (size_t k = 0; k < count; k++) {
-        constexpr double keep = 1 - 1 / memory_looks;
-        scout& s = d_scouts[d_next + k];
-        const cd product = products[k] / std::sqrt(whitened.noise());
-        const double power = std::norm(product);
-        s.sudden =
-            s.looks > scouted_taps && power > sudden_ratio * s.usual ? s.sudden + 1 : 0;
-        s.looks = std::min(s.looks + 1, static_cast<int>(memory_looks));
-        if (s.sudden == 0)
-            s.usual += (power - s.usual) / s.looks;
-        s.sum = keep * s.sum + product;
-        s.squares = keep * keep * s.squares + power;
-        found |= s.sudden > 1 || std::norm(s.sum) > steady_nats * s.squares;
+    const planes& streams = f.all_streams();
+    d_loops.correlate_taps(d_all, whitened.weighted_error(), streams[0] + f.begin,
+                           f.count, d_products.data());
+    const double weight = 1 / (whitened.noise() * noise_ratio),
+                 gain = whitened.reference_power() / f.reference_power;
+    std::array<double, 2> most{};
+    for (int k = 0; k < d_taps; k++) {
+        const tap_layout::tap& tap = d_layout.taps[k];
+        const cd rho = weight * d_products[tap.slot];
+        const double variance =
+            weight * whitened.samples() * gain *
+            f.reference_moments[tap.stream % d_layout.references].power();
+        double& own = most[size_t(d_is_chosen[k])];
+        own = std::max(own, d_test.nats(k, rho, variance));
+        d_test.add(k, rho, variance);
     }
-    d_next = (d_next + count) % d_offsets.size();
-    return found;
+    return most[false] > std::max(tuning::innovation::alarm_nats, 2 * most[true]);
 }
 
 } // namespace gr::fdsic::kernel

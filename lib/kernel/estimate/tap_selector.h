@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "information_filter.h"
+#include "innovation_test.h"
 #include "residual_whitener.h"
 
 namespace gr::fdsic::kernel {
@@ -9,56 +11,53 @@ namespace gr::fdsic::kernel {
 class tap_selector
 {
 public:
-    tap_selector(const tap_layout& layout, const simd::routines& loops);
+    tap_selector(const tap_layout& layout,
+                 const simd::routines& loops,
+                 int digital_delay);
 
-    /*!
-     * Leave the solver with a fit that has only the taps that matter. False if that
-     * fails.
-     * \param least_residual what a fit with all taps leaves
-     */
-    bool select(solver& s,
-                const Eigen::MatrixXcd& gram,
-                double ridge,
-                double samples,
-                double least_residual);
     void select_all();
-    //! Tracking costs by the tap, and so spares more of them than an exact fit does.
-    //! \param digital_delay where the references' phase noise lines up
-    void prepare_for_tracking(int strongest_reference, int digital_delay);
-    void prepare_for_fitting();
-    //! What was left out is missed: from now on keep more around each chosen tap.
-    void widen();
-    //! Forget that.
-    void restart() { std::fill(d_kept.begin(), d_kept.end(), false); }
-    void apply(filter_bank& taps) const;
-    int count() const
-    {
-        return static_cast<int>(
-            std::count(d_chosen.begin(), d_chosen.end(), solver::use::always));
-    }
-    //! `always` or `never`, for each tap and the constant.
-    const std::vector<solver::use>& chosen() const { return d_chosen; }
+    /*!
+     * Leave out the optional taps that explain nothing. False if that fails.
+     * \param filter  with all unknowns in use
+     * \param samples that it has learnt from
+     */
+    bool select_for_fitting(const information_filter& filter, double samples);
+    //! Tracking costs by the tap, so this also spares the lags that another reference
+    //! has.
+    bool select_for_tracking(const information_filter& filter,
+                             double samples,
+                             int strongest_reference);
 
-    //! Look at a few of the late taps that were left out. True if an echo has come there.
-    bool finds_new_echo(const frame& f, residual_whitener& whitened);
+    //! The unknowns in rising order. The constant is always among them.
+    const std::vector<int>& chosen() const { return d_chosen; }
+    //! An unknown's value in the fit that has only those.
+    cd value(int unknown) const { return d_solver.solution()[unknown]; }
+    //! The streams that select_for_tracking() has found to be copies of another.
+    const stream_set& copies() const { return d_copies; }
+    void apply(filter_bank& taps) const;
+
+    //! The innovation test for the taps that were left out, on one more frame.
+    bool misses_tap(const frame& f, residual_whitener& whitened, double noise_ratio);
 
 private:
-    struct scout {
-        cd sum;
-        double squares = 0, usual = 0;
-        int looks = 0, sudden = 0;
-    };
-
-    bool is_near_chosen(int tap, int lags) const;
+    void load(const information_filter& filter, double samples);
+    bool select(double judged_samples, bool keep_neighbours);
+    bool is_near_chosen(int tap) const;
+    bool is_copy(int stream, int original);
+    void list_chosen();
 
     const tap_layout& d_layout;
     const simd::routines& d_loops;
-    std::vector<solver::use> d_candidates, d_chosen;
-    std::vector<char> d_kept;
-    std::vector<int> d_order, d_offsets;
-    std::vector<scout> d_scouts;
-    size_t d_next = 0;
-    bool d_tracking = false;
+    const int d_taps, d_digital_delay;
+    solver d_solver;
+    Eigen::MatrixXcd d_gram;
+    std::vector<solver::use> d_candidates;
+    std::vector<char> d_is_chosen;
+    std::vector<int> d_chosen, d_order;
+    stream_set d_copies;
+    simd::tap_groups d_all;
+    std::vector<cd> d_products;
+    innovation_test d_test;
 };
 
 } // namespace gr::fdsic::kernel

@@ -5,20 +5,16 @@
 
 namespace gr::fdsic::kernel {
 
-tap_layout::tap_layout(const mask_t& mask,
-                       bool conjugates,
-                       std::optional<double> amplifier_level)
-    : references(amplifier_level ? 1 : static_cast<int>(mask.size())),
-      streams(static_cast<int>(mask.size()) * (conjugates ? 2 : 1)),
-      length(mask.empty() ? 0 : static_cast<int>(mask[0].size())),
-      history(length + (amplifier_level ? amplifier_terms::memory : 0)),
-      amplifier(amplifier_level ? std::make_unique<amplifier_terms>(*amplifier_level)
-                                : nullptr)
+tap_layout::tap_layout(const filter_plan& plan)
+    : references(plan.references),
+      streams(static_cast<int>(plan.mask.size())),
+      length(plan.mask.empty() ? 0 : static_cast<int>(plan.mask[0].size())),
+      history(length + plan.memory),
+      has_candidates(plan.has_candidates),
+      d_maker(plan.maker)
 {
-    require_within("the count of rows in mask", mask.size(), 1,
-                   amplifier ? amplifier_terms::count : max_references);
-    require(!(amplifier && conjugates),
-            "an amplifier's terms hold the conjugate already");
+    const mask_t& mask = plan.mask;
+    require_within("the count of rows in mask", references, 1, max_references);
     require_within("the length of mask", length, 1, max_long_length);
     float heaviest = 0;
     for (const auto& row : mask) {
@@ -33,7 +29,7 @@ tap_layout::tap_layout(const mask_t& mask,
     const planes shape = make_planes();
     for (int stream = 0; stream < streams; stream++)
         for (int lag = length - 1; lag >= 0; lag--) {
-            const float weight = mask[stream % mask.size()][lag] / heaviest;
+            const float weight = mask[stream][lag] / heaviest;
             if (weight * weight <
                 std::numeric_limits<float>::min()) // it could never learn
                 continue;
@@ -43,7 +39,7 @@ tap_layout::tap_layout(const mask_t& mask,
                 runs.push_back({ offset, 0, slots });
             }
             runs.back().length++;
-            const bool optional = (amplifier && stream > 0) ||
+            const bool optional = (has_candidates && stream >= references) ||
                                   (length > tuning::selection::longest_dense &&
                                    lag >= tuning::selection::first_optional_lag);
             has_optional_taps |= optional;
@@ -60,17 +56,8 @@ void tap_layout::derive(planes& samples,
                         int end,
                         const stream_set& wanted) const
 {
-    if (begin == 0)
-        begin = -d_derived_history;
-    if (amplifier)
-        return amplifier->write(samples[0], begin, end, wanted, samples);
-    for (int stream = references; stream < streams; stream++) {
-        if (!wanted[stream])
-            continue;
-        const simd::row from = samples[stream - references], to = samples[stream];
-        std::copy(from.re + begin, from.re + end, to.re + begin);
-        std::transform(from.im + begin, from.im + end, to.im + begin, std::negate<>());
-    }
+    if (streams > references)
+        d_maker->derive(samples, begin == 0 ? -d_derived_history : begin, end, wanted);
 }
 
 } // namespace gr::fdsic::kernel

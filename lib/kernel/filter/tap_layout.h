@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/stages/amplifier_terms.h"
+#include "filter_plan.h"
 #include <optional>
 
 namespace gr::fdsic::kernel {
@@ -23,14 +23,7 @@ struct tap_layout {
     //! Samples beyond a frame that the planes have room for.
     static constexpr int most_lookahead = 32;
 
-    /*!
-     * \param conjugates      whether each reference has its conjugate as a further stream
-     * \param amplifier_level if given, there is one reference, and the mask's rows are
-     *                        its amplifier_terms
-     */
-    tap_layout(const mask_t& mask,
-               bool conjugates,
-               std::optional<double> amplifier_level = {});
+    explicit tap_layout(const filter_plan& plan);
 
     template <typename T = float>
     basic_planes<T> make_planes() const
@@ -68,13 +61,15 @@ struct tap_layout {
     //! Samples before a frame that the references' rows must hold.
     int history;
     int slots = 0;
+    //! See filter_plan.
+    bool has_candidates;
     bool has_optional_taps = false;
     //! Stream by stream, oldest lag first, so that offsets rise by one within a run.
     std::vector<tap> taps;
     std::vector<run> runs;
-    const std::unique_ptr<amplifier_terms> amplifier;
 
 private:
+    stream_maker* d_maker;
     //! Samples before a frame that the taps of derived streams reach, in whole vectors.
     int d_derived_history = 0;
 };

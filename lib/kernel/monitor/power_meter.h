@@ -23,7 +23,10 @@ public:
         }
     }
 
-    bool shows_cancellation() const { return latest().residual < latest().antenna; }
+    bool shows_cancellation() const
+    {
+        return tuning::status::cancelling_ratio * latest().residual < latest().antenna;
+    }
 
     void report(canceller_status& status) const
     {

@@ -42,11 +42,11 @@ namespace hn = hwy::HWY_NAMESPACE;
 #include "nlms-inl.h"
 
 #include "filter-inl.h"
+#include "matrix-inl.h"
 #include "noise-inl.h"
 #include "samples-inl.h"
 #include "stages-inl.h"
 #include "subtract-inl.h"
-#include "tracking-inl.h"
 
 #include "gradient-inl.h"
 
@@ -66,9 +66,8 @@ const routines table = { wide_lanes,
                          correlate_taps<float>,
                          correlate_taps<double>,
                          nlms,
-                         transform<1>,
-                         transform<2>,
-                         update_bank,
+                         subtract_columns,
+                         dot,
                          gaussian,
                          phasors,
                          product,

@@ -4,7 +4,6 @@
 
 #include "nlms_plan.h"
 #include "stage_jobs.h"
-#include "tracking_jobs.h"
 #include <cstdint>
 #include <vector>
 
@@ -30,6 +29,15 @@ struct filter_job {
     cf dc;
     int count;
     row error;
+};
+
+//! out = in - the sum of some columns of a matrix, each times its weight
+struct columns_job {
+    planar<const double> in, columns;
+    ptrdiff_t stride;
+    const cd* weights;
+    size_t terms;
+    planar<double> out;
 };
 
 struct moments {
@@ -99,11 +107,10 @@ struct routines {
 
     nlms_result (*nlms)(const nlms_plan& plan, const nlms_job& job, nlms_rows& rows);
 
-    //! Multiply one vector by a matrix, and two.
-    void (*transform_one)(const triangle& matrix, const const_row* in, const row* out);
-    void (*transform_two)(const triangle& matrix, const const_row* in, const row* out);
-    //! Returns the power of the innovations that the models' uncertainty did not foresee.
-    float (*update_bank)(const bank_job& job);
+    //! For rows \p begin to \p end, and for others that share a vector with them.
+    void (*subtract_columns)(const columns_job& job, size_t begin, size_t end);
+    //! The sum of conj(a) * b. Past count, b must be zero.
+    cd (*dot)(planar<const double> a, planar<const double> b, size_t count);
 
     //! Unit variance in each part; count is a multiple of max_lanes.
     void (*gaussian)(random_state& state, size_t count, row out);

@@ -38,9 +38,7 @@ struct phase_job {
     //! phase_reach samples earlier.
     row past;
     float keep;
-    //! The share of the error that the target has a second time.
-    float boost;
-    row turns, target, error, output;
+    row turns, error, output;
 };
 
 } // namespace gr::fdsic::kernel::simd

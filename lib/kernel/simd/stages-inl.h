@@ -91,11 +91,7 @@ inline void turn_back(const phase_job& given, ptrdiff_t begin, ptrdiff_t end)
         const auto negated = minus(load(d, job.negated + i), spread(d, job.turning_dc)),
                    target = inner(turn, antenna);
         store(turn, job.turns + i);
-        const auto error = plus(target, negated);
-        store(add_scaled(minus(target, spread(d, job.turning_dc)), error,
-                         hn::Set(d, job.boost)),
-              job.target + i);
-        store(error, job.error + i);
+        store(plus(target, negated), job.error + i);
         store(add_product(antenna, turn, negated), job.output + i);
     }
 }

@@ -1,15 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/stream/planes.h"
+#include "kernel/filter/filter_plan.h"
 #include <gnuradio/fdsic/kernel/expander.h>
 #include <array>
-#include <bitset>
 
 namespace gr::fdsic::kernel {
-
-constexpr int most_streams = 48;
-using stream_set = std::bitset<most_streams>;
 
 /*!
  * The functions of the digital transmit signal that model a power amplifier and its
@@ -20,7 +16,7 @@ using stream_set = std::bitset<most_streams>;
 class amplifier_terms
 {
 public:
-    static constexpr int count = most_streams;
+    static constexpr int count = 48;
     //! Samples of the signal that a term may need before its own.
     static constexpr int memory = 2048;
 

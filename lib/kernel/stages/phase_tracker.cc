@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "phase_tracker.h"
 #include "kernel/tuning.h"
+#include <Eigen/Core>
 #include <utility>
 
 namespace gr::fdsic::kernel {
@@ -18,9 +19,9 @@ phase_tracker::phase_tracker(const simd::routines& loops)
 void phase_tracker::restart()
 {
     d_wander = {};
-    d_offset_frames = 0;
+    d_step = d_offset_weight = 0;
     d_dc.restart();
-    d_last_product = 0;
+    d_last = {};
     for (const int row : { products_row, past_row })
         fill_zero(d_rows[row] + -lookahead, lookahead);
     prepare_frame();
@@ -40,10 +41,8 @@ void phase_tracker::prepare_frame()
         d_weights[3][k] = { k * inner, static_cast<float>(weight) };
     }
     d_keep = static_cast<float>(weight);
-    // The smoother takes this share of the taps' own error for phase, and a fit to the
-    // target would learn only the rest.
-    const double taken = (1 - decay) / (1 + decay) / 2;
-    d_boost = static_cast<float>(taken / (1 - taken));
+    // The smoother takes the rest of the taps' own error for phase.
+    d_error_share = 1 - (1 - decay) / (1 + decay) / 2;
 
     // The first phasors, turned on, give all the others.
     std::array<double, lookahead> phases;
@@ -58,8 +57,10 @@ void phase_tracker::prepare_frame()
         d_loops.accumulate(carrier, cf(turn), lookahead, carrier + at);
 }
 
-void phase_tracker::process(frame& f, int begin, const filter_bank& taps)
+std::optional<simd::row>
+phase_tracker::subtract(frame& f, int begin, const estimator& room)
 {
+    f.error_share = room.bank().is_clear(d_loops) ? 1 : d_error_share;
     const int count = f.size - begin;
     const auto at = [&](int row) { return d_rows[row] + begin; };
     const simd::phase_job job{ f.antenna(),
@@ -73,14 +74,11 @@ void phase_tracker::process(frame& f, int begin, const filter_bank& taps)
                                d_rows[after_row],
                                d_rows[past_row],
                                d_keep,
-                               d_boost,
                                d_rows[turns_row],
-                               f.target(),
                                f.error(),
                                output() };
-    taps.subtract(d_loops, f.references[0] + begin, d_rows[zero_row], count + lookahead,
-                  at(negated_row));
-    if (taps.is_clear(d_loops)) { // a constant alone shows no phase
+    room.subtract(f, begin, count + lookahead, d_rows[zero_row], at(negated_row));
+    if (room.bank().is_clear(d_loops)) { // a constant alone shows no phase
         for (const int row : { products_row, powers_row })
             fill_zero(at(row), count + lookahead);
     } else {
@@ -93,37 +91,53 @@ void phase_tracker::process(frame& f, int begin, const filter_bank& taps)
                     at(partial_row));
     d_loops.combine(d_weights[3], at(partial_row), count, at(after_row));
     d_loops.turn_back(job, begin, f.size);
+    return output();
 }
 
-// The first frames are soon forgotten, for their taps were rough.
-void phase_tracker::follow_offset(const phase_wander::block& now)
+// The carrier offset is the turn from one frame that cancels to the next, even across a
+// pause. The first frames are soon forgotten, for their taps were rough.
+void phase_tracker::follow_offset(const frame& f, const phase_wander::block& now)
 {
-    const cd turn = now.product * std::conj(std::exchange(d_last_product, now.product));
-    if (std::norm(turn) > 0 && std::isfinite(std::norm(turn)))
-        d_step += std::max(4 / (4 + d_offset_frames++), 1 / offset_memory_frames) *
-                  std::arg(turn) / frame_size;
+    if (!(now.power > 0 && std::norm(now.product) > now.power * now.power / 4))
+        return;
+    const Eigen::Map<const Eigen::Array<float, 16, frame_size / 16>> powers(
+        d_rows[powers_row].re);
+    const auto parts = powers.colwise().sum().cast<double>().eval();
+    const double time = static_cast<double>(f.start) +
+                        (parts * parts.LinSpaced(8, frame_size - 8)).sum() / parts.sum();
+    const phase_wander::block last = std::exchange(d_last, now);
+    const double elapsed = time - std::exchange(d_last_time, time);
+    const double power = std::min(now.power, last.power),
+                 weight = power * std::min<double>(elapsed, 2 * frame_size);
+    if (!(weight > 0 && std::isfinite(weight)))
+        return;
+    d_step += weight / (weight + d_offset_weight) *
+              std::arg(now.product * std::conj(last.product)) / elapsed;
+    d_offset_weight += weight / 4 - d_offset_weight / offset_memory_frames / 4;
 }
 
-void phase_tracker::finish(const frame& f, verdict v, const filter_bank& taps)
+bool phase_tracker::finish(const frame& f, const review& r, estimator&)
 {
+    const verdict v = r.judged;
     const bool sound = v == verdict::good || v == verdict::silent;
     d_phase = std::remainder(d_phase + d_step * f.size, 2 * M_PI);
     if (sound && f.count == frame_size) {
         const auto whole =
             d_wander.add(d_rows[products_row], d_rows[powers_row].re, v == verdict::good);
-        follow_offset(v == verdict::good ? whole : phase_wander::block{});
+        if (v == verdict::good && f.depth_db > tuning::depth::collapse_db)
+            follow_offset(f, whole);
     } else {
         d_wander.interrupt();
-        d_last_product = 0;
     }
     if (sound) {
         d_turn = d_loops.measure(d_rows[turns_row] + f.begin, f.count).mean;
-        d_dc.add(d_loops.measure(output() + f.begin, f.count), f.count, d_turn, taps.dc);
+        d_dc.add(d_loops.measure(output() + f.begin, f.count), f.count, d_turn);
     }
     d_rows.advance(f.size, past_row + 1);
     if (!sound && v != verdict::incomplete)
         fill_zero(d_rows[past_row] + -lookahead, lookahead);
     prepare_frame();
+    return false;
 }
 
 } // namespace gr::fdsic::kernel

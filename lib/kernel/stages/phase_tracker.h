@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/stream/frame.h"
 #include "phase_wander.h"
 #include "receiver_dc.h"
+#include "stage.h"
 
 namespace gr::fdsic::kernel {
 
@@ -17,7 +17,7 @@ namespace gr::fdsic::kernel {
  * the antenna turned back, and the output is the antenna less the interference turned
  * forward.
  */
-class phase_tracker
+class phase_tracker final : public stage
 {
 public:
     static constexpr int lookahead = simd::phase_reach;
@@ -25,19 +25,18 @@ public:
 
     explicit phase_tracker(const simd::routines& loops);
 
-    //! Write the frame's target and error from \p begin on, and output().
-    void process(frame& f, int begin, const filter_bank& taps);
-    simd::row output() { return d_rows[output_row]; }
-
-    //! The frame is complete.
-    void finish(const frame& f, verdict v, const filter_bank& taps);
-    //! The taps are new.
-    void restart();
+    latency_t latency() const override { return { 0, lookahead }; }
+    std::optional<simd::row>
+    subtract(frame& f, int begin, const estimator& room) override;
+    bool finish(const frame& f, const review& r, estimator& room) override;
+    void restart() override;
 
     //! What is subtracted beside the taps' own constant, as it is for the present phase.
-    cf dc() const { return d_dc.turning() + d_dc.own() * std::conj(d_turn); }
-    //! The carrier offset, in cycles a sample.
-    double offset() const { return d_step / (2 * M_PI); }
+    cf dc() const override { return d_dc.turning() + d_dc.own() * std::conj(d_turn); }
+    void report(canceller_status& status) const override
+    {
+        status.carrier_offset += d_step / (2 * M_PI);
+    }
 
 private:
     enum {
@@ -57,18 +56,22 @@ private:
     //! A sum over the reach is made of so many sums of so many samples.
     static constexpr int outer = 4, inner = lookahead / outer;
 
+    simd::row output() { return d_rows[output_row]; }
     void prepare_frame();
-    void follow_offset(const phase_wander::block& now);
+    void follow_offset(const frame& f, const phase_wander::block& now);
 
     const simd::routines& d_loops;
     planes d_rows;
     //! Inner and outer, before a sample and after it.
     std::array<std::vector<simd::term>, 4> d_weights;
-    float d_keep = 0, d_boost = 0;
+    float d_keep = 0;
+    double d_error_share = 1;
     phase_wander d_wander;
 
-    double d_phase = 0, d_step = 0, d_offset_frames = 0;
-    cd d_last_product;
+    double d_phase = 0, d_step = 0, d_offset_weight = 0;
+    //! The last frame that cancelled, and the time of its centre of power.
+    phase_wander::block d_last;
+    double d_last_time = 0;
     receiver_dc d_dc;
     cf d_turn = 1;
 };

@@ -3,7 +3,6 @@
 
 #include "kernel/stream/planes.h"
 #include "kernel/tuning.h"
-#include <utility>
 
 namespace gr::fdsic::kernel {
 
@@ -17,29 +16,23 @@ class receiver_dc
 {
 public:
     cf own() const { return cf(d_own); }
-    //! What the taps' constant lacks.
+    //! The transmitter's leakage.
     cf turning() const { return cf(d_error); }
-    void restart() { d_own = d_error = d_own_variance = 0; }
+    void restart() { *this = {}; }
 
     /*!
      * \param left     the output's moments over so many \p samples
      * \param turn     the mean of the phasors there
-     * \param constant the taps' constant, whose every change is in doubt
      */
-    void add(const simd::moments& left, int samples, cd turn, cd constant)
+    void add(const simd::moments& left, int samples, cd turn)
     {
         using tuning::phase::dc_memory_frames;
         const double noise = double(left.variance) / samples;
         if (!(noise > 0 && std::isfinite(left.power())))
             return;
-        if (d_own_variance == 0) {
-            d_own_variance = d_error_variance = left.power();
-            d_cross = 0;
-        }
         const double drift = noise / (dc_memory_frames * dc_memory_frames);
         d_own_variance += drift;
-        d_error_variance +=
-            drift + std::norm(constant - std::exchange(d_constant, constant));
+        d_error_variance += drift;
 
         const cd missed = left.mean;
         const auto spread = [&] {
@@ -63,7 +56,7 @@ public:
     }
 
 private:
-    cd d_own, d_error, d_cross, d_constant;
+    cd d_own, d_error, d_cross;
     double d_own_variance = 0, d_error_variance = 0;
 };
 

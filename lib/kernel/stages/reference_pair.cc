@@ -26,7 +26,7 @@ double interpolator(long distance)
 
 reference_pair::reference_pair(const simd::routines& loops)
     : d_loops(loops),
-      d_layout(mask_t(1, std::vector<float>(taps, 1)), false),
+      d_layout(mask_t(1, std::vector<float>(taps, 1))),
       d_from(d_layout.make_planes()),
       d_sums(d_layout, loops),
       d_solver(taps + 1, loops),

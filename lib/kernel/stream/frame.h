@@ -4,6 +4,7 @@
 #include "kernel/filter/filter_bank.h"
 #include <array>
 #include <bitset>
+#include <optional>
 
 namespace gr::fdsic::kernel {
 
@@ -25,12 +26,10 @@ enum class verdict {
 
 //! The aligned samples being worked on, and what is known of them once complete.
 struct frame {
-    //! \param turned whether the estimator's target is not the antenna as it came in
-    explicit frame(const tap_layout& layout, bool turned = false)
+    explicit frame(const tap_layout& layout)
         : references(layout.make_planes()),
           d_layout(layout),
-          d_signals(3, 0, frame_size + tap_layout::most_lookahead),
-          d_target(turned ? 2 : 0),
+          d_signals(2, 0, frame_size + tap_layout::most_lookahead),
           d_count(layout.references)
     {
     }
@@ -43,12 +42,15 @@ struct frame {
     int reference_count() const { return d_count; }
     simd::row antenna() { return d_signals[0]; }
     simd::const_row antenna() const { return d_signals[0]; }
-    //! What the taps are to explain.
-    simd::row target() { return d_signals[d_target]; }
-    simd::const_row target() const { return d_signals[d_target]; }
     simd::row error() { return d_signals[1]; }
     simd::const_row error() const { return d_signals[1]; }
 
+    //! Set by a stage that takes the phase and the DC that all echoes share out of the
+    //! error: the share of the taps' own error that it leaves there.
+    std::optional<double> error_share;
+
+    //! The samples at which the frame will be complete.
+    int length = frame_size;
     //! Samples so far, and those among them that came from the antenna.
     int size = 0, antenna_samples = 0;
     //! The input count at the first sample.
@@ -96,7 +98,7 @@ private:
 
     const tap_layout& d_layout;
     planes d_signals;
-    int d_target, d_count;
+    int d_count;
     std::bitset<max_references + 1> d_measured;
 };
 

@@ -52,9 +52,10 @@ public:
     class loan
     {
     public:
-        loan(history& past, const cf* const* inputs) : d_past(past)
+        loan(history& past, const cf* const* inputs, size_t first) : d_past(past)
         {
             past.d_inputs = inputs;
+            past.d_first = first;
         }
         ~loan() { d_past.store(); }
         loan(const loan&) = delete;
@@ -87,7 +88,7 @@ public:
                 samples = &d_samples[stream * d_length + at];
             } else if (index < d_end) {
                 n = std::min(n, d_end - index);
-                samples = d_inputs[stream] + (index - d_stored);
+                samples = d_inputs[stream] + d_first + (index - d_stored);
             }
             piece(samples, static_cast<int>(done), static_cast<int>(n));
         }
@@ -115,7 +116,7 @@ private:
         const int64_t at = (d_end - count) % d_length,
                       first = std::min(count, d_length - at);
         for (int stream = 0; stream < d_streams; stream++) {
-            const cf* in = d_inputs[stream] + (d_end - count - d_stored);
+            const cf* in = d_inputs[stream] + d_first + (d_end - count - d_stored);
             cf* ring = &d_samples[stream * d_length];
             if (in != ring + at)
                 std::copy_n(in, first, ring + at);
@@ -130,6 +131,7 @@ private:
     //! the source's in its page, which is where malloc puts large arrays.
     aligned_array<cf> d_samples;
     const cf* const* d_inputs = nullptr;
+    size_t d_first = 0;
     int64_t d_stored = 0, d_end = 0;
 };
 

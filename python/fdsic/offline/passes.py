@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The two passes over a recording.
+"""The passes over a recording.
 
-The first is what the block would do. Wherever it had to learn the channel anew, the second
-goes over the stretch again with the taps that it came to.
+The first is what the block would do. Wherever it had to learn the channel anew, a second
+goes over the stretch again with the taps that it came to. Where the output is still uneven,
+a tracker also runs backwards in time: it is at its best just where the first was surprised.
 """
 
 import itertools
@@ -17,6 +18,7 @@ from .._design import Design
 from .._measure import finite
 from .._types import Samples
 from .recording import Recording
+from .splice import is_uneven, splice
 from .survey import Alignment
 
 #: Samples that are read at a time.
@@ -28,8 +30,8 @@ _AGAIN_AFTER = (1 << 10, 1 << 12, 1 << 14, 1 << 16)
 _HELD = 1 << 18
 #: Samples that fill a filter's and the stages' memories.
 _RUN_IN = 1 << 12
-#: The second pass must leave less by this ratio, or it has only met its own training's noise.
-_BETTER = 1.1
+#: Samples that the backward pass takes at a time, and those that it first learns from.
+_CHUNK, _BACKWARD_RUN_IN = 1 << 17, 1 << 15
 
 
 class Passes:
@@ -63,6 +65,9 @@ class Passes:
         self._held: deque[Samples] = deque()
         self._held_from = self._made = 0
         self._again_at = list(_AGAIN_AFTER)
+        self._reach, self._full_scale = alignment.reach, full_scale
+        #: The output sample from which each offset held, for the samples that are held back.
+        self._offsets = deque([(0, self.offset)])
 
     @property
     def offset(self) -> int:
@@ -79,13 +84,25 @@ class Passes:
             np.nan
         )  # nothing to learn from
         again = core.process(rows[0], rows[1:])[skipped:]
-        gains = np.r_[
-            0, np.cumsum(abs(finite(first)) ** 2 - _BETTER * abs(finite(again)) ** 2, dtype=float)
-        ]
-        end = int(np.argmax(gains - np.minimum.accumulate(gains)))
-        start = int(np.argmin(gains[: end + 1]))
-        first[start:end] = again[start:end]
+        splice(first, again)
         self._held = deque([first])
+
+    def _backwards(self, start: int, count: int) -> Samples:
+        """The output of a tracker that goes through a stretch from its end."""
+        end = min(start + count + _BACKWARD_RUN_IN, self.covered[1])
+        while len(self._offsets) > 1 and self._offsets[1][0] < start - _BLOCK:
+            self._offsets.popleft()
+        offsets = [offset for at, offset in self._offsets if at <= end] or [self.offset]
+        spread = max(offsets) - min(offsets)
+        reach = min(self._reach, spread + _RUN_IN) if spread else 0
+        core = self._design.reversed(self.core).kernel(
+            max_offset=reach, full_scale=self._full_scale
+        )
+        core.set_offset(0, reach)
+        delay = core.status()["delay"]
+        rows = self._recording.rows(start - delay, end - start + delay, offsets[-1])[:, ::-1]
+        rows[0, max(end - self.covered[0], 0) :] = np.nan  # nothing to learn from
+        return core.process(rows[0], rows[1:])[delay:][::-1][:count]
 
     def _cancel(self, rows: Samples, position: int) -> None:
         """rows: the inputs from `position` on."""
@@ -98,16 +115,26 @@ class Passes:
         if any(now[key] != before[key] for key in ("offset", "acquisitions")):
             self._again_at = [self._made + after for after in _AGAIN_AFTER]
             self.covered = self.covered[0], self._recording.covered(self.offset)[1]
+            self._offsets.append((self._made, self.offset))
         elif self._again_at and self._made >= self._again_at[0]:
             del self._again_at[0]
             self._go_over_again()
 
     def _release(self, kept: int) -> Iterator[tuple[int, Samples]]:
-        while self._held and self._made - self._held_from - len(self._held[0]) >= kept:
-            piece, start = self._held.popleft(), self._held_from
+        tracks = self._design.method == "ls" and not (self._train or self._design.start)
+        while self._made - self._held_from >= (kept + _CHUNK if kept else 1):
+            pieces, start = [self._held.popleft()], self._held_from
+            while self._held and sum(map(len, pieces)) < _CHUNK:
+                pieces.append(self._held.popleft())
+            piece = np.concatenate(pieces)
             self._held_from += len(piece)
-            if (uncovered := min(self.covered[0] - start, len(piece))) > 0:
-                piece[:uncovered] = finite(self._recording.antenna_samples(start, uncovered))
+            uncovered = int(np.clip(self.covered[0] - start, 0, len(piece)))
+            piece[:uncovered] = finite(self._recording.antenna_samples(start, uncovered))
+            covered = piece[uncovered : max(self.covered[1] - start, 0)]
+            if not is_uneven(covered):  # but the start is always one
+                covered = covered[: _BLOCK * (start == 0)]
+            if tracks and len(covered) > 0:
+                splice(covered, self._backwards(start + uncovered, len(covered)))
             yield start, piece
 
     def _blocks(self) -> Iterator[tuple[int, Samples]]:

@@ -6,6 +6,7 @@
 #include <complex>
 #include <cstdint>
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 
@@ -17,6 +18,9 @@ namespace gr::fdsic::kernel {
  * conjugated references follow.
  */
 using taps_t = std::vector<std::vector<std::complex<float>>>;
+
+//! What the models of the transmitter and the receiver have learnt, by name.
+using stage_state = std::map<std::string, std::vector<double>>;
 
 constexpr int max_offset_limit = 1 << 20;
 constexpr int max_least_squares_weights = 2048;

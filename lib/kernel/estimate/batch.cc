@@ -1,0 +1,249 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "batch.h"
+
+namespace gr::fdsic::kernel {
+
+using namespace tuning::batches;
+
+batch::batch(const tap_layout& layout, const simd::routines& loops)
+    : G(static_cast<int>(layout.taps.size()) + 1, loops),
+      g(static_cast<int>(layout.taps.size()) + 1),
+      d_layout(layout),
+      d_loops(loops),
+      d_taps(layout.taps.size()),
+      d_covariance(layout, loops),
+      d_factor(static_cast<int>(layout.taps.size()) + 1, loops),
+      d_scratch(static_cast<int>(layout.taps.size()) + 1),
+      d_products(Eigen::VectorXcd::Zero(layout.slots)),
+      d_correlations(layout.slots),
+      d_steady(static_cast<int>(layout.taps.size()) + 1, loops)
+{
+    restart();
+}
+
+void batch::select(const std::vector<int>& unknowns)
+{
+    d_taps.assign(unknowns.begin(), unknowns.end() - 1);
+    d_covariance.select(d_taps);
+    G.resize(static_cast<int>(unknowns.size()));
+    g.clear();
+    d_steady_samples = 0;
+    begin(true);
+}
+
+void batch::restart()
+{
+    d_steady_samples = 0;
+    d_needed_samples = least_steady_samples;
+}
+
+void batch::begin(bool exact)
+{
+    if (d_covariance.samples() > 0)
+        d_covariance.clear();
+    d_correlations.setZero();
+    d_sums = {};
+    d_exact = exact || d_steady_samples < d_needed_samples ||
+              d_skipped_samples > skipped_per_measured * d_steady_samples;
+}
+
+void batch::add(const frame& f, residual_whitener& whitened)
+{
+    // The weight moves in steps, for each step costs the Gram matrix two more edges.
+    const double noise = whitened.noise();
+    if (samples() == 0 || noise > weight_step_ratio * d_frame_noise ||
+        noise * weight_step_ratio < d_frame_noise)
+        d_frame_noise = noise;
+    if (samples() == 0)
+        d_start = static_cast<double>(f.start);
+    const double w = 1 / d_frame_noise, weight = w * whitened.samples();
+    d_error_share = f.error_share;
+    d_notched = whitened.is_notching();
+
+    if (d_exact)
+        whitened.add_to(d_covariance, w);
+    const simd::const_row error =
+        d_notched ? whitened.weighted_error() : simd::const_row(f.error() + f.begin);
+    d_loops.correlate_taps(d_covariance.groups(), error, f.references[0] + f.begin,
+                           f.count, d_products.data());
+    d_correlations += w * d_products;
+    const cf mean =
+        d_notched ? d_loops.measure(error, f.count).mean : f.error_moments.mean;
+
+    d_sums.samples += whitened.samples();
+    d_sums.weight += weight;
+    d_sums.time +=
+        weight * (static_cast<double>(f.start) - d_start + f.begin + (f.count - 1) / 2.0);
+    d_sums.antenna += weight * f.antenna_moments.power();
+    d_sums.error += weight * noise;
+    d_sums.information += weight * whitened.reference_power();
+    d_sums.constant += weight * whitened.dc_gain();
+    d_sums.error_sum += w * f.count * cd(mean);
+    for (int n = 0; n < f.reference_count(); n++)
+        d_sums.references[n] += weight * f.reference_moments[n].power();
+}
+
+bool batch::shows_error(double noise_ratio) const
+{
+    return d_exact && std::any_of(d_taps.begin(), d_taps.end(), [&](int k) {
+               const tap_layout::tap& tap = d_layout.taps[k];
+               return tap.stream < d_layout.references &&
+                      std::norm(d_correlations[tap.slot]) >
+                          plain_error_nats * noise_ratio * d_sums.references[tap.stream];
+           });
+}
+
+bool batch::finish(const frame* last, double noise_ratio, double motion)
+{
+    const waveform_signature now =
+        last ? waveform_signature(*last, d_loops) : d_signature;
+    d_is_steady = now.is_like(d_signature);
+    const bool steady = d_is_steady && d_notched == d_steady_notched;
+    if (!d_exact && !steady) {
+        distrust();
+        return false;
+    }
+    d_scale = 1;
+    d_noise = d_sums.error / d_sums.weight;
+    unexplainable.reset();
+    if (d_exact) {
+        take_measured(noise_ratio, motion);
+        if (!steady)
+            d_steady_samples = 0;
+        remember();
+        d_signature.approach(now, samples() / d_steady_samples);
+    } else {
+        discount(noise_ratio, motion);
+        take_remembered();
+    }
+    return true;
+}
+
+// The batch is taken for one instant. What the slopes get wrong within it counts as
+// noise, and in a sweep that does not average out.
+void batch::discount(double noise_ratio, double motion)
+{
+    d_scale /= noise_ratio + motion * std::pow(samples(), 4) / motion_divisor / d_noise;
+}
+
+void batch::distrust()
+{
+    d_steady_samples = 0;
+    d_needed_samples = std::min(2 * d_needed_samples, most_steady_samples);
+}
+
+// The weights came from what the old taps left. A fit to the batch alone shows the true
+// noise, which may be far less.
+void batch::take_measured(double noise_ratio, double motion)
+{
+    const Eigen::MatrixXcd& sums = d_covariance.finish();
+    const int size = G.size(), freedom = samples() - size;
+    const auto load = [&](double scale) {
+        for (int j = 0; j < size; j++) {
+            for (int i = j; i < size; i++)
+                G.set(i, j, scale * sums(i, j));
+            g.set(j, scale * std::conj(sums(size, j)));
+        }
+        error_energy = scale * sums(size, size).real();
+    };
+    load(d_scale);
+    if (freedom >= size - frame_size / 8) {
+        d_factor.assign(G);
+        d_scratch.clear();
+        for (int j = 0; j < size; j++) {
+            const double own = G.diagonal(j);
+            d_factor.set(j, j, own > 0 ? own * (1 + 10 * solver::least_ridge) : 1);
+            d_scratch.set(j, g[j]);
+        }
+        if (d_factor.factorise()) {
+            const double least =
+                solver::least_ridge * std::max(error_energy, d_scale * d_sums.antenna);
+            const double left = std::max(error_energy - d_factor.solve(d_scratch), least);
+            d_scale = freedom / left;
+            d_noise *= left / error_energy * samples() / freedom;
+            unexplainable = left;
+        }
+    }
+    discount(noise_ratio, motion);
+    load(d_scale);
+    if (unexplainable)
+        *unexplainable *= d_scale;
+    if (const double share = d_error_share.value_or(1); share < 1) {
+        double explained = error_energy - unexplainable.value_or(error_energy);
+        error_energy += explained * (1 / (share * share) - 1);
+        for (int j = 0; j < size; j++)
+            g.set(j, g[j] / share);
+    }
+    G.mirror();
+}
+
+// The constant's row is kept apart in scale, for it does not follow the transmit power.
+void batch::remember()
+{
+    const int constant = G.size() - 1;
+    if (d_steady_samples == 0) {
+        d_steady.resize(0);
+        d_steady.resize(G.size());
+    }
+    if (d_steady_samples > most_steady_samples) {
+        d_steady.add(d_steady, -0.5);
+        d_steady_samples /= 2;
+    }
+    const double taps = samples() / (d_scale * d_sums.information),
+                 both = std::sqrt(taps * samples() / (d_scale * d_sums.constant));
+    for (int j = 0; j < constant; j++)
+        d_scratch.set(j, d_steady(constant, j) + both * G(constant, j));
+    d_steady.add(G, taps);
+    for (int j = 0; j < constant; j++)
+        d_steady.set(constant, j, d_scratch[j]);
+    d_steady.mirror();
+    d_steady_samples += samples();
+    d_skipped_samples = 0;
+    d_steady_notched = d_notched;
+}
+
+void batch::take_remembered()
+{
+    const int constant = G.size() - 1;
+    const double taps = d_scale * d_sums.information / d_steady_samples,
+                 both = std::sqrt(taps * d_scale * d_sums.constant / d_steady_samples),
+                 gain = d_scale / d_error_share.value_or(1);
+    G.assign_whole(d_steady, taps);
+    for (int j = 0; j < constant; j++) {
+        G.set_both(constant, j, both * d_steady(constant, j));
+        g.set(j, gain * std::conj(d_correlations[d_layout.taps[d_taps[j]].slot]));
+    }
+    G.set(constant, constant, d_scale * d_sums.constant);
+    g.set(constant, gain * d_sums.error_sum);
+    error_energy = d_scale * d_sums.error;
+    d_skipped_samples += samples();
+}
+
+void batch::ignore_phase(column& taps)
+{
+    d_scratch.clear();
+    G.subtract_product(d_scratch, taps, d_scratch);
+    const double energy = -d_loops.dot(d_scratch.data(), taps.data(), G.size()).real();
+    if (!(energy > 0))
+        return;
+    const cd turn(0, -d_loops.dot(g.data(), taps.data(), G.size()).imag() / energy);
+    for (int j = 0; j < G.size(); j++)
+        taps.set(j, turn * taps[j]);
+    move_origin(taps);
+}
+
+void batch::move_origin(const column& shift)
+{
+    double nats = 0;
+    for (int j = 0; j < G.size(); j++)
+        nats += std::norm(shift[j]) * G.diagonal(j);
+    if (nats < 1e-3) // only rounding
+        return;
+    G.subtract_product(g, shift, d_scratch);
+    for (int j = 0; j < G.size(); j++) {
+        error_energy -= times(std::conj(shift[j]), g[j] + d_scratch[j]).real();
+        g.set(j, d_scratch[j]);
+    }
+}
+
+} // namespace gr::fdsic::kernel

@@ -1,0 +1,236 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "information_filter.h"
+#include "solver.h"
+#include <numeric>
+
+namespace gr::fdsic::kernel {
+
+information_filter::information_filter(int unknowns,
+                                       int most_slopes,
+                                       const simd::routines& loops)
+    : d_loops(loops),
+      d_value_places(unknowns),
+      d_slope_places(unknowns),
+      J(unknowns + most_slopes, loops),
+      d_factor(unknowns + most_slopes, loops),
+      x(unknowns + most_slopes),
+      r(unknowns + most_slopes),
+      d_step(unknowns + most_slopes),
+      d_scratch(unknowns + most_slopes),
+      d_prior(unknowns),
+      d_pending(most_pending, 0, unknowns + most_slopes)
+{
+    d_moving.reserve(most_slopes);
+    d_sources.reserve(unknowns + most_slopes);
+    restart();
+}
+
+void information_filter::restart()
+{
+    std::iota(d_value_places.begin(), d_value_places.end(), 0);
+    std::fill(d_slope_places.begin(), d_slope_places.end(), -1);
+    d_unknowns = d_value_places;
+    d_moving.clear();
+    J.resize(0);
+    J.resize(static_cast<int>(d_unknowns.size()));
+    x.clear();
+    r.clear();
+    d_pending_count = 0;
+    d_factorised = false;
+}
+
+void information_filter::use(const std::vector<int>& unknowns,
+                             const std::vector<int>& moving)
+{
+    apply_noise();
+    d_sources.clear();
+    for (const int k : unknowns)
+        d_sources.push_back(value_place(k));
+    for (const int k : moving)
+        d_sources.push_back(slope_place(k));
+    const int size = static_cast<int>(d_sources.size());
+
+    // The states that stay must now explain what those that leave did.
+    d_scratch.clear();
+    d_step.clear();
+    for (int i = 0; i < size; i++)
+        if (const int from = d_sources[i]; from >= 0) {
+            d_scratch.set(i, x[from]);
+            x.set(from, 0);
+        }
+    for (int i = 0; i < size; i++)
+        if (d_sources[i] >= 0)
+            d_step.set(i, correlation(d_sources[i]));
+    std::swap(x, d_scratch);
+    std::swap(r, d_step);
+    d_factorised = false;
+    d_factor.assign(J);
+    J.assign(d_factor, d_sources);
+
+    d_unknowns = unknowns;
+    d_moving = moving;
+    std::fill(d_value_places.begin(), d_value_places.end(), -1);
+    std::fill(d_slope_places.begin(), d_slope_places.end(), -1);
+    int place = 0;
+    for (const int k : d_unknowns)
+        d_value_places[k] = place++;
+    for (const int k : d_moving)
+        d_slope_places[k] = place++;
+}
+
+cd information_filter::correlation(int place) const
+{
+    cd sum = r[place];
+    for (int j = 0; j < J.size(); j++)
+        if (x[j] != cd())
+            sum += times(J(place, j), x[j]);
+    return sum;
+}
+
+double information_filter::evidence(int place) const
+{
+    const double own = J.diagonal(place);
+    return own > 0 ? std::norm(own * x[place] + r[place]) / own : 0;
+}
+
+double information_filter::evidence_in_solve(int place) const
+{
+    const double whole = d_factor.pivot(place), data = whole - d_prior[place];
+    return data > 0 ? std::norm(whole * (x[place] + d_step[place])) / data : 0;
+}
+
+// x = F x, J = F^-H J F^-1 and r = F^-H r, where F adds t s to h.
+void information_filter::advance(double t)
+{
+    apply_noise();
+    advance_state(t);
+    const int values = static_cast<int>(d_unknowns.size()),
+              slopes = static_cast<int>(d_moving.size());
+    const auto place_of = [&](int slope) { return value_place(d_moving[slope]); };
+    for (int b = 0; b < slopes; b++) {
+        const int hb = place_of(b), sb = values + b;
+        r.add(sb, -t * r[hb]);
+        for (int a = b; a < slopes; a++) {
+            const int ha = place_of(a), sa = values + a;
+            J.set(sa, sb, J(sa, sb) + t * (t * J(ha, hb) - J(sa, hb) - J(ha, sb)));
+        }
+    }
+    for (int j = 0; j < values; j++)
+        for (int a = 0; a < slopes; a++)
+            J.set(values + a, j, J(values + a, j) - t * J(place_of(a), j));
+}
+
+void information_filter::remove_rotation(double rate)
+{
+    for (const int k : d_moving)
+        if (k != d_unknowns.back())
+            x.add(slope_place(k), cd(0, -rate) * value(k));
+}
+
+// Noise of variance q along u gives J - v v^H / d, with v = J u and d = u^H v + 1 / q.
+void information_filter::queue(double information, cd residual, double variance)
+{
+    const double d = std::max(information, 0.0) +
+                     std::max(1 / variance, solver::least_ridge * information);
+    const cd weight = residual / d;
+    d_loops.subtract_columns(
+        { r.data(), d_pending[d_pending_count], 0, &weight, 1, r.data() }, 0, J.size());
+    d_divisors[d_pending_count++] = d;
+    d_factorised = false;
+    if (d_pending_count == most_pending)
+        apply_noise();
+}
+
+void information_filter::add_noise(int place, double variance)
+{
+    if (!(variance > 0 && std::isfinite(variance + 1 / variance)))
+        return;
+    const auto v = d_pending[d_pending_count];
+    J.copy_column(place, v);
+    std::array<cd, most_pending> weights;
+    for (int k = 0; k < d_pending_count; k++)
+        weights[k] = std::conj(get(d_pending[k], place)) * (1 / d_divisors[k]);
+    d_loops.subtract_columns({ v, d_pending[0], d_pending.offset(1), weights.data(),
+                               size_t(d_pending_count), v },
+                             0, J.size());
+    queue(v.re[place], r[place], variance);
+}
+
+void information_filter::add_gain_noise(double variance)
+{
+    apply_noise();
+    const int constant = static_cast<int>(d_unknowns.size()) - 1;
+    const auto u = [&](int i) { return i == constant ? cd() : x[i]; };
+    const auto v = d_pending[0];
+    double information = 0;
+    cd residual;
+    for (int i = 0; i < planes::whole_vectors(J.size()); i++) {
+        cd sum;
+        for (int j = 0; i < J.size() && j < J.size(); j++)
+            sum += times(J(i, j), u(j));
+        put(v, i, sum);
+        information += times(std::conj(u(i)), sum).real();
+        residual += times(std::conj(u(i)), r[i]);
+    }
+    queue(information, residual, variance);
+}
+
+void information_filter::apply_noise()
+{
+    if (d_pending_count > 0)
+        J.subtract_outer(d_pending, d_divisors.data(), d_pending_count);
+    d_pending_count = 0;
+}
+
+// (J + G + Lambda) step = r + g - Lambda x
+bool information_filter::solve(const hermitian& G,
+                               const column& g,
+                               const std::vector<double>& Lambda)
+{
+    apply_noise();
+    d_factor.assign(J);
+    d_factor.add(G, 1);
+    d_step.clear();
+    for (int i = 0; i < J.size(); i++) {
+        const double own = d_factor.diagonal(i);
+        double prior = own > 0 ? solver::least_ridge * own : 1;
+        d_step.set(i, r[i]);
+        if (i < G.size()) {
+            d_prior[i] = prior = std::max(prior, Lambda[i]);
+            d_step.add(i, g[i] - prior * x[i]);
+        }
+        d_factor.set(i, i, own + prior);
+    }
+    return d_factor.factorise() && std::isfinite(d_factor.solve(d_step));
+}
+
+void information_filter::update(const hermitian& G)
+{
+    J.add(G, 1);
+    update_state();
+    d_factorised = true;
+}
+
+void information_filter::advance_state(double t)
+{
+    for (const int k : d_moving)
+        x.add(value_place(k), t * slope(k));
+}
+
+void information_filter::solve_again(const column& g)
+{
+    d_step.clear();
+    for (int i = 0; i < static_cast<int>(d_unknowns.size()); i++)
+        d_step.set(i, g[i]);
+    d_factor.solve(d_step);
+}
+
+void information_filter::update_state()
+{
+    for (int i = 0; i < J.size(); i++) {
+        x.add(i, d_step[i]);
+        r.set(i, i < static_cast<int>(d_unknowns.size()) ? d_prior[i] * x[i] : 0);
+    }
+}
+
+} // namespace gr::fdsic::kernel

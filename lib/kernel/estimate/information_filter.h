@@ -1,0 +1,94 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "hermitian.h"
+
+namespace gr::fdsic::kernel {
+
+/*!
+ * A Kalman filter in information form. docs/method.md has its equations.
+ *
+ * An unknown is a tap, named by its index in the layout, or the constant, which follows
+ * the last tap. The state x holds the values h of the unknowns in use, and then the
+ * slopes s of those that move. J is the information matrix. The data alone would put the
+ * state at x + J^-1 r. A prior, with the diagonal information Lambda, draws h to zero.
+ */
+class information_filter
+{
+public:
+    information_filter(int unknowns, int most_slopes, const simd::routines& loops);
+
+    //! Know nothing, and use all unknowns.
+    void restart();
+    //! Use other unknowns, in rising order. Those that leave are known to be zero.
+    //! Nothing is known of those that come.
+    void use(const std::vector<int>& unknowns, const std::vector<int>& moving);
+
+    const std::vector<int>& unknowns() const { return d_unknowns; }
+    const std::vector<int>& moving() const { return d_moving; }
+    //! An unknown's place in the state, and that of its slope; -1 if it has none.
+    int value_place(int unknown) const { return d_value_places[unknown]; }
+    int slope_place(int unknown) const { return d_slope_places[unknown]; }
+    cd value(int unknown) const { return at(value_place(unknown)); }
+    cd slope(int unknown) const { return at(slope_place(unknown)); }
+    const hermitian& information() const { return J; }
+    //! (J x + r) at a place: the correlation of its regressor with all the data.
+    cd correlation(int place) const;
+    //! What the data say for a state not being zero, in nats, if all others stay put.
+    double evidence(int place) const;
+
+    //! Let the values follow their slopes for so many samples.
+    void advance(double samples);
+    //! Take from the slopes the part that turns all taps at so many radians per sample.
+    void remove_rotation(double rate);
+    //! Raise the variance of the state at a place. It takes effect in apply_noise().
+    void add_noise(int place, double variance);
+    //! Raise the variance of a complex gain that multiplies all taps.
+    void add_gain_noise(double variance);
+    void apply_noise();
+    //! Give a slope that has just come into use its variance.
+    void set_variance(int place, double variance) { J.set(place, place, 1 / variance); }
+
+    /*!
+     * Find the step that a measurement calls for, without taking it.
+     * \param G, g   its Gram matrix, and the regressors' correlation with the error
+     * \param Lambda by place
+     * \return false if the information matrix is unsound
+     */
+    bool solve(const hermitian& G, const column& g, const std::vector<double>& Lambda);
+    const column& step() const { return d_step; }
+    //! The same for a value after that step, if the values before it are free to change.
+    double evidence_in_solve(int place) const;
+    //! Take the step of the last solve().
+    void update(const hermitian& G);
+
+    //! In a steady state J is the same after every update, and so its factor can serve
+    //! again. These three take the place of advance(), solve() and update().
+    bool is_factorised() const { return d_factorised; }
+    void advance_state(double samples);
+    void solve_again(const column& g);
+    void update_state();
+    //! Add the information of measurements whose steps have been taken.
+    void add_information(const hermitian& G, double times) { J.add(G, times); }
+
+private:
+    //! Noise on so many states is applied in one pass over J.
+    static constexpr int most_pending = 32;
+
+    cd at(int place) const { return place < 0 ? cd() : x[place]; }
+    void queue(double information, cd residual, double variance);
+
+    const simd::routines& d_loops;
+    std::vector<int> d_unknowns, d_moving, d_value_places, d_slope_places, d_sources;
+    hermitian J, d_factor;
+    column x, r, d_step, d_scratch;
+    //! The prior's information in the last solve().
+    std::vector<double> d_prior;
+    //! J still lacks the term -v v^H / d for each of these columns v and divisors d.
+    basic_planes<double> d_pending;
+    std::array<double, most_pending> d_divisors{};
+    int d_pending_count = 0;
+    bool d_factorised = false;
+};
+
+} // namespace gr::fdsic::kernel
