@@ -146,6 +146,11 @@ private:
                                  status.echo_beyond_span < 0
                                      ? "raise digital_delay"
                                      : "raise max_delay_ns, or lengthen the mask");
+        if (status.iq_swapped && !std::exchange(d_told_of_swap, true))
+            this->d_logger->warn("I and Q are exchanged between the antenna and the references");
+        if (status.offset_exhausted && !std::exchange(d_told_of_limit, true))
+            this->d_logger->warn("the sample clocks have drifted {:d} samples apart, which is "
+                                 "all that max_offset allows", status.offset);
         d_condition = condition;
         d_shared.renew();
         if (!pmt::is_null(this->message_subscribers(d_status_port)))
@@ -201,6 +206,7 @@ private:
     uint64_t d_origin = 0, d_delay = 0;
     std::string_view d_condition;
     bool d_told_unexplained = false, d_told_of_echo = false;
+    bool d_told_of_swap = false, d_told_of_limit = false;
 };
 
 class nlms_impl final : public canceller_impl<nlms_canceller, kernel::nlms>

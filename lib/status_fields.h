@@ -29,6 +29,9 @@ void for_each_field(const kernel::canceller_status& s, Visitor&& visit)
     visit("acquisitions", s.acquisitions);
     visit("carrier_offset", s.carrier_offset);
     visit("amplifier_level", s.amplifier_level);
+    visit("iq_swapped", s.iq_swapped);
+    visit("offset_exhausted", s.offset_exhausted);
+    visit("proven_db", s.proven_db);
 }
 
 } // namespace gr::fdsic

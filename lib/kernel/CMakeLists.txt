@@ -9,9 +9,11 @@ find_library(FFTW_THREADS_LIBRARY fftw3f_threads REQUIRED)
 
 add_library(fdsic-kernels OBJECT
     align/aligner.cc
+    align/carrier_search.cc
     align/correlator.cc
     align/lag_scan.cc
     align/offset_search.cc
+    align/offset_search_tuning.cc
     align/trial_fit.cc
     control/canceller.cc
     control/pipeline.cc
@@ -42,6 +44,7 @@ add_library(fdsic-kernels OBJECT
     sim/synthesiser.cc
     simd/dispatch.cc
     stages/amplifier_terms.cc
+    stages/carrier_stage.cc
     stages/expander.cc
     stages/phase_solver.cc
     stages/phase_tracker.cc

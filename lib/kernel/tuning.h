@@ -139,11 +139,31 @@ constexpr double wrong_ratio = 10;
 //! than useless_share do not. They are recognised if they explain recognised_share of
 //! what a new fit does.
 constexpr double fitting_share = 0.01, useless_share = 0.5, recognised_share = 0.8;
+//! A fit that leaves more than this share of the antenna may lack a carrier offset.
+constexpr double poor_share = 0.3;
 //! Samples between searches that keep failing: a search takes milliseconds.
 constexpr int64_t longest_rest = 1 << 20;
 //! Each so many failures, another reference is tried, in case the first is not connected.
 constexpr int failures_per_reference = 3;
 } // namespace search
+
+namespace carrier {
+//! A signal whose product with its past is so much like itself is a chirp, or narrow.
+constexpr double ambiguous_likeness = 0.2;
+//! A peak of the products' correlation is as good as the best if it has this share of it.
+constexpr float rival_share = 0.95f;
+//! The least share of the antenna that the line at the carrier offset must hold.
+constexpr double least_line_share = 0.03;
+//! Radians per sample either side of a fit in which its line is looked for.
+constexpr double line_reach = 1.5e-3;
+//! Radians by which all taps must have turned for that to be called a carrier offset, and
+//! for one that is known to be corrected. Echoes that move turn the whole by less.
+constexpr double first_radians = 1, refining_radians = 0.3;
+//! Frames over which the phase-locked loop averages, for taps that are frozen.
+constexpr double lock_frames = 32;
+//! Samples by which all echoes must have slid for the offset to follow them.
+constexpr double drift_samples = 2.5;
+} // namespace carrier
 
 namespace nlms {
 //! A fall of so many dB stops the adaptation, until less than burst_over_db is left.

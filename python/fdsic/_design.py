@@ -3,20 +3,27 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ._files import PathLike
-from ._masks import DIGITAL_DELAY, LONGEST, reaching, usual_mask
+from ._masks import DIGITAL_DELAY, LONGEST, MOST_WEIGHTS, VIRTUAL_LINE_LAGS, reaching, usual_mask, widened
 from ._measure import compare_references
 from ._types import Mask, Samples
 from .calibration import Calibration
-from .fdsic_python import canceller_block, kernel, ls_canceller, nlms_canceller, nonlinear_expander
+from .fdsic_python import canceller_block, count_virtual_lines, kernel, ls_canceller, nlms_canceller, nonlinear_expander
 
 #: Frozen NLMS taps do this much worse than the figure they were saved with may suggest.
 _CALIBRATION_MARGIN_DB = 6
+#: The best few frames that taps have had are about this much above their usual ones.
+_PROVEN_MARGIN_DB = 2
+
+
+def lasting_state(core: Any) -> dict[str, list[float]]:
+    """A canceller's state, less what depends on when the streams were started."""
+    return {name: values for name, values in core.save_state().items() if name != "skews"}
 
 
 @dataclass
@@ -34,6 +41,8 @@ class Design:
     undo_phase_noise: bool
     #: The taps to start from, frozen.
     start: Calibration | None
+    #: What is known already of the carrier offset and the like, as `save_state` gives it.
+    state: dict[str, list[float]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -104,10 +113,23 @@ class Design:
 
     def reversed(self, core: Any) -> "Design":
         """For the same streams as `core` has had, played backwards."""
+        status, last = core.status(), self.mask.shape[1] - 1
+        state = {
+            "carrier_offset": [-status["carrier_offset"]],
+            "iq_swapped": [float(status["iq_swapped"])],
+        }
         if self.amplifier_level is not None:  # the terms' lags do not mirror
-            return replace(self, amplifier_level=core.status()["amplifier_level"])
-        last = self.mask.shape[1] - 1
-        return replace(self, mask=self.mask[:, ::-1], digital_delay=last - self.digital_delay)
+            return replace(self, amplifier_level=status["amplifier_level"], state=state)
+        mask, digital_delay = self.mask[:, ::-1], last - self.digital_delay
+        return replace(self, mask=mask, digital_delay=digital_delay, state=state)
+
+    def lengthened(self, row: int, length: int) -> "Design":
+        """With one reference that long, or as long as least squares allows."""
+        lines = count_virtual_lines(self.references) if self.undo_phase_noise else 0
+        used = np.count_nonzero(self.mask) + lines * VIRTUAL_LINE_LAGS
+        spare = MOST_WEIGHTS // (1 + self.iq_imbalance) - used
+        end = int(np.flatnonzero(self.mask[row]).max(initial=0)) + 1
+        return replace(self, mask=widened(self.mask, row, min(length, end + spare, LONGEST)))
 
     def _make(self, kind: Any, options: dict[str, Any]) -> Any:
         core = kind(
@@ -122,8 +144,12 @@ class Design:
         )
         if self.start:
             core.freeze()
-            expected_db = self.start.cancellation_db - _CALIBRATION_MARGIN_DB
-            core.set_taps(self.start.taps, self.start.dc, expected_db)
+            # A file that was saved in a pause may claim no cancellation at all.
+            depth = self.start.cancellation_db
+            expected = (depth - _CALIBRATION_MARGIN_DB,) if depth > _CALIBRATION_MARGIN_DB else ()
+            core.set_taps(self.start.taps, self.start.dc, *expected)
+        if state := (self.start.state if self.start else {}) | self.state:
+            core.load_state(state)
         return core
 
     def block(self, **options: Any) -> canceller_block:
@@ -161,9 +187,10 @@ class Design:
             if self.amplifier_level is None
             else status["amplifier_level"] or 1.0,
             offset=status["offset"],
-            cancellation_db=status["cancellation_db"],
+            cancellation_db=max(status["cancellation_db"], status["proven_db"] - _PROVEN_MARGIN_DB),
             reference_power=power,
             reference_gains=None if gains is None else tuple(map(complex, gains)),
             track_phase=self.track_phase,
             undo_phase_noise=self.undo_phase_noise,
+            state=lasting_state(core),
         )

@@ -11,6 +11,8 @@ from .fdsic_python import make_mask
 
 LENGTH, DIGITAL_DELAY = 32, 12
 LONGEST = 1024
+#: The most taps that least squares takes, and those of each virtual delay line.
+MOST_WEIGHTS, VIRTUAL_LINE_LAGS = 2048, 17
 #: Lags beyond the last echo, which a fractional delay needs.
 _INTERPOLATION = 10
 

@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Trained taps, with all that is needed to tell whether they fit a set-up."""
 
+import itertools
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,8 @@ from ._types import Array, Mask, Reals, Samples
 from .fdsic_python import count_virtual_lines
 
 FORMAT = "fdsic-calibration"
-VERSION = 1
+#: Version 2 has `state`. A calibration with none is written as version 1.
+VERSIONS = (1, 2)
 _MOST_BYTES = 1 << 22
 
 
@@ -40,10 +42,14 @@ class Calibration:
     track_phase: bool = False
     #: If so, the taps have rows for the virtual delay lines too.
     undo_phase_noise: bool = False
+    #: What the taps rest on besides the filter: see docs/formats.md.
+    state: dict[str, list[float]] = field(default_factory=dict)
 
     def save(self, path: PathLike) -> None:
         """Write JSON, with each row of the mask and of the taps on a line of its own."""
-        fields = {"format": FORMAT, "version": VERSION, **vars(self)}
+        fields = {"format": FORMAT, "version": 2 if self.state else 1, **vars(self)}
+        if not self.state:
+            del fields["state"]
         fields["dc"] = [self.dc.real, self.dc.imag]
         if self.reference_gains:
             fields["reference_gains"] = [[gain.real, gain.imag] for gain in self.reference_gains]
@@ -65,9 +71,9 @@ class Calibration:
             raise ValueError(f"{path} is not a calibration: {error}") from None
         if not isinstance(fields, dict) or fields.get("format") != FORMAT:
             raise ValueError(f"{path} is not a calibration: its format is not {FORMAT}")
-        if fields.get("version") != VERSION:
+        if str(fields.get("version")) not in [f"{v}{end}" for v in VERSIONS for end in ("", ".0")]:
             raise ValueError(
-                f"{path} is of version {fields.get('version')}; this release reads {VERSION}"
+                f"{path} is of version {fields.get('version')}; this release reads 1 and 2"
             )
         try:
             return cls._from_fields(fields)
@@ -103,6 +109,12 @@ class Calibration:
         gains = fields["reference_gains"]
         if gains is not None and len(gains) != len(mask):
             raise ValueError("reference_gains must have one gain for each row of the mask")
+        state = {
+            str(name): [float(value) for value in values]
+            for name, values in dict(fields.get("state", {})).items()
+        }
+        if not all(map(math.isfinite, itertools.chain(*state.values()))):
+            raise ValueError("state must be finite")
         return cls(
             sample_rate=None if rate is None else float(rate),
             ref_delays_ns=None if delays is None else tuple(map(float, delays)),
@@ -119,6 +131,7 @@ class Calibration:
             reference_gains=None if gains is None else tuple(complex(*gain) for gain in gains),
             track_phase=bool(fields.get("track_phase")),
             undo_phase_noise=undone,
+            state=state,
         )
 
     def require_fit(
@@ -140,7 +153,7 @@ class Calibration:
         if (
             self.ref_delays_ns
             and ref_delays_ns
-            and not np.allclose(self.ref_delays_ns, ref_delays_ns, rtol=0, atol=0.1)
+            and np.ptp(np.subtract(self.ref_delays_ns, ref_delays_ns)) > 0.2  # only differences count
         ):
             raise ValueError(
                 f"the calibration is for reference delays of {list(self.ref_delays_ns)} ns, "

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The canceller that asks only for the sample rate and the reference delays."""
 
-import weakref
 from collections.abc import Sequence
 from typing import Any
 
@@ -85,8 +84,7 @@ class canceller(gr.hier_block2):
         self._design = design
         if fixed_delay:
             core.set_offset(0, max_offset)
-        weak = weakref.ref(core)  # or the block would own itself
-        core.on_save_calibration(lambda path: design.calibration(weak()).save(path))
+        core._save_calibration_with(lambda block, path: design.calibration(block).save(path))
         for port in range(design.references + 1):
             self.connect((self, port), (self.core, port))
         for port in (0, 1):

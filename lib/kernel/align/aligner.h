@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/stream/frame_assembler.h"
+#include "kernel/stream/frame.h"
 #include "offset_search.h"
 #include "search_schedule.h"
 
@@ -29,10 +29,15 @@ public:
 
     //! Call after each frame that has a stretch. Nothing if no search ran, or it failed.
     std::optional<offset_search::answer> poll(offset_search& search,
-                                              const frame_assembler& input,
+                                              const aligned_view& past,
+                                              int64_t now,
                                               const frame& f,
                                               const filter_bank& taps,
                                               taps_are trust);
+
+    //! The offset has followed a drift of the sample clocks, or has met its limit.
+    void follow(bool possible) { d_exhausted = !possible; }
+    bool is_exhausted() const { return d_exhausted; }
 
     bool is_in_doubt() const { return d_enabled && d_schedule.is_in_doubt(); }
     //! Whether no search is to come.
@@ -52,6 +57,7 @@ private:
     const bool d_enabled;
     enum class result { none, failed, found } d_result = result::none;
     uint64_t d_realignments = 0;
+    bool d_exhausted = false;
 };
 
 } // namespace gr::fdsic::kernel

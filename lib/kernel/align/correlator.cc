@@ -21,18 +21,14 @@ correlator::correlator(int window, int size)
 {
 }
 
-double correlator::gather(const history& past, int stream, int64_t begin, int count)
+double correlator::gather(const aligned_view& past, int stream, int64_t begin, int count)
 {
     cf* const x = d_samples.get();
-    past.visit(stream, begin, count, [&](const cf* samples, int done, int n) {
-        const float* from = reinterpret_cast<const float*>(samples);
-        float* to = reinterpret_cast<float*>(x + done);
-        if (!samples)
-            std::fill_n(to, 2 * n, 0.0f);
-        else
-            for (int i = 0; i < 2 * n; i++)
-                to[i] = std::abs(from[i]) < largest_sample ? from[i] : 0;
-    });
+    for (int done = 0; done < count; done += frame_size) {
+        const int n = std::min(frame_size, count - done);
+        past.read(stream, begin + done, n, d_piece[0]);
+        past.loops.merge(d_piece[0], n, x + done);
+    }
     std::fill(x + count, x + d_size, cf());
     // Twice, for a large constant is not summed exactly.
     for (int pass = 0; pass < 2; pass++) {
@@ -89,7 +85,7 @@ void correlator::normalise(
     }
 }
 
-void correlator::slide(const history& past,
+void correlator::slide(const aligned_view& past,
                        int fixed,
                        int64_t fixed_end,
                        const windows& moving,
@@ -104,7 +100,7 @@ void correlator::slide(const history& past,
     d_fourier.forward(d_samples, d_pattern);
 
     float top = 0;
-    for (int64_t end = std::max<int64_t>(moving.first_end, d_window / 4);
+    for (int64_t end = std::max<int64_t>(moving.first_end, past.oldest() + d_window / 4);
          end <= moving.last_end; end += d_size - d_window) {
         const int lags = static_cast<int>(
             std::min<int64_t>(d_size - d_window, moving.last_end - end + 1));

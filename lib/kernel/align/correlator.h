@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernel/filter/fourier.h"
-#include "kernel/stream/history.h"
+#include "kernel/stream/aligned_view.h"
 
 namespace gr::fdsic::kernel {
 
@@ -22,7 +22,7 @@ public:
      * leave alone those that hold nothing. Shares below half the greatest are rough.
      * \param step between the places of neighbouring windows in \p shares
      */
-    void slide(const history& past,
+    void slide(const aligned_view& past,
                int fixed,
                int64_t fixed_end,
                const windows& moving,
@@ -38,13 +38,14 @@ private:
     };
 
     //! Less their mean, and with zeros after them. Returns their energy.
-    double gather(const history& past, int stream, int64_t begin, int count);
+    double gather(const aligned_view& past, int stream, int64_t begin, int count);
     void normalise(int lags, double faint, float& top, float* shares, int step) const;
 
     const int d_window, d_size;
     fourier d_fourier;
     fourier::buffer d_samples, d_pattern, d_spectrum, d_products;
     std::vector<sums> d_groups;
+    planes d_piece{ 1 };
 };
 
 } // namespace gr::fdsic::kernel

@@ -17,12 +17,12 @@ constexpr double resolution = 1e-5;
 
 lag_scan::lag_scan(int reach) : d_reach(reach), d_scores(2 * reach + 1) {}
 
-int lag_scan::skew(const history& past, int stream, int other, int64_t end)
+std::optional<int> lag_scan::skew(const aligned_view& past, int stream, int other, int64_t end)
 {
     std::array<float, 2 * max_length + 1> shares{};
     d_near.slide(past, stream, end, { other, end - max_length, end + max_length },
                  shares.data(), 1);
-    int best = 0;
+    std::optional<int> best;
     double top = copy_share;
     for (int lag = max_length; lag >= -max_length; lag--) {
         // Of a periodic signal's equal peaks, the nearest wins.
@@ -53,7 +53,7 @@ bool lag_scan::dwarfs(int offset, int first, int last) const
 }
 
 std::optional<lag_scan::peaks>
-lag_scan::find(const history& past, int stream, int64_t antenna_end, int present)
+lag_scan::find(const aligned_view& past, int stream, int64_t antenna_end, int present, bool quick)
 {
     std::fill(d_scores.begin(), d_scores.end(), -1.0f);
     float* const scores = d_scores.data() + d_reach;
@@ -61,11 +61,12 @@ lag_scan::find(const history& past, int stream, int64_t antenna_end, int present
     // The latest antenna samples against the references; and, for references that come
     // later still, their latest samples against the antenna's past.
     const int64_t now = past.end();
-    d_far.slide(past, 0, antenna_end,
+    correlator& far = quick ? d_quick : d_far;
+    far.slide(past, 0, antenna_end,
                 { stream, antenna_end - d_reach, std::min(antenna_end + d_reach, now) },
                 scores + d_reach, -1);
     if (now - d_reach < antenna_end)
-        d_far.slide(past, stream, now, { 0, now - d_reach, antenna_end - 1 },
+        far.slide(past, stream, now, { 0, now - d_reach, antenna_end - 1 },
                     scores - d_reach, 1);
 
     const Eigen::Map<Eigen::ArrayXf> all(d_scores.data(), d_scores.size());

@@ -8,7 +8,6 @@ namespace {
 
 using namespace tuning::search;
 
-constexpr int fit_samples = trial_fit::samples;
 //! A fit with more would hold the stream up.
 constexpr size_t most_trial_taps = 600;
 //! The fits give one reference this many lags, with the echo at probe_delay.
@@ -54,11 +53,12 @@ offset_search::offset_search(const tap_layout& layout,
       d_digital_delay(digital_delay),
       d_max_offset(max_offset),
       d_scan(max_offset + 2 * spread),
+      d_carrier(max_offset, 2 * max_offset + margin(0)),
       d_candidates(candidates(layout, digital_delay)),
       d_probe(probe_mask(static_cast<int>(d_candidates.size()), spread)),
       d_probe_fit(d_probe, loops, probe_length + d_probe.references),
       d_samples(layout.make_planes()),
-      d_long(2, 0, fit_samples + 2 * frame_size)
+      d_long(2, 0, trial_fit::usual_samples + 2 * frame_size)
 {
     if (layout.taps.size() <= most_trial_taps && !layout.has_candidates)
         d_mask_fit.emplace(layout, loops, static_cast<int>(layout.taps.size()) + 1);
@@ -98,23 +98,30 @@ int offset_search::stream_for(const query& q, int step) const
                             d_candidates.size()];
 }
 
-// The latest stretch of the antenna whose references have all come in.
-int64_t offset_search::window_start(const history& past, const query& q, int offset) const
+double offset_search::residual_at(const aligned_view& past, const query& q, int echo, int64_t centre, int samples)
 {
-    return std::min(q.antenna_end, past.end() + offset) - fit_samples -
+    d_probe_fit.gather(past, centre - samples / 2, samples, probe_delay - echo,
+                       [&](int n) { return stream_for(q, n); });
+    return d_probe_fit.residual([](const auto& tap) { return tap.stream == 0 || tap.lag == probe_delay; });
+}
+
+// The latest stretch of the antenna whose references have all come in.
+int64_t offset_search::window_start(const aligned_view& past, const query& q, int offset) const
+{
+    return std::min(q.antenna_end, past.end() + offset) - q.fit_samples() -
            (std::max(d_digital_delay, probe_delay) + most_shifts);
 }
 
 // One reference with many lags explains the echoes; the others, at one lag, explain
 // their phase noise only if that lag is the true offset.
 std::optional<offset_search::fits>
-offset_search::fit_around(const history& past, const query& q, int echo, int64_t start)
+offset_search::fit_around(const aligned_view& past, const query& q, int echo, int64_t start)
 {
     if (std::min(start, start - echo - probe_length) < past.oldest())
         return std::nullopt;
     const int others = d_probe.references - 1,
               count = static_cast<int>(d_candidates.size());
-    d_probe_fit.gather(past, start, probe_delay - echo, [&](int n) {
+    d_probe_fit.gather(past, start, q.fit_samples(), probe_delay - echo, [&](int n) {
         return stream_for(q, n == 0 ? 0 : n * (count - 1) / others);
     });
     fits result{ echo, {} };
@@ -129,23 +136,24 @@ offset_search::fit_around(const history& past, const query& q, int echo, int64_t
 }
 
 offset_search::match
-offset_search::match_taps(const history& past, const query& q, int offset, int shifts)
+offset_search::match_taps(const aligned_view& past, const query& q, int offset, int shifts)
 {
     const int64_t start = window_start(past, q, offset);
-    const int length = d_layout.history;
+    const int length = d_layout.history, fit_samples = q.fit_samples();
     const simd::row antenna = d_long[0], estimate = d_long[1];
     fill_zero(antenna, frame_size);
     for (int done = 0; done < fit_samples + 2 * shifts; done += frame_size) {
         for (int n = 0; n < d_layout.references; n++)
-            past.read(d_loops, 1 + n,
+            past.unturned().read(1 + n,
                       start - shifts + done - offset + d_digital_delay - length,
                       length + frame_size, d_samples[n] + -length);
         d_layout.derive(d_samples, 0, frame_size, q.taps->streams_in_use());
         q.taps->subtract(d_loops, d_samples[0], antenna, frame_size, estimate + done);
     }
-    past.read(d_loops, 0, start, fit_samples, antenna);
+    past.read(0, start, fit_samples, antenna);
+    turn(estimate, fit_samples + 2 * shifts, start, past.aligned.carrier);
 
-    const auto centred = [](const float* values) {
+    const auto centred = [&](const float* values) {
         const auto wide =
             Eigen::Map<const Eigen::ArrayXf>(values, fit_samples).cast<double>();
         return wide - wide.mean();
@@ -178,8 +186,16 @@ int offset_search::choose(const fits& f, int present) const
     return close && as_good ? present : target;
 }
 
+double offset_search::mask_residual(const aligned_view& past, const query& q, int offset, int64_t start)
+{
+    if (std::min(start, start - offset - d_layout.length) < past.oldest())
+        return 1;
+    d_mask_fit->gather(past, start, q.fit_samples(), d_digital_delay - offset, [](int n) { return 1 + n; });
+    return d_mask_fit->residual([](const auto&) { return true; });
+}
+
 offset_search::proposal
-offset_search::propose(const history& past, const query& q, const fits& f)
+offset_search::propose(const aligned_view& past, const query& q, const fits& f)
 {
     proposal best{ choose(f, q.offset), f.at(f.best()), f.is_telling() };
     // The strongest echo may lie near any reference, and then that one marks the offset.
@@ -188,7 +204,7 @@ offset_search::propose(const history& past, const query& q, const fits& f)
     for (int n = 1; n < static_cast<int>(d_candidates.size()); n++) {
         const int skew =
             d_scan.skew(past, stream_for(q, n), stream_for(q, 0),
-                        window_start(past, q, f.echo) - f.echo + fit_samples);
+                        window_start(past, q, f.echo) - f.echo + q.fit_samples()).value_or(0);
         if (std::abs(skew) > spread / 2)
             rivals[count++] = f.echo - skew;
     }
@@ -201,13 +217,7 @@ offset_search::propose(const history& past, const query& q, const fits& f)
         std::accumulate(rivals.begin(), rivals.begin() + count, best.offset,
                         [](int a, int b) { return std::min(a, b); });
     const int64_t start = window_start(past, q, earliest - d_layout.length);
-    const auto residual_at = [&](int offset) {
-        if (std::min(start, start - offset - d_layout.length) < past.oldest())
-            return 1.0;
-        d_mask_fit->gather(past, start, d_digital_delay - offset,
-                           [](int n) { return 1 + n; });
-        return d_mask_fit->residual([](const auto&) { return true; });
-    };
+    const auto residual_at = [&](int offset) { return mask_residual(past, q, offset, start); };
     double least = residual_at(best.offset);
     const auto consider = [&](int offset, double margin) {
         const double residual = offset == best.offset ? least : residual_at(offset);
@@ -238,7 +248,7 @@ offset_search::propose(const history& past, const query& q, const fits& f)
 // A periodic signal matches at many offsets. The present one, or else the nearest, wins
 // unless it is clearly worse on the same stretch of the antenna.
 std::optional<offset_search::fits>
-offset_search::fit_best(const history& past, const query& q, const lag_scan::peaks& peaks)
+offset_search::fit_best(const aligned_view& past, const query& q, const lag_scan::peaks& peaks)
 {
     const int first = q.offset - d_digital_delay, last = first + d_layout.length - 1;
     auto found = fit_around(past, q, peaks.best, window_start(past, q, peaks.best));
@@ -261,21 +271,47 @@ offset_search::fit_best(const history& past, const query& q, const lag_scan::pea
     return found;
 }
 
-std::optional<offset_search::answer> offset_search::find(const history& past,
-                                                         const query& q)
+std::optional<offset_search::answer> offset_search::find(const aligned_view& past, const query& q)
 {
-    const auto peaks = d_scan.find(past, stream_for(q, 0), q.antenna_end, q.offset);
-    if (!peaks)
-        return std::nullopt;
-    const auto found = fit_best(past, q, *peaks);
-    if (!found || found->least() > 1 - least_share)
-        return std::nullopt;
-    answer result = weigh_taps(past, q, found->echo, propose(past, q, *found));
-    result.certain = found->is_telling() && result.offset == found->best();
+    const int stream = stream_for(q, 0);
+    const auto peaks = d_scan.find(past, stream, q.antenna_end, q.offset, q.quick);
+    const auto found = peaks ? fit_best(past, q, *peaks) : std::nullopt;
+    const bool is_poor = !found || found->least() > poor_share;
+    if (q.quick) {
+        const bool slipped = !is_poor && std::abs(found->echo - q.offset) > spread;
+        return slipped ? conclude(past, q, *found) : std::nullopt;
+    }
+    std::optional<answer> result;
+    if (found && found->least() <= 1 - least_share)
+        result = conclude(past, q, *found);
+
+    // The same history is searched again only once it has grown by half.
+    d_doubts_carrier = !d_has_checked_carrier && !(result && result->certain) &&
+                       d_carrier.is_ambiguous(past, stream);
+    if ((is_poor || d_doubts_carrier) &&
+        (past.oldest() > d_searched_from ||
+         2 * (past.end() - d_searched_to) >= d_searched_to - d_searched_from ||
+         past.end() - past.oldest() >= d_max_offset)) {
+        d_searched_from = past.oldest();
+        d_searched_to = past.end();
+        if (auto turned = find_carrier(past, q, result ? found->echo : q.offset))
+            result = turned;
+        d_has_checked_carrier = result && past.end() - past.oldest() >= d_max_offset;
+    }
+    if (result && d_mask_fit && d_candidates.size() > 1 && !result->certain)
+        find_skews(past, q, *result);
     return result;
 }
 
-offset_search::answer offset_search::weigh_taps(const history& past,
+std::optional<offset_search::answer>
+offset_search::conclude(const aligned_view& past, const query& q, const fits& f)
+{
+    answer result = weigh_taps(past, q, f.echo, propose(past, q, f));
+    result.certain = f.is_telling() && result.offset == f.best();
+    return result;
+}
+
+offset_search::answer offset_search::weigh_taps(const aligned_view& past,
                                                 const query& q,
                                                 int peak,
                                                 const proposal& p)

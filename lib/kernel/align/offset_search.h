@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "carrier_search.h"
 #include "lag_scan.h"
 #include "trial_fit.h"
 
@@ -25,6 +26,10 @@ public:
         //! Taps that have cancelled before, or null.
         const filter_bank* taps;
         bool frozen;
+        //! Use short windows, and answer only if the streams have plainly slipped.
+        bool quick = false;
+
+        int fit_samples() const { return quick ? trial_fit::fewest_samples : trial_fit::usual_samples; }
     };
     struct answer {
         int offset;
@@ -33,6 +38,8 @@ public:
         //! Whether the phase noise lines up there, which it does in no other period of a
         //! periodic signal.
         bool certain = false;
+        //! The rest of the alignment, if that is to change too.
+        std::optional<alignment> retuned{};
     };
 
     //! History that a search needs beyond the offsets themselves.
@@ -47,7 +54,9 @@ public:
                   int max_offset);
 
     //! Nothing if the references explain nothing of the antenna.
-    std::optional<answer> find(const history& past, const query& q);
+    std::optional<answer> find(const aligned_view& past, const query& q);
+    //! Whether a longer history may yet show that the carrier offset is another.
+    bool doubts_carrier() const { return d_doubts_carrier; }
 
 private:
     //! Offsets either side of an echo that are tried for the phase noise.
@@ -75,16 +84,23 @@ private:
         bool grounded;
     };
 
+    std::optional<answer> conclude(const aligned_view& past, const query& q, const fits& f);
+    double residual_at(const aligned_view& past, const query& q, int echo, int64_t centre, int samples);
+    double refine_carrier(aligned_view past, const query& q, int64_t centre, int samples);
+    std::optional<answer> find_carrier(const aligned_view& past, const query& q, int echo);
+    void find_skews(aligned_view past, const query& q, answer& found);
+    double mask_residual(const aligned_view& past, const query& q, int offset, int64_t start);
+
     int stream_for(const query& q, int step) const;
-    int64_t window_start(const history& past, const query& q, int offset) const;
+    int64_t window_start(const aligned_view& past, const query& q, int offset) const;
     std::optional<fits>
-    fit_around(const history& past, const query& q, int echo, int64_t start);
+    fit_around(const aligned_view& past, const query& q, int echo, int64_t start);
     std::optional<fits>
-    fit_best(const history& past, const query& q, const lag_scan::peaks& peaks);
-    match match_taps(const history& past, const query& q, int offset, int shifts);
+    fit_best(const aligned_view& past, const query& q, const lag_scan::peaks& peaks);
+    match match_taps(const aligned_view& past, const query& q, int offset, int shifts);
     int choose(const fits& f, int present) const;
-    answer weigh_taps(const history& past, const query& q, int peak, const proposal& p);
-    proposal propose(const history& past, const query& q, const fits& f);
+    answer weigh_taps(const aligned_view& past, const query& q, int peak, const proposal& p);
+    proposal propose(const aligned_view& past, const query& q, const fits& f);
 
     const tap_layout& d_layout;
     const simd::routines& d_loops;
@@ -92,6 +108,11 @@ private:
     //! How far the echo may lie before and after the digital delay and stay there.
     int d_slack_before, d_slack_after;
     lag_scan d_scan;
+    carrier_search d_carrier;
+    //! The history that the last search for the carrier offset had.
+    int64_t d_searched_from = 0, d_searched_to = 0;
+    //! Whether the carrier offset has been checked on a long history, or has yet to be.
+    bool d_has_checked_carrier = false, d_doubts_carrier = false;
     //! The references whose mask says that they are in step with the echoes.
     std::vector<int> d_candidates;
 

@@ -43,7 +43,19 @@ public:
         if (d_failures == 0 && d_hurried <= d_last) { // once for each search
             d_hurried = now;
             d_due = now + 3 * lag_scan::window / 4;
+            d_glance = now + lag_scan::short_window;
         }
+    }
+
+    //! Whether a quick look for a slip is due, before the search that hurry() has set.
+    bool is_glance_due(int64_t now)
+    {
+        if (d_phase != phase::searching || now < d_glance || now >= d_due)
+            return false;
+        d_glance = now + 2 * lag_scan::short_window < d_due + frame_size + lag_scan::short_window / 2
+                       ? now + lag_scan::short_window
+                       : never;
+        return true;
     }
 
     //! No window before \p start shows the present offset.
@@ -65,6 +77,7 @@ public:
 
     void succeeded(int64_t now, bool moved, bool certain = false)
     {
+        d_glance = never;
         d_failures = 0;
         d_last = now;
         d_rest = moved ? shortest_rest : std::min(2 * d_rest, longest_rest);
@@ -99,7 +112,7 @@ public:
     int64_t failures() const { return d_failures; }
 
 private:
-    static constexpr int64_t shortest_rest = lag_scan::window,
+    static constexpr int64_t shortest_rest = lag_scan::window, never = INT64_MAX,
                              longest_rest = tuning::search::longest_rest;
 
     int64_t all_visible() const { return d_began + d_max_offset + 2 * lag_scan::window; }
@@ -121,7 +134,7 @@ private:
     bool d_needs_confirming = true;
     int64_t d_due = lag_scan::window, d_doubted = 0, d_hurried = 0, d_began = 0,
             d_last = 0, d_rest = shortest_rest;
-    int64_t d_failures = 0;
+    int64_t d_glance = never, d_failures = 0;
     activity d_antenna, d_reference;
 };
 

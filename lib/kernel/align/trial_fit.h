@@ -3,7 +3,7 @@
 
 #include "kernel/estimate/covariance.h"
 #include "kernel/estimate/solver.h"
-#include "kernel/stream/history.h"
+#include "kernel/stream/aligned_view.h"
 
 namespace gr::fdsic::kernel {
 
@@ -11,25 +11,26 @@ namespace gr::fdsic::kernel {
 class trial_fit
 {
 public:
-    static constexpr int samples = 2048;
+    static constexpr int usual_samples = 2048, fewest_samples = 2 * frame_size;
 
     //! \param unknowns taps that each fit uses, and one for the constant
     trial_fit(const tap_layout& layout, const simd::routines& loops, int unknowns);
 
     /*!
-     * \param start     of the stretch in the antenna's stream
+     * \param start     of the stretch in the antenna's stream, of so many \p samples
      * \param lead      by which lag 0 of the references is ahead of the antenna
      * \param stream_of gives the history's stream for each of the layout's references
      */
     template <typename StreamOf>
-    void gather(const history& past, int64_t start, int lead, StreamOf&& stream_of)
+    void gather(const aligned_view& past, int64_t start, int samples, int lead, StreamOf&& stream_of)
     {
         const int length = d_layout.length;
+        d_samples = samples;
         d_covariance.clear();
         for (int64_t at = start; at < start + samples; at += frame_size) {
-            past.read(d_loops, 0, at, frame_size, d_antenna[0]);
+            past.read(0, at, frame_size, d_antenna[0]);
             for (int n = 0; n < d_layout.references; n++)
-                past.read(d_loops, stream_of(n), at + lead - length, length + frame_size,
+                past.read(stream_of(n), at + lead - length, length + frame_size,
                           d_references[n] + -length);
             d_layout.derive(d_references, 0, frame_size);
             d_covariance.add(d_references, d_antenna[0], 0, frame_size, 1, at);
@@ -56,6 +57,7 @@ private:
     const simd::routines& d_loops;
     planes d_references, d_antenna;
     covariance d_covariance;
+    int d_samples = 0;
     const Eigen::MatrixXcd* d_whole = nullptr;
     std::vector<int> d_columns;
     Eigen::MatrixXcd d_gram;

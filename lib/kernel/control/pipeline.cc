@@ -63,7 +63,7 @@ pipeline::pipeline(const canceller_settings& settings, estimator_factory make_es
       d_aligner(settings.max_offset),
       d_output(d_loops, settings.guard)
 {
-    realign(0);
+    realign({});
     begin_training(settings.train_samples, taps_in_force::discard);
 }
 
@@ -114,11 +114,10 @@ void pipeline::filter(int count, cf* cleaned, cf* interference)
     f.derived = bank().streams_in_use();
     p.layout.derive(f.references, begin, f.size + d_stages.latency().lookahead,
                     f.derived);
-    const auto output = d_stages.subtract(f, begin, *p.method);
-    if (!output && d_training.is_learning())
-        p.method->adapt(f, begin, p.judge.levels.levels());
-    else if (!output)
-        p.method->apply(f, begin);
+    const room_filter room{ *p.method, d_training.is_learning() ? &p.judge.levels.levels() : nullptr };
+    const auto output = d_stages.subtract(f, begin, room);
+    if (!output)
+        room.run(f, begin);
     d_output.emit(f, begin, output.value_or(f.error()), cleaned, interference);
 }
 
@@ -140,8 +139,10 @@ void pipeline::close_frame()
     d_output.decide(f, d_verdict, distrusts_taps());
     f.advance();
 
-    if (f.count > 0 && p.search)
+    if (f.count > 0 && p.search) {
+        follow_drift();
         align(f);
+    }
     if (d_training.remaining() <= 0)
         end_period();
     // A search goes first, for taps that seem stale may only be misaligned.
@@ -212,21 +213,49 @@ void pipeline::watch_frozen_taps(const frame& f)
         d_aligner.alarm(now());
 }
 
+alignment pipeline::aligned() const
+{
+    alignment present = d_input.aligned();
+    present.carrier = d_stages.carrier();
+    return present;
+}
+
+// Between two sample clocks the echoes slide along the filter, and the offset follows.
+void pipeline::follow_drift()
+{
+    const int drift = d_training.is_learning() ? d_parts->method->drift() : 0;
+    if (drift == 0)
+        return;
+    alignment moved = aligned();
+    moved.offset += drift;
+    d_aligner.follow(std::max(-moved.earliest(), moved.latest()) <= d_settings.max_offset);
+    if (d_aligner.is_exhausted())
+        return;
+    realign(moved);
+    d_parts->method->shift(drift);
+}
+
 void pipeline::align(const frame& f)
 {
+    if (d_aligner.is_settled())
+        return;
     using taps_are = aligner::taps_are;
     // A period that ran on misaligned streams does not count.
     const bool revisable =
         d_training.is_learning() || d_aligner.may_revise(d_training.finished_at());
     const bool proven =
         d_depth.is_proven() || (d_aligner.is_aligned() && !d_training.is_learning());
-    const auto found = d_aligner.poll(*d_parts->search, d_input, f, bank(),
+    const auto found = d_aligner.poll(*d_parts->search, { d_input.past(), d_loops, aligned() }, now(), f, bank(),
                                       !proven     ? taps_are::unproven
                                       : revisable ? taps_are::proven
                                                   : taps_are::final);
-    if (!found || found->offset == d_input.offset())
+    if (!found || (found->offset == d_input.offset() && !found->retuned))
         return;
-    realign(found->offset);
+    alignment moved = found->retuned.value_or(aligned());
+    moved.offset = found->offset;
+    realign(moved);
+    if (found->retuned)
+        d_stages.retune(moved.carrier);
     if (revisable && !(found->taps_fit && d_training.is_learning())) {
         begin_training(d_training.period(),
                        found->taps_fit ? taps_in_force::keep : taps_in_force::discard);
@@ -238,9 +267,9 @@ void pipeline::align(const frame& f)
     assess_anew(d_depth.best_db());
 }
 
-void pipeline::realign(int offset, int reserve)
+void pipeline::realign(const alignment& aligned, int reserve)
 {
-    d_input.align(offset, d_settings.digital_delay, reserve, d_parts->layout,
+    d_input.align(aligned, d_settings.digital_delay, reserve, d_parts->layout,
                   d_parts->samples);
     d_parts->echoes.restart(d_input.past().end());
 }

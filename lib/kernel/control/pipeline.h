@@ -9,6 +9,7 @@
 #include "kernel/monitor/frame_judge.h"
 #include "kernel/monitor/power_meter.h"
 #include "kernel/stages/stage_chain.h"
+#include "kernel/stream/frame_assembler.h"
 #include "output_guard.h"
 #include "training.h"
 
@@ -44,6 +45,8 @@ public:
     uint64_t set_taps(const taps_t& taps, cf dc, double expected_db) override;
     void set_mask(const mask_t& mask, int digital_delay) override;
     void set_offset(int offset, int reserve) override;
+    stage_state save_state() override;
+    void load_state(const stage_state& state) override;
 
     taps_t taps() const override { return bank().taps(); }
     void copy_taps(taps_t& rows) const override { bank().copy_taps(rows); }
@@ -88,7 +91,9 @@ private:
     void learn(const frame& f, bool anew);
     void watch_frozen_taps(const frame& f);
     void align(const frame& f);
-    void realign(int offset, int reserve = 0);
+    void follow_drift();
+    alignment aligned() const;
+    void realign(const alignment& aligned, int reserve = 0);
 
     void begin_training(int64_t period, taps_in_force taps);
     taps_in_force taps_to_start_from() const;

@@ -73,7 +73,7 @@ void pipeline::set_mask(const mask_t& mask, int digital_delay)
     fresh->staleness.expect(d_parts->staleness.expected_db());
     d_parts = std::move(fresh);
     d_settings = std::move(settings);
-    realign(d_input.offset());
+    realign(aligned());
     assess_anew(d_parts->staleness.expected_db());
     if (d_training.is_learning())
         begin_training(d_training.period(), taps_in_force::keep);
@@ -84,8 +84,47 @@ void pipeline::set_offset(int offset, int reserve)
     require_within("offset", offset, -d_settings.max_offset, d_settings.max_offset);
     require_within("reserve", reserve, 0, d_settings.max_offset);
     close_frame();
-    realign(offset, reserve);
+    alignment moved = aligned();
+    moved.offset = offset;
+    if (std::max(-moved.earliest(), moved.latest()) > d_settings.max_offset)
+        moved.skews = {};
+    realign(moved, reserve);
     d_aligner.trust(offset);
+}
+
+stage_state pipeline::save_state()
+{
+    const alignment present = aligned();
+    stage_state state;
+    d_stages.save(state);
+    if (present.carrier != 0)
+        state["carrier_offset"] = { present.carrier / (2 * M_PI) };
+    if (present.mirrored)
+        state["iq_swapped"] = { 1 };
+    if (present.earliest() != present.latest())
+        state["skews"].assign(present.skews.begin(), present.skews.begin() + references());
+    return state;
+}
+
+void pipeline::load_state(const stage_state& state)
+{
+    const auto given = [&](const char* key, size_t count, double largest) {
+        std::vector<double> values = state.count(key) ? state.at(key) : std::vector<double>(count);
+        require(values.size() == count, key, " must have ", count, " values, not ", values.size());
+        for (const double value : values)
+            require_within(key, value, -largest, largest);
+        return values;
+    };
+    alignment moved = aligned();
+    moved.carrier = 2 * M_PI * given("carrier_offset", 1, 0.5)[0];
+    moved.mirrored = given("iq_swapped", 1, 1)[0] != 0;
+    const auto skews = given("skews", references(), d_settings.max_offset - std::abs(moved.offset));
+    std::copy(skews.begin(), skews.end(), moved.skews.begin());
+    close_frame();
+    d_stages.load(state);
+    d_stages.retune(moved.carrier);
+    if (moved.mirrored != aligned().mirrored || moved.skews != aligned().skews)
+        realign(moved);
 }
 
 const char* pipeline::condition() const
@@ -124,6 +163,10 @@ canceller_status pipeline::status() const
     s.doppler = d_training.is_learning() ? d_parts->method->doppler() : 0;
     if (const auto lag = d_parts->echoes.lag())
         s.echo_beyond_span = *lag - d_settings.digital_delay;
+    s.carrier_offset = d_stages.carrier() / (2 * M_PI);
+    s.proven_db = d_depth.best_db();
+    s.iq_swapped = d_input.aligned().mirrored;
+    s.offset_exhausted = d_aligner.is_exhausted();
     d_stages.report(s);
     return s;
 }
@@ -137,6 +180,8 @@ void pipeline::report_if_due()
     const bool changed = d_input.offset() != d_reported.offset ||
                          delay() != d_reported.delay ||
                          d_aligner.is_aligned() != d_reported.aligned ||
+d_aligner.is_exhausted() != d_reported.offset_exhausted ||
+d_input.aligned().mirrored != d_reported.iq_swapped ||
                          std::string_view(d_training.name()) != d_reported.state ||
                          (now != d_reported.condition &&
                           (since >= tuning::status::window || now == "stale"));

@@ -58,6 +58,7 @@ void batch::add(const frame& f, residual_whitener& whitened)
         d_start = static_cast<double>(f.start);
     const double w = 1 / d_frame_noise, weight = w * whitened.samples();
     d_error_share = f.error_share;
+    d_turned = f.is_turned;
     d_notched = whitened.is_notching();
 
     if (d_exact)

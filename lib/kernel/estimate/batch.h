@@ -59,6 +59,8 @@ public:
 
     //! Whether the waveform is like that of the batches before.
     bool is_steady() const { return d_is_steady; }
+    //! Whether a stage has taken the DC out of the error.
+    bool hides_dc() const { return d_turned; }
     bool is_notched() const { return d_notched; }
     //! Whether a stage has taken the phase that all echoes share out of the error.
     bool hides_phase() const { return d_error_share.has_value(); }
@@ -95,7 +97,7 @@ private:
     //! By slot: the last frame's correlations, and their weighted sums.
     Eigen::VectorXcd d_products, d_correlations;
     sums d_sums;
-    bool d_exact = true, d_notched = false, d_is_steady = false;
+    bool d_exact = true, d_notched = false, d_turned = false, d_is_steady = false;
     //! d_scale is what finish() multiplied all weights by.
     double d_start = 0, d_frame_noise = 0, d_noise = 0, d_scale = 1;
     std::optional<double> d_error_share;

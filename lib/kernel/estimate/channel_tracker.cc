@@ -20,8 +20,10 @@ channel_tracker::channel_tracker(const tap_layout& layout,
       d_levels(layout),
       d_motion(layout, digital_delay, d_levels),
       d_test(d_constant + 1),
+      d_common(d_constant + 1),
       Lambda(d_constant + 1),
       rho(d_constant + 1),
+      d_sources(d_constant + 1),
       d_drift_applied(d_constant + 1)
 {
     d_moving.reserve(d_constant + 1);
@@ -33,6 +35,8 @@ void channel_tracker::restart()
     d_levels.restart();
     d_motion.restart();
     d_test.restart();
+    d_common.restart();
+    d_rotation = 0;
     d_supported.reset();
     d_has_dc = d_was_surprised = false;
     d_noise = INFINITY;
@@ -81,14 +85,14 @@ void channel_tracker::predict(const batch& b)
         d_filter.add_information(b.G, skipped);
     d_factorised_weight = b.weight();
     d_motion.choose_slopes(d_filter, measure_doppler(b));
-    drift(batches * b.weight(), batches * b.samples());
+    add_drift(batches * b.weight(), batches * b.samples());
     d_motion.predict(d_filter, d_elapsed);
 }
 
 // Every value takes a slow random walk, such that the estimate rests on `memory` samples.
 // Old evidence goes only as fast as equally good evidence comes. Each update adds the
 // noise to a few unknowns in turn.
-void channel_tracker::drift(double weight, int samples)
+void channel_tracker::add_drift(double weight, int samples)
 {
     const double most = std::max(d_weight, d_memory * weight / samples);
     d_drift += 1 / most - 1 / std::max(d_weight + weight, most);
@@ -140,7 +144,7 @@ bool channel_tracker::update_support(const batch& b)
         }
     const double doubt = d_test.noise_ratio(d_constant) * (b.is_notched() ? 10 : 1);
     const bool has_dc =
-        !b.hides_phase() && (d_filter.slope_place(d_constant) >= 0 ||
+        !b.hides_dc() && (d_filter.slope_place(d_constant) >= 0 ||
                              d_filter.evidence_in_solve(taps) > alarm_nats * doubt);
     changed |= has_dc && !d_has_dc;
     d_has_dc = has_dc;
@@ -165,7 +169,7 @@ channel_tracker::verdict channel_tracker::test(const batch& b, bool averages)
     const auto nats_at = [&](int place) {
         // A carrier near DC looks like a constant for a short while.
         if (unknowns[place] == d_constant &&
-            (b.is_notched() || b.hides_phase() || b.samples() < 4 * frame_size))
+            (b.is_notched() || b.hides_dc() || b.samples() < 4 * frame_size))
             return 0.0;
         return d_test.nats(unknowns[place], rho[place], b.G.diagonal(place));
     };
@@ -263,8 +267,12 @@ channel_tracker::outcome channel_tracker::update(const batch& b, bool averages)
     }
     d_test.finish_batch();
     d_motion.observe(d_filter, b, d_elapsed);
+    if (d_reuses == 0 || b.hides_phase())
+        d_rotation = rotation(b);
     if (b.hides_phase()) // nothing else would ever stop such a rotation
-        d_filter.remove_rotation(rotation(b));
+        d_filter.remove_rotation(d_rotation);
+    if (!d_filter.moving().empty())
+        d_common.add_position(d_filter, b, d_layout);
     if (first.alarm && !averages) {
         const double span =
             std::max(d_time - std::exchange(d_alarm_time, d_time), d_elapsed);
@@ -279,6 +287,29 @@ channel_tracker::outcome channel_tracker::update(const batch& b, bool averages)
         d_weight = b.weight();
     }
     return jumped ? outcome::jumped : first.alarm ? outcome::surprised : outcome::updated;
+}
+
+double channel_tracker::hand_over_rotation(const batch& b, double now)
+{
+    const double rate =
+        d_common.add_rotation(d_rotation, std::min(d_elapsed, d_motion.horizon()), b.hides_dc());
+    d_filter.remove_rotation(rate, now - d_time);
+    d_rotation -= rate;
+    return rate;
+}
+
+void channel_tracker::shift(int lags)
+{
+    const auto& taps = d_layout.taps;
+    for (int k = 0; k < d_constant; k++) {
+        const int from = k - lags;
+        d_sources[k] =
+            from >= 0 && from < d_constant && taps[k].offset - taps[from].offset == lags ? from : -1;
+    }
+    d_sources[d_constant] = d_constant;
+    d_filter.move(d_sources);
+    d_common.shift(lags);
+    d_test.clear();
 }
 
 //! a^H G c, over the taps that move.
@@ -300,7 +331,9 @@ cd channel_tracker::moving_product(const batch& b, A&& a, C&& c) const
 double channel_tracker::rotation(const batch& b) const
 {
     const auto value = [&](int k) { return d_filter.value(k); };
-    const double energy = moving_product(b, value, value).real();
+    // Still taps count too: an echo that moves alone turns little of the whole.
+    const double energy = std::max(moving_product(b, value, value).real(),
+                                   b.hides_phase() ? 0 : b.weight() * d_interference_power / 2);
     return energy > 0 ? moving_product(b, value, [&](int k) { return d_filter.slope(k); })
                                 .imag() /
                             energy

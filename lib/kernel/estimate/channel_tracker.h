@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "common_motion.h"
 #include "innovation_test.h"
 #include "motion_model.h"
 
@@ -42,6 +43,13 @@ public:
     //! \param averages whether to fit the mean channel, and so heed only jumps
     outcome update(const batch& b, bool averages);
 
+    //! After an update: the part of the taps' rotation that is a carrier offset. It leaves
+    //! the state at the input count \p now.
+    double hand_over_rotation(const batch& b, double now);
+    int drift() const { return d_common.drift(); }
+    //! Each tap takes the state of the one so many lags later.
+    void shift(int lags);
+
     const information_filter& filter() const { return d_filter; }
     const motion_model& motion() const { return d_motion; }
     const stream_levels& levels() const { return d_levels; }
@@ -66,7 +74,7 @@ private:
         bool alarm = false;
     };
 
-    void drift(double weight, int samples);
+    void add_drift(double weight, int samples);
     bool solve(const batch& b);
     void set_prior(const batch& b);
     bool update_support(const batch& b);
@@ -84,9 +92,10 @@ private:
     stream_levels d_levels;
     motion_model d_motion;
     innovation_test d_test;
+    common_motion d_common;
     std::vector<double> Lambda;
     column rho;
-    std::vector<int> d_moving;
+    std::vector<int> d_moving, d_sources;
     //! The streams that have been seen in the antenna's signal, and whether a constant
     //! has.
     stream_set d_supported;
@@ -109,6 +118,8 @@ private:
     double d_factorised_weight = 0;
     //! The motion that J has followed, and the time by which it will have settled.
     double d_settled_q = 0, d_settled_time = 0;
+    //! The taps' common rotation at the last full update, in radians per sample.
+    double d_rotation = 0;
     double d_doppler_time = 0, d_slope_power = 0, d_interference_power = 0;
 };
 

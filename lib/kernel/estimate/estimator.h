@@ -32,7 +32,7 @@ public:
     //! Write the errors of the frame's samples from \p begin on, without learning.
     void apply(frame& f, int begin) const
     {
-        subtract(f, begin, f.size - begin, f.antenna() + begin, f.error() + begin);
+        subtract(f, begin, f.size - begin, f.target() + begin, f.error() + begin);
     }
 
     //! The same while learning. Each such frame ends in learn(), skip() or restart().
@@ -58,7 +58,17 @@ public:
     virtual bool proves_cancellation(double /*depth_db*/) const { return true; }
     //! Whether good frames are kept from the taps, because a burst is passing.
     virtual bool is_holding() const { return false; }
-    //! In cycles a sample.
+    //! A rotation of all taps that the estimator has stopped following since the last call,
+    //! in radians per sample. It belongs to the carrier offset from the next frame on.
+    virtual double take_rotation() { return 0; }
+    //! Whether it follows such a rotation, and hands it over.
+    virtual bool follows_rotation() const { return false; }
+    //! Whole samples by which all echoes have drifted later, as between two sample clocks.
+    virtual int drift() const { return 0; }
+    //! The offset has grown by so many samples, and the taps must make up for it.
+    virtual void shift(int /*samples*/) {}
+
+    //! In cycles per sample.
     virtual double doppler() const { return 0; }
 
 protected:

@@ -42,12 +42,44 @@ void information_filter::restart()
 void information_filter::use(const std::vector<int>& unknowns,
                              const std::vector<int>& moving)
 {
-    apply_noise();
     d_sources.clear();
     for (const int k : unknowns)
         d_sources.push_back(value_place(k));
     for (const int k : moving)
         d_sources.push_back(slope_place(k));
+    rearrange();
+
+    d_unknowns = unknowns;
+    d_moving = moving;
+    std::fill(d_value_places.begin(), d_value_places.end(), -1);
+    std::fill(d_slope_places.begin(), d_slope_places.end(), -1);
+    int place = 0;
+    for (const int k : d_unknowns)
+        d_value_places[k] = place++;
+    for (const int k : d_moving)
+        d_slope_places[k] = place++;
+}
+
+void information_filter::move(const std::vector<int>& sources)
+{
+    d_sources.clear();
+    for (const int k : d_unknowns)
+        d_sources.push_back(sources[k] < 0 ? -1 : value_place(sources[k]));
+    for (const int k : d_moving)
+        d_sources.push_back(sources[k] < 0 ? -1 : slope_place(sources[k]));
+    double best_known = 0;
+    for (const int k : d_moving)
+        best_known = std::max(best_known, J.diagonal(slope_place(k)));
+    rearrange();
+    for (const int k : d_moving)
+        if (d_sources[slope_place(k)] < 0)
+            set_variance(slope_place(k), 1 / best_known);
+}
+
+//! Each place gets the state at the place that d_sources has for it.
+void information_filter::rearrange()
+{
+    apply_noise();
     const int size = static_cast<int>(d_sources.size());
 
     // The states that stay must now explain what those that leave did.
@@ -66,16 +98,6 @@ void information_filter::use(const std::vector<int>& unknowns,
     d_factorised = false;
     d_factor.assign(J);
     J.assign(d_factor, d_sources);
-
-    d_unknowns = unknowns;
-    d_moving = moving;
-    std::fill(d_value_places.begin(), d_value_places.end(), -1);
-    std::fill(d_slope_places.begin(), d_slope_places.end(), -1);
-    int place = 0;
-    for (const int k : d_unknowns)
-        d_value_places[k] = place++;
-    for (const int k : d_moving)
-        d_slope_places[k] = place++;
 }
 
 cd information_filter::correlation(int place) const
@@ -120,27 +142,18 @@ void information_filter::advance(double t)
             J.set(values + a, j, J(values + a, j) - t * J(place_of(a), j));
 }
 
-void information_filter::remove_rotation(double rate)
+void information_filter::remove_rotation(double rate, double lead)
 {
     for (const int k : d_moving)
-        if (k != d_unknowns.back())
-            x.add(slope_place(k), cd(0, -rate) * value(k));
+        if (k != d_unknowns.back()) {
+            const cd part = cd(0, rate) * value(k);
+            x.add(slope_place(k), -part);
+            x.add(value_place(k), lead * part);
+        }
 }
 
-// Noise of variance q along u gives J - v v^H / d, with v = J u and d = u^H v + 1 / q.
-void information_filter::queue(double information, cd residual, double variance)
-{
-    const double d = std::max(information, 0.0) +
-                     std::max(1 / variance, solver::least_ridge * information);
-    const cd weight = residual / d;
-    d_loops.subtract_columns(
-        { r.data(), d_pending[d_pending_count], 0, &weight, 1, r.data() }, 0, J.size());
-    d_divisors[d_pending_count++] = d;
-    d_factorised = false;
-    if (d_pending_count == most_pending)
-        apply_noise();
-}
-
+// Noise of variance q on state i gives J - v v^H / d, where v is column i of J, and
+// d = J(i, i) + 1 / q.
 void information_filter::add_noise(int place, double variance)
 {
     if (!(variance > 0 && std::isfinite(variance + 1 / variance)))
@@ -153,26 +166,14 @@ void information_filter::add_noise(int place, double variance)
     d_loops.subtract_columns({ v, d_pending[0], d_pending.offset(1), weights.data(),
                                size_t(d_pending_count), v },
                              0, J.size());
-    queue(v.re[place], r[place], variance);
-}
-
-void information_filter::add_gain_noise(double variance)
-{
-    apply_noise();
-    const int constant = static_cast<int>(d_unknowns.size()) - 1;
-    const auto u = [&](int i) { return i == constant ? cd() : x[i]; };
-    const auto v = d_pending[0];
-    double information = 0;
-    cd residual;
-    for (int i = 0; i < planes::whole_vectors(J.size()); i++) {
-        cd sum;
-        for (int j = 0; i < J.size() && j < J.size(); j++)
-            sum += times(J(i, j), u(j));
-        put(v, i, sum);
-        information += times(std::conj(u(i)), sum).real();
-        residual += times(std::conj(u(i)), r[i]);
-    }
-    queue(information, residual, variance);
+    const double own = std::max(v.re[place], 0.0),
+                 d = own + std::max(1 / variance, solver::least_ridge * own);
+    const cd weight = r[place] / d;
+    d_loops.subtract_columns({ r.data(), v, 0, &weight, 1, r.data() }, 0, J.size());
+    d_divisors[d_pending_count++] = d;
+    d_factorised = false;
+    if (d_pending_count == most_pending)
+        apply_noise();
 }
 
 void information_filter::apply_noise()

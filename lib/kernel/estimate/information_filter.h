@@ -23,6 +23,8 @@ public:
     //! Use other unknowns, in rising order. Those that leave are known to be zero.
     //! Nothing is known of those that come.
     void use(const std::vector<int>& unknowns, const std::vector<int>& moving);
+    //! Give each unknown the state of the unknown \p sources names for it; -1 names none.
+    void move(const std::vector<int>& sources);
 
     const std::vector<int>& unknowns() const { return d_unknowns; }
     const std::vector<int>& moving() const { return d_moving; }
@@ -40,11 +42,10 @@ public:
     //! Let the values follow their slopes for so many samples.
     void advance(double samples);
     //! Take from the slopes the part that turns all taps at so many radians per sample.
-    void remove_rotation(double rate);
+    //! The values keep what it would have added in \p lead samples.
+    void remove_rotation(double rate, double lead = 0);
     //! Raise the variance of the state at a place. It takes effect in apply_noise().
     void add_noise(int place, double variance);
-    //! Raise the variance of a complex gain that multiplies all taps.
-    void add_gain_noise(double variance);
     void apply_noise();
     //! Give a slope that has just come into use its variance.
     void set_variance(int place, double variance) { J.set(place, place, 1 / variance); }
@@ -76,7 +77,7 @@ private:
     static constexpr int most_pending = 32;
 
     cd at(int place) const { return place < 0 ? cd() : x[place]; }
-    void queue(double information, cd residual, double variance);
+    void rearrange();
 
     const simd::routines& d_loops;
     std::vector<int> d_unknowns, d_moving, d_value_places, d_slope_places, d_sources;

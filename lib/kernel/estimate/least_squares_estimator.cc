@@ -33,6 +33,7 @@ least_squares_estimator::least_squares_estimator(const tap_layout& layout,
     : estimator(layout, loops),
       d_constant(count_taps(layout)),
       d_memory(memory),
+      d_aligns(settings.max_offset > 0),
       d_whitener(layout, loops),
       d_batch(layout, loops),
       d_tracker(layout, loops, settings.digital_delay, memory),
@@ -77,6 +78,7 @@ void least_squares_estimator::start_again()
     d_published.moves = d_published.ramps = d_adopted = false;
     d_frame_length = frame_size;
     d_noise = INFINITY;
+    d_rotation = 0;
     d_patience = tuning::selection::samples_per_tap *
                  std::max(d_layout.has_candidates ? 0 : d_constant, 128);
     use_all_taps();
@@ -118,6 +120,8 @@ estimator::channel least_squares_estimator::learn(const frame& f, bool)
          d_batch.shows_error(d_tracker.noise_ratio()))) {
         const int length = d_batch.samples();
         jumped |= absorb(&f);
+        if (d_aligns && d_adopted && !d_batch.hides_phase())
+            d_rotation = d_tracker.hand_over_rotation(d_batch, static_cast<double>(f.start + f.size));
         choose_taps(f);
         publish();
         const double bandwidth = d_tracker.motion().bandwidth();
@@ -142,7 +146,7 @@ estimator::channel least_squares_estimator::learn(const frame& f, bool)
 void least_squares_estimator::skip(const frame& f, verdict reason)
 {
     d_disturbed = reason == verdict::burst || reason == verdict::clipped;
-    set_taps_for(f.start + f.size);
+    set_taps_for(d_now = f.start + f.size);
 }
 
 cd least_squares_estimator::in_force(int unknown, double now) const
@@ -289,6 +293,13 @@ void least_squares_estimator::set_taps_for(int64_t start)
     d_loops.accumulate(p.slopes.coefficients(), followed, d_layout.slots,
                        d_bank.coefficients());
     d_bank.dc += followed * p.slopes.dc;
+}
+
+void least_squares_estimator::shift(int samples)
+{
+    d_tracker.shift(samples);
+    publish();
+    set_taps_for(d_now);
 }
 
 bool least_squares_estimator::finds_interference()

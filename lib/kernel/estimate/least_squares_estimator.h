@@ -32,6 +32,10 @@ public:
     void restart(int64_t period) override;
     bool finds_interference() override;
     void conclude() override;
+    double take_rotation() override { return std::exchange(d_rotation, 0); }
+    bool follows_rotation() const override { return d_aligns && (d_period == 0 || d_thinned); }
+    int drift() const override { return d_batch.samples() == 0 ? d_tracker.drift() : 0; }
+    void shift(int samples) override;
     double doppler() const override { return d_tracker.doppler(); }
 
 private:
@@ -61,6 +65,8 @@ private:
 
     const int d_constant;
     const double d_memory;
+    //! Whether the offsets in time and in frequency may be changed.
+    const bool d_aligns;
     residual_whitener d_whitener;
     batch d_batch;
     channel_tracker d_tracker;
@@ -80,10 +86,12 @@ private:
     bool d_disturbed = false;
     //! The training's length. Samples since all taps came into use, and how many must
     //! pass before some leave.
-    int64_t d_period = 0;
+    int64_t d_period = 0, d_now = 0;
     double d_samples = 0, d_patience = 0;
     //! Samples that the present batch and the next frame should have.
     int d_batch_length = 0, d_frame_length = frame_size;
+    //! What take_rotation() will give.
+    double d_rotation = 0;
     //! The noise power that the last batch showed.
     double d_noise = 0;
 };

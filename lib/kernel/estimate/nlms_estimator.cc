@@ -46,7 +46,7 @@ void nlms_estimator::adapt(frame& f, int begin, const levels_t& levels)
         d_regressor.pack(d_at_frame_start, taps);
     const auto result = d_loops.nlms(
         d_regressor.plan(),
-        { f.references[0], f.antenna(), f.usable.data(),
+        { f.references[0], f.target(), f.usable.data(),
           static_cast<float>(std::max(usual / tuning::levels::range_ratio, least_energy)),
           static_cast<float>(d_step_size), d_bank.dc, resumed, f.size, taps, scratch,
           d_packed[1].re, f.error() },

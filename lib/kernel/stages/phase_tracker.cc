@@ -19,12 +19,19 @@ phase_tracker::phase_tracker(const simd::routines& loops)
 void phase_tracker::restart()
 {
     d_wander = {};
-    d_step = d_offset_weight = 0;
+    d_oscillator.step = d_given;
+    d_offset_weight = 0;
     d_dc.restart();
     d_last = {};
     for (const int row : { products_row, past_row })
         fill_zero(d_rows[row] + -lookahead, lookahead);
     prepare_frame();
+}
+
+void phase_tracker::retune(double carrier)
+{
+    d_given = carrier;
+    restart();
 }
 
 void phase_tracker::prepare_frame()
@@ -44,23 +51,14 @@ void phase_tracker::prepare_frame()
     // The smoother takes the rest of the taps' own error for phase.
     d_error_share = 1 - (1 - decay) / (1 + decay) / 2;
 
-    // The first phasors, turned on, give all the others.
-    std::array<double, lookahead> phases;
-    for (int i = 0; i < lookahead; i++)
-        phases[i] = d_phase + d_step * i;
-    const simd::row carrier = d_rows[carrier_row];
-    d_loops.phasors(phases.data(), lookahead, carrier);
-    fill_zero(carrier + lookahead, frame_size);
-    const cd step = std::polar(1.0, d_step * lookahead);
-    cd turn = step;
-    for (int at = lookahead; at <= frame_size; at += lookahead, turn = times(turn, step))
-        d_loops.accumulate(carrier, cf(turn), lookahead, carrier + at);
+    d_oscillator.write(d_loops, d_rows[carrier_row]);
 }
 
 std::optional<simd::row>
-phase_tracker::subtract(frame& f, int begin, const estimator& room)
+phase_tracker::subtract(frame& f, int begin, const room_filter& room)
 {
-    f.error_share = room.bank().is_clear(d_loops) ? 1 : d_error_share;
+    f.error_share = room.method.bank().is_clear(d_loops) ? 1 : d_error_share;
+    f.is_turned = true;
     const int count = f.size - begin;
     const auto at = [&](int row) { return d_rows[row] + begin; };
     const simd::phase_job job{ f.antenna(),
@@ -77,8 +75,8 @@ phase_tracker::subtract(frame& f, int begin, const estimator& room)
                                d_rows[turns_row],
                                f.error(),
                                output() };
-    room.subtract(f, begin, count + lookahead, d_rows[zero_row], at(negated_row));
-    if (room.bank().is_clear(d_loops)) { // a constant alone shows no phase
+    room.method.subtract(f, begin, count + lookahead, d_rows[zero_row], at(negated_row));
+    if (room.method.bank().is_clear(d_loops)) { // a constant alone shows no phase
         for (const int row : { products_row, powers_row })
             fill_zero(at(row), count + lookahead);
     } else {
@@ -111,7 +109,7 @@ void phase_tracker::follow_offset(const frame& f, const phase_wander::block& now
                  weight = power * std::min<double>(elapsed, 2 * frame_size);
     if (!(weight > 0 && std::isfinite(weight)))
         return;
-    d_step += weight / (weight + d_offset_weight) *
+    d_oscillator.step += weight / (weight + d_offset_weight) *
               std::arg(now.product * std::conj(last.product)) / elapsed;
     d_offset_weight += weight / 4 - d_offset_weight / offset_memory_frames / 4;
 }
@@ -120,7 +118,7 @@ bool phase_tracker::finish(const frame& f, const review& r, estimator&)
 {
     const verdict v = r.judged;
     const bool sound = v == verdict::good || v == verdict::silent;
-    d_phase = std::remainder(d_phase + d_step * f.size, 2 * M_PI);
+    d_oscillator.advance(f.size);
     if (sound && f.count == frame_size) {
         const auto whole =
             d_wander.add(d_rows[products_row], d_rows[powers_row].re, v == verdict::good);

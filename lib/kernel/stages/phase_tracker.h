@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "carrier_oscillator.h"
 #include "phase_wander.h"
 #include "receiver_dc.h"
 #include "stage.h"
@@ -21,22 +22,20 @@ class phase_tracker final : public stage
 {
 public:
     static constexpr int lookahead = simd::phase_reach;
-    static_assert(lookahead <= tap_layout::most_lookahead);
+    static_assert(lookahead <= carrier_oscillator::block && lookahead <= tap_layout::most_lookahead);
 
     explicit phase_tracker(const simd::routines& loops);
 
     latency_t latency() const override { return { 0, lookahead }; }
     std::optional<simd::row>
-    subtract(frame& f, int begin, const estimator& room) override;
+    subtract(frame& f, int begin, const room_filter& room) override;
     bool finish(const frame& f, const review& r, estimator& room) override;
     void restart() override;
 
     //! What is subtracted beside the taps' own constant, as it is for the present phase.
     cf dc() const override { return d_dc.turning() + d_dc.own() * std::conj(d_turn); }
-    void report(canceller_status& status) const override
-    {
-        status.carrier_offset += d_step / (2 * M_PI);
-    }
+    void retune(double carrier) override;
+    double carrier() const override { return d_oscillator.step; }
 
 private:
     enum {
@@ -68,7 +67,9 @@ private:
     double d_error_share = 1;
     phase_wander d_wander;
 
-    double d_phase = 0, d_step = 0, d_offset_weight = 0;
+    carrier_oscillator d_oscillator;
+    //! The carrier offset that the search gave, and the weight of what has been seen since.
+    double d_given = 0, d_offset_weight = 0;
     //! The last frame that cancelled, and the time of its centre of power.
     phase_wander::block d_last;
     double d_last_time = 0;

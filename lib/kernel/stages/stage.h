@@ -5,6 +5,19 @@
 
 namespace gr::fdsic::kernel {
 
+//! The room's filter, as a stage may run it.
+struct room_filter {
+    estimator& method;
+    //! Null while the taps are frozen.
+    const levels_t* levels;
+
+    //! Write the errors of the frame's target, from \p begin on.
+    void run(frame& f, int begin) const
+    {
+        levels ? method.adapt(f, begin, *levels) : method.apply(f, begin);
+    }
+};
+
 /*!
  * A model of one part of the transmitter or the receiver, which works before or after the
  * room's filter. Each step does nothing by default.
@@ -36,7 +49,7 @@ public:
     void derive(planes&, int, int, const stream_set&) override {}
     //! Step 3: subtract in the room's place, from sample \p begin on. This writes the
     //! frame's error, and returns the output.
-    virtual std::optional<simd::row> subtract(frame&, int /*begin*/, const estimator&)
+    virtual std::optional<simd::row> subtract(frame&, int /*begin*/, const room_filter&)
     {
         return std::nullopt;
     }
@@ -53,6 +66,9 @@ public:
 
     //! The taps are new, so forget all that was learnt with the old ones.
     virtual void restart() {}
+    //! The search has found a carrier offset, in radians per sample.
+    virtual void retune(double /*carrier*/) {}
+    virtual double carrier() const { return 0; }
     //! What a calibration must hold besides the taps. load() ignores other stages' keys.
     virtual void save(stage_state&) const {}
     virtual void load(const stage_state&) {}

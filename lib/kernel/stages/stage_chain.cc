@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The one place where a canceller's options become stages.
 #include "stage_chain.h"
+#include "carrier_stage.h"
 #include "conjugate_streams.h"
 #include "kernel/checks.h"
 #include "phase_tracker.h"
@@ -25,6 +26,8 @@ stage_chain::stage_chain(const canceller_settings& s)
         d_stages.push_back(std::make_unique<conjugate_streams>());
     if (s.track_phase)
         d_stages.push_back(std::make_unique<phase_tracker>(simd::selected()));
+    else
+        d_stages.push_back(std::make_unique<carrier_stage>(simd::selected()));
     for (const auto& each : d_stages) {
         d_latency.buffered += each->latency().buffered;
         d_latency.lookahead += each->latency().lookahead;
@@ -54,7 +57,7 @@ void stage_chain::derive(planes& samples, int begin, int end, const stream_set& 
         each->derive(samples, begin, end, wanted);
 }
 
-std::optional<simd::row> stage_chain::subtract(frame& f, int begin, const estimator& room)
+std::optional<simd::row> stage_chain::subtract(frame& f, int begin, const room_filter& room)
 {
     for (const auto& each : d_stages)
         if (const auto output = each->subtract(f, begin, room))
@@ -74,6 +77,20 @@ void stage_chain::restart()
 {
     for (const auto& each : d_stages)
         each->restart();
+}
+
+void stage_chain::retune(double carrier)
+{
+    for (const auto& each : d_stages)
+        each->retune(carrier);
+}
+
+double stage_chain::carrier() const
+{
+    double sum = 0;
+    for (const auto& each : d_stages)
+        sum += each->carrier();
+    return sum;
 }
 
 void stage_chain::save(stage_state& state) const

@@ -20,9 +20,11 @@ public:
     inputs admit(const inputs& given) override;
     void derive(planes& samples, int begin, int end, const stream_set& wanted) override;
     std::optional<simd::row>
-    subtract(frame& f, int begin, const estimator& room) override;
+    subtract(frame& f, int begin, const room_filter& room) override;
     bool finish(const frame& f, const review& r, estimator& room) override;
     void restart() override;
+    void retune(double carrier) override;
+    double carrier() const override;
     void save(stage_state& state) const override;
     void load(const stage_state& state) override;
     void report(canceller_status& status) const override;

@@ -26,7 +26,22 @@ public:
         return { d_lines.outputs(), 0, count };
     }
 
+    void save(stage_state& state) const override { state[key] = d_lines.places(); }
+    void load(const stage_state& state) override
+    {
+        if (state.count(key))
+            d_lines.hold(state.at(key));
+    }
+    //! Frozen taps keep their lines. Taps that learn can follow them.
+    bool finish(const frame&, const review& r, estimator&) override
+    {
+        if (r.learning)
+            d_lines.release();
+        return false;
+    }
+
 private:
+    static constexpr const char* key = "virtual_lines";
     virtual_lines d_lines;
 };
 

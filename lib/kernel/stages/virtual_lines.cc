@@ -67,7 +67,30 @@ public:
         return count;
     }
 
+    std::vector<double> places() const
+    {
+        std::vector<double> list;
+        for (const line& l : d_lines)
+            list.insert(list.end(), { double(l.reference), double(l.delay) });
+        return list;
+    }
+
+    void hold(const std::vector<double>& places)
+    {
+        require(places.size() == 2 * d_lines.size(), "there must be ", d_lines.size(),
+                " virtual lines");
+        for (size_t k = 0; k < d_lines.size(); k++) {
+            require_within("a virtual line's reference", places[2 * k], 0, d_references - 1);
+            require_within("a virtual line's delay", places[2 * k + 1], 1,
+                           most_lines * widest_spacing);
+        }
+        for (size_t k = 0; k < d_lines.size(); k++)
+            d_lines[k] = { int(places[2 * k]), int(places[2 * k + 1]) };
+        is_held = true;
+    }
+
     std::vector<const cf*> outputs;
+    bool is_held = false;
 
 private:
     struct line {
@@ -128,7 +151,7 @@ private:
                 pair.fit(early ? 1 : 0.5);
             moved |= std::abs(delay_of(n) - d_placed_for[n]) > 0.25;
         }
-        if (moved)
+        if (moved && !is_held)
             place_lines();
     }
 
@@ -235,6 +258,12 @@ size_t virtual_lines::process(const cf* const* inputs, size_t first, size_t most
 {
     return d_state->process(inputs, first, most);
 }
+
+std::vector<double> virtual_lines::places() const { return d_state->places(); }
+
+void virtual_lines::hold(const std::vector<double>& places) { d_state->hold(places); }
+
+void virtual_lines::release() { d_state->is_held = false; }
 
 const cf* const* virtual_lines::outputs() const { return d_state->outputs.data(); }
 

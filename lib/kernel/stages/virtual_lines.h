@@ -33,6 +33,13 @@ public:
     //! As many of the antenna, the references and the virtual lines.
     const std::complex<float>* const* outputs() const;
 
+    //! Where the lines lie, as pairs of a reference and a delay in samples.
+    std::vector<double> places() const;
+    //! Keep the lines at those places, for taps that were learnt there.
+    void hold(const std::vector<double>& places);
+    //! Let them follow the signal again.
+    void release();
+
 private:
     class state;
     std::unique_ptr<state> d_state;

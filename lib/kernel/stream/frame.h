@@ -29,7 +29,7 @@ struct frame {
     explicit frame(const tap_layout& layout)
         : references(layout.make_planes()),
           d_layout(layout),
-          d_signals(2, 0, frame_size + tap_layout::most_lookahead),
+          d_signals(3, 0, frame_size + tap_layout::most_lookahead),
           d_count(layout.references)
     {
     }
@@ -42,11 +42,16 @@ struct frame {
     int reference_count() const { return d_count; }
     simd::row antenna() { return d_signals[0]; }
     simd::const_row antenna() const { return d_signals[0]; }
+    //! What the taps are to explain: the antenna, unless a stage has turned it back.
+    simd::row target() { return d_signals[is_turned ? 2 : 0]; }
+    simd::const_row target() const { return d_signals[is_turned ? 2 : 0]; }
     simd::row error() { return d_signals[1]; }
     simd::const_row error() const { return d_signals[1]; }
 
-    //! Set by a stage that takes the phase and the DC that all echoes share out of the
-    //! error: the share of the taps' own error that it leaves there.
+    //! Whether a stage removes the carrier offset, and with it the DC.
+    bool is_turned = false;
+    //! Set by a stage that also takes the phase that all echoes share out of the error: the
+    //! share of the taps' own error that it leaves there.
     std::optional<double> error_share;
 
     //! The samples at which the frame will be complete.

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "aligned_view.h"
 #include "frame.h"
-#include "history.h"
 
 namespace gr::fdsic::kernel {
 
@@ -23,7 +23,7 @@ public:
      * inserting zeros, and never shrinks, so none of its samples is lost or repeated.
      */
     void
-    align(int offset, int digital_delay, int reserve, const tap_layout& layout, frame& f);
+    align(const alignment& aligned, int digital_delay, int reserve, const tap_layout& layout, frame& f);
 
     //! Append the next \p count samples that past() has borrowed to the frame.
     void take(int count, const tap_layout& layout, frame& f);
@@ -34,7 +34,9 @@ public:
 
     history& past() { return d_past; }
     const history& past() const { return d_past; }
-    int offset() const { return d_offset; }
+    //! The carrier offset is not applied here, but by a stage.
+    const alignment& aligned() const { return d_aligned; }
+    int offset() const { return d_aligned.offset; }
     int delay() const { return d_delay; }
     //! Antenna samples that have entered frames.
     int64_t antenna_end() const { return d_antenna_end; }
@@ -50,6 +52,7 @@ public:
 private:
     void read(
         int stream, int64_t begin, int count, simd::row out, int at, int reach, frame& f);
+    aligned_view view() const { return { d_past, d_loops, d_aligned }; }
     void look_ahead(const tap_layout& layout, frame& f) const;
     void spoil(int from, int64_t until, frame& f);
 
@@ -57,7 +60,8 @@ private:
     const float d_limit;
     const int d_lookahead;
     history d_past;
-    int d_offset = 0, d_delay = 0, d_reference_delay = 0;
+    alignment d_aligned;
+    int d_delay = 0, d_reference_delay = 0;
     bool d_has_reserve = false;
     int64_t d_antenna_end = 0;
     //! Samples before this input count have something unsound in their regressor.

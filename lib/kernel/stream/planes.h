@@ -5,6 +5,7 @@
 #include "kernel/simd/routines.h"
 #include <algorithm>
 #include <cstring>
+#include <functional>
 
 namespace gr::fdsic::kernel {
 
@@ -99,6 +100,11 @@ inline void copy(simd::const_row from, size_t count, simd::row to)
 {
     std::copy_n(from.re, count, to.re);
     std::copy_n(from.im, count, to.im);
+}
+
+inline void conjugate(simd::row row, size_t count)
+{
+    std::transform(row.im, row.im + count, row.im, std::negate<>());
 }
 
 //! Larger samples count as infinite: their squares would overflow.

@@ -105,6 +105,10 @@ void bind_control(Class& bound)
             "Change the mask, keeping the taps that both masks have.")
         .def("set_offset", &control::set_offset, "offset"_a, "reserve"_a = 0, waits,
              "Start from a known offset, holding the antenna back by reserve samples.")
+        .def("save_state", &control::save_state, waits,
+             "What the taps rest on besides the offset, such as the carrier offset.")
+        .def("load_state", &control::load_state, "state"_a, waits,
+             "Take up what save_state() gave. Call it after set_taps() and set_offset().")
         .def(
             "taps", [](const T& self) { return to_array(self.taps()); },
             "h, such that the interference is dc + sum(h[n, l] * reference_n[k - l]).")
@@ -172,6 +176,9 @@ void bind_cancellers(py::module_& blocks, py::module_& kernels)
                     "the antenna and each reference must be as long as cleaned");
             sample* const out = cleaned.mutable_data();
             const size_t count = cleaned.size();
+            for (const sample* row : rows)
+                if (std::less<>()(row, out + count) && std::less<>()(out, row + count))
+                    throw py::value_error("cleaned must not overlap an input");
             const py::gil_scoped_release others;
             self.process(rows.data(), out, nullptr, count);
         },
@@ -196,6 +203,16 @@ void bind_cancellers(py::module_& blocks, py::module_& kernels)
     bind_control(block);
     block.def("on_save_calibration", &canceller::on_save_calibration, "save"_a,
               "Have save(path) write the file that a save_calibration command names.");
+    block.def(
+        "_save_calibration_with",
+        [](const std::shared_ptr<canceller>& self,
+           std::function<void(std::shared_ptr<canceller>, const std::string&)> save) {
+            // A strong pointer would make the block own itself.
+            self->on_save_calibration([weak = std::weak_ptr(self), save](const auto& path) {
+                save(weak.lock(), path);
+            });
+        },
+        "save"_a, "The same with save(block, path), which needs no reference of its own.");
     bind_nlms(py::class_<nlms_canceller, canceller, nlms_canceller::sptr>(
         blocks, "nlms_canceller", nlms_help.c_str()));
     bind_least_squares(py::class_<ls_canceller, canceller, ls_canceller::sptr>(

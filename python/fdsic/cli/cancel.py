@@ -62,6 +62,8 @@ def _facts(outcome: Outcome, recording: Recording) -> dict[str, Any]:
         "clipped_samples",
         "doppler",
         "carrier_offset",
+        "iq_swapped",
+        "offset_exhausted",
     )
     whole = 0, recording.original.length
     return {
@@ -74,6 +76,7 @@ def _facts(outcome: Outcome, recording: Recording) -> dict[str, Any]:
         "scored_to": outcome.scored[1],
         "cancelled_share": outcome.cancelled_share,
         "whole_file_db": to_db(outcome.antenna.power(*whole)) - to_db(outcome.output.power(*whole)),
+        "reference_offsets": [status["offset"] + skew for skew in recording.skews],
         "recorded_gaps": len(recording.gaps),
         "lost_samples": sum(lost for _, lost in recording.gaps),
         "span_samples": outcome.calibration.mask.shape[1] - 1 - outcome.calibration.digital_delay,
@@ -111,6 +114,10 @@ def _warn(facts: dict[str, Any], calibrated: bool) -> None:
         log.warning("the calibration is stale: it no longer fits, so the taps were learnt again")
     elif facts["stale"]:
         log.warning("the trained taps went stale: the channel changed after the training")
+    if facts["iq_swapped"]:
+        log.warning("I and Q are exchanged between the antenna and the references")
+    if facts["offset_exhausted"]:
+        log.warning("the sample clocks drifted further apart than --max-offset allows")
     for kind, words in (("nonfinite", "were NaN or infinite"), ("clipped", "were clipped")):
         if count := facts[f"{kind}_samples"]:
             log.warning("%d samples %s, and were not learnt from", count, words)
@@ -133,6 +140,12 @@ def _lines(facts: dict[str, Any]) -> list[str]:
     rows.append(
         ("offset", f"{facts['offset']} samples{moves}" if facts["explained"] else "none found")
     )
+    if len(set(facts["reference_offsets"])) > 1:
+        rows.append(("  per reference", ", ".join(map(str, facts["reference_offsets"]))))
+    if facts["iq_swapped"]:
+        rows.append(("I and Q", "exchanged"))
+    if facts["carrier_offset"] and not facts["sample_rate"]:
+        rows.append(("carrier offset", f"{facts['carrier_offset']:.3g} cycles per sample"))
     if facts["recorded_gaps"]:
         rows.append(
             (

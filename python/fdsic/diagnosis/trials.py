@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._design import Design
-from .._masks import LENGTH, LONGEST, widened
+from .._masks import LENGTH
 from .._measure import compare_references, delay_and_gain, finite
 from .._types import Array, Samples
 from .._units import to_db
@@ -109,12 +109,10 @@ class Trials:
             track_phase="track_phase" in choice,
             undo_phase_noise="undo_phase_noise" in choice,
         )
+        design.state = self._plain.state
         if not long or not self.further_lags:
             return design
-        length = design.mask.shape[1] + self.further_lags
-        return replace(
-            design, mask=widened(design.mask, int(np.argmax(self.lags)), min(length, LONGEST))
-        )
+        return design.lengthened(int(np.argmax(self.lags)), design.mask.shape[1] + self.further_lags)
 
     def run(self, choice: Choice, long: bool = True, frozen: bool = False) -> Trial:
         """long: reach all echoes. frozen: learn only from what is not scored."""

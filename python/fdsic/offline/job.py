@@ -21,7 +21,7 @@ from .curve import Curve, bin_edges, cancelled_share, first_convergence
 from .passes import Passes
 from .recording import Recording
 from .span import EXCERPT, spanning_mask
-from .survey import Alignment, align
+from .survey import Alignment, align, with_fine_carrier
 
 #: Output samples kept for the spectra.
 _KEPT = 1 << 16
@@ -143,15 +143,20 @@ class Job:
         """Find the offset, and make the filter as long as the echoes need."""
         recording, options = self._recording, self._options
         alignment = align(recording, self.design, options.max_offset)
+        state = dict(alignment.state)
+        recording.skew([round(skew) for skew in state.pop("skews", [])])
+        self.design.state = state
+        offset = alignment.offset or 0
+        first, end = recording.covered(offset)
+        start = first if recording.loop else max(recording.excerpt_start + offset, first)
+        count = int(np.clip(min(options.train or end, end) - start, 0, EXCERPT))
+        rows = finite(recording.rows(start, count, offset))
+        if alignment.offset is not None and not options.track_phase:
+            plain = Design.of(recording.rate, [None] * self.design.references)
+            self.design.state = with_fine_carrier(rows[:, : EXCERPT // 2], replace(plain, state=state))
         if not (options.calibration or options.max_delay_ns):
-            offset = alignment.offset or 0
-            first, end = recording.covered(offset)
-            start = first if recording.loop else max(recording.excerpt_start + offset, first)
-            count = int(np.clip(min(options.train or end, end) - start, 0, EXCERPT))
             row = int(np.argmax(compare_references(recording.excerpt)[0]))
-            self.design.mask = spanning_mask(
-                finite(recording.rows(start, count, offset)), self.design, row
-            )
+            self.design.mask = spanning_mask(rows, self.design, row)
         return alignment
 
     def _full_scale(self) -> float:

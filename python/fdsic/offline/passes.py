@@ -66,8 +66,8 @@ class Passes:
         self._held_from = self._made = 0
         self._again_at = list(_AGAIN_AFTER)
         self._reach, self._full_scale = alignment.reach, full_scale
-        #: The output sample from which each offset held, for the samples that are held back.
-        self._offsets = deque([(0, self.offset)])
+        #: For the samples that are held back: output samples, and the status there.
+        self._marks = deque([(0, self._status)])
 
     @property
     def offset(self) -> int:
@@ -76,7 +76,7 @@ class Passes:
     def _go_over_again(self) -> None:
         first = np.concatenate(self._held)
         taps = self._design.calibration(self.core)
-        frozen = replace(self._design, start=taps, amplifier_level=taps.nonlinear_level)
+        frozen = replace(self._design, start=taps, amplifier_level=taps.nonlinear_level, state={})
         core = frozen.kernel(max_offset=0, guard=False)
         skipped = _RUN_IN + core.status()["delay"]
         rows = self._recording.rows(self._held_from - _RUN_IN, skipped + len(first), self.offset)
@@ -89,18 +89,16 @@ class Passes:
 
     def _backwards(self, start: int, count: int) -> Samples:
         """The output of a tracker that goes through a stretch from its end."""
-        end = min(start + count + _BACKWARD_RUN_IN, self.covered[1])
-        while len(self._offsets) > 1 and self._offsets[1][0] < start - _BLOCK:
-            self._offsets.popleft()
-        offsets = [offset for at, offset in self._offsets if at <= end] or [self.offset]
-        spread = max(offsets) - min(offsets)
-        reach = min(self._reach, spread + _RUN_IN) if spread else 0
+        wanted = start + count + _BACKWARD_RUN_IN
+        end, status = next((mark for mark in self._marks if mark[0] >= wanted), self._marks[-1])
+        moved = any(status[key] != self._marks[0][1][key] for key in ("offset", "realignments"))
+        reach = self._reach if moved else 0
         core = self._design.reversed(self.core).kernel(
             max_offset=reach, full_scale=self._full_scale
         )
         core.set_offset(0, reach)
         delay = core.status()["delay"]
-        rows = self._recording.rows(start - delay, end - start + delay, offsets[-1])[:, ::-1]
+        rows = self._recording.rows(start - delay, end - start + delay, status["offset"] + self._shift)[:, ::-1]
         rows[0, max(end - self.covered[0], 0) :] = np.nan  # nothing to learn from
         return core.process(rows[0], rows[1:])[delay:][::-1][:count]
 
@@ -111,11 +109,11 @@ class Passes:
         self._status = now = self.core.status()
         self._held.append(cleaned[max(now["delay"] - position, 0) :])
         self._made += len(self._held[-1])
+        self._marks.append((self._made, now))
         self.doppler = now["doppler"] or self.doppler
         if any(now[key] != before[key] for key in ("offset", "acquisitions")):
             self._again_at = [self._made + after for after in _AGAIN_AFTER]
             self.covered = self.covered[0], self._recording.covered(self.offset)[1]
-            self._offsets.append((self._made, self.offset))
         elif self._again_at and self._made >= self._again_at[0]:
             del self._again_at[0]
             self._go_over_again()
@@ -135,6 +133,8 @@ class Passes:
                 covered = covered[: _BLOCK * (start == 0)]
             if tracks and len(covered) > 0:
                 splice(covered, self._backwards(start + uncovered, len(covered)))
+            while len(self._marks) > 1 and self._marks[1][0] <= self._held_from:
+                self._marks.popleft()
             yield start, piece
 
     def _blocks(self) -> Iterator[tuple[int, Samples]]:

@@ -115,6 +115,8 @@ class Recording:
         #: Of the references, for the taps need all of them.
         self.reference_length = min(stream.length for stream in self.references)
         self.references = [replace(s, length=self.reference_length) for s in self.references]
+        #: What each reference has besides the common offset.
+        self.skews = [0] * len(references)
         #: Where the transmitter is on, and the references there.
         self.excerpt_start, self.excerpt = self._find_excerpt()
 
@@ -144,12 +146,17 @@ class Recording:
         rows = np.empty((len(self.references) + 1, count), np.complex64) if out is None else out
         with self._reading:
             self.antenna.read_into(start, rows[0])
-            for stream, row in zip(self.references, rows[1:], strict=True):
+            for stream, skew, row in zip(self.references, self.skews, rows[1:], strict=True):
                 if self.loop:
-                    _read_looped(stream, start - offset, row)
+                    _read_looped(stream, start - offset - skew, row)
                 else:
-                    stream.read_into(start - offset, row)
+                    stream.read_into(start - offset - skew, row)
         return rows
+
+    def skew(self, samples: list[int]) -> None:
+        """Add to each reference's offset, for files that started at different times."""
+        for number, further in enumerate(samples):
+            self.skews[number] += further
 
     def antenna_samples(self, start: int, count: int) -> Samples:
         """Like rows(), this may be called from any thread."""

@@ -66,10 +66,14 @@ def spanning_mask(rows: Samples, design: Design, row: int) -> Mask:
         # The stages' delay is taken out, so that a lag here is the mask's.
         late = core.status()["delay"] - design.digital_delay
         residual = core.process(rows[0], rows[1:])[start + late :].astype(complex)
+        status = core.status()
+        residual *= np.exp(-2j * np.pi * status["carrier_offset"] * np.arange(len(residual)))
+        residual = residual.conj() if status["iq_swapped"] else residual
         lag = _last_echo(
             residual, rows[1 + row, start:][: len(residual)].astype(complex), mask.shape[1] - 4
         )
-        longer = lengthened(mask, row, lag or 0)
+        length = lengthened(mask, row, lag or 0).shape[1]
+        longer = replace(design, mask=mask).lengthened(row, length).mask
         if longer is mask or np.count_nonzero(longer) * _SAMPLES_PER_TAP > rows.shape[1]:
             break
         mask = longer

@@ -2,7 +2,7 @@
 """A look at the recordings, so that the first sample is already aligned."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,6 +30,8 @@ class Alignment:
     reach: int
     #: By how much the references are moved before the canceller gets them.
     shift: int = 0
+    #: The carrier offset and the like, as a canceller's `save_state` gives them.
+    state: dict[str, list[float]] = field(default_factory=dict)
 
 
 def _centred(samples: Samples) -> Array:
@@ -62,16 +64,17 @@ def _still_matches(recording: Recording, end: int, offset: int) -> bool:
     return bool(abs(np.correlate(x, y[16:-16])).max() > 0.4 * np.linalg.norm(x) * np.linalg.norm(y))
 
 
-def _scout(recording: Recording, design: Design, max_offset: int, shift: int) -> int | None:
-    """The offset that the canceller's own search finds."""
+def _scout(recording: Recording, design: Design, max_offset: int, shift: int) -> Alignment:
+    """The alignment that the canceller's own search finds."""
     start = None if design.undo_phase_noise else design.start
-    plain = replace(design, method="nlms", track_phase=False, undo_phase_noise=False, start=start)
+    plain = replace(design, method="nlms", track_phase=False, undo_phase_noise=False, start=start, state={})
     scout = plain.kernel(step_size=0, max_offset=max_offset, guard=False)
     scout.set_offset(0, max_offset)
     length = recording.antenna.length
     # The search looks at the last step's samples: a short recording must end there.
     lead = max(_STEP - length, 0)
     found, position = None, 0
+    state: dict[str, list[float]] = {}
     while position - max_offset < min(
         length + _STEP, max_offset + (_PATIENCE if found is None else 4 * _STEP)
     ):
@@ -79,11 +82,23 @@ def _scout(recording: Recording, design: Design, max_offset: int, shift: int) ->
         scout.process(rows[0], rows[1:])
         position += _STEP
         status = scout.status()
-        if status["aligned"] and status["offset"] + shift != found:
-            if found is not None and not _still_matches(recording, position - max_offset, found):
+        retuned = scout.save_state().keys() != state.keys() or "carrier_offset" in state
+        if status["aligned"] and (status["offset"] + shift != found or retuned):
+            if not (found is None or retuned or _still_matches(recording, position - max_offset, found)):
                 break
-            found = status["offset"] + shift
-    return found
+            found, state = status["offset"] + shift, scout.save_state()
+    return Alignment(found, max_offset, shift, state)
+
+
+def with_fine_carrier(rows: Samples, design: Design) -> dict[str, list[float]]:
+    """The design's state, with a carrier offset that may be too small for the search.
+
+    rows: the antenna and the references, aligned, while the transmitter is on.
+    """
+    core = design.kernel(max_offset=1)
+    core.process(rows[0], rows[1:])
+    carrier = core.status()["carrier_offset"]
+    return design.state | ({"carrier_offset": [carrier]} if carrier else {})
 
 
 def _merit(recording: Recording, design: Design, offset: int) -> float:
@@ -150,8 +165,11 @@ def align(recording: Recording, design: Design, max_offset: int) -> Alignment:
             _place_in_loop(recording),
             min(max_offset, max(recording.reference_length // 2, 1)),
         )
-        return Alignment(_scout(recording, design, reach, shift), reach, shift)
-    found = _scout(recording, design, max_offset, 0)
+        return _scout(recording, design, reach, shift)
+    scouted = _scout(recording, design, max_offset, 0)
+    if scouted.state:  # what follows takes the streams to differ only by a delay
+        return scouted
+    found = scouted.offset
     reference = recording.references[0]
     start = max(min(recording.excerpt_start, reference.length - _COMPARED), 0)
     period = _period(_centred(reference.read(start, min(reference.length, _COMPARED))))

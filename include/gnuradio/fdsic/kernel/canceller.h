@@ -92,13 +92,19 @@ struct canceller_status {
     double doppler = 0.0;
     //! The delay in samples of an echo that the filter does not reach; 0 if none shows.
     int echo_beyond_span = 0;
-    //! What track_phase finds, in cycles a sample.
+    //! The antenna's frequency less the references', in cycles per sample.
     double carrier_offset = 0.0;
     //! The amplifier_level in use, which the taps belong to; 0 without one.
     double amplifier_level = 0.0;
     //! How often the taps have been learnt anew: at the start, on command, and after
     //! jumps.
     uint64_t acquisitions = 0;
+    //! Whether I and Q are exchanged between the antenna and the references.
+    bool iq_swapped = false;
+    //! Whether two sample clocks have drifted further apart than max_offset allows.
+    bool offset_exhausted = false;
+    //! The most that the present taps have cancelled. A pause does not lower it.
+    double proven_db = 0.0;
 };
 
 //! How a canceller is steered, as a kernel or as a block.
@@ -130,6 +136,11 @@ public:
     virtual mask_t mask() const = 0;
     virtual int digital_delay() const = 0;
     virtual canceller_status status() const = 0;
+
+    //! What the taps rest on besides the offset, such as the carrier offset.
+    virtual stage_state save_state() { return {}; }
+    //! Take up what save_state() gave. Call it after set_taps() and set_offset().
+    virtual void load_state(const stage_state&) {}
 };
 
 //! A canceller with no scheduler in it. Not thread-safe.
