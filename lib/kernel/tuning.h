@@ -159,8 +159,15 @@ constexpr double line_reach = 1.5e-3;
 //! Radians by which all taps must have turned for that to be called a carrier offset, and
 //! for one that is known to be corrected. Echoes that move turn the whole by less.
 constexpr double first_radians = 1, refining_radians = 0.3;
+//! Radians per sample of error in the carrier offset that the tracker can follow.
+constexpr double tracked_step = 2e-4;
+//! What a carrier offset that differs by more must gain in a fit, in nats.
+constexpr double significant_nats = 200;
 //! Frames over which the phase-locked loop averages, for taps that are frozen.
 constexpr double lock_frames = 32;
+//! Common motion is believed only if the signal is wide enough for its correlation to bend
+//! by this share at its peak, or has been steady for so many samples.
+constexpr double sharp_peak = 0.15, steady_samples = 32768;
 //! Samples by which all echoes must have slid for the offset to follow them.
 constexpr double drift_samples = 2.5;
 } // namespace carrier

@@ -8,7 +8,8 @@ std::optional<offset_search::answer> aligner::poll(offset_search& search,
 int64_t now,
                                                    const frame& f,
                                                    const filter_bank& taps,
-                                                   taps_are trust)
+                                                   taps_are trust,
+bool cancelling)
 {
     const int64_t failures = d_schedule.failures();
     const bool is_due = d_schedule.is_due(now, f.antenna_moments.variance, f.reference_power);
@@ -21,7 +22,7 @@ int64_t now,
                                 past.aligned.offset,
                                 trust != taps_are::unproven || is_aligned() ? &taps
                                                                             : nullptr,
-                                trust == taps_are::final, !is_due };
+                                trust == taps_are::final, cancelling, !is_due };
     auto found = search.find(past, query);
     if (!is_due && !(found && found->offset != query.offset))
         return std::nullopt;

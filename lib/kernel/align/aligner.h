@@ -33,7 +33,8 @@ public:
                                               int64_t now,
                                               const frame& f,
                                               const filter_bank& taps,
-                                              taps_are trust);
+                                              taps_are trust,
+bool cancelling);
 
     //! The offset has followed a drift of the sample clocks, or has met its limit.
     void follow(bool possible) { d_exhausted = !possible; }

@@ -89,7 +89,9 @@ carrier_search::peak carrier_search::best_lag(const fourier& transform, bool mir
     for (int offset = -reach; offset <= reach; offset++) {
         const int late = std::max(offset, 0), early = std::max(-offset, 0);
         const double energies = (y[d_count - early] - y[late]) * (x[d_count - late] - x[early]);
-        scores[offset] = static_cast<float>(std::norm(cd(d_spectrum[offset & (d_size - 1)])) /
+        // A short overlap matches more easily.
+        const double trust = std::sqrt(std::sqrt(1 - double(late + early) / d_count));
+        scores[offset] = static_cast<float>(trust * std::norm(cd(d_spectrum[offset & (d_size - 1)])) /
                                             (size * size * std::max(energies, faint) + 1e-30));
     }
     const float* const top = std::max_element(scores - reach, scores + reach + 1);
@@ -156,9 +158,9 @@ carrier_search::find(const aligned_view& present, int stream, int margin)
     first_of(d_scratch, d_size).setZero();
     first_of(d_scratch, overlap) = y * x.conjugate();
     transform.forward(d_scratch, d_spectrum);
-    d_scale = 1 / (double(y.abs2().sum()) * x.abs2().sum());
+    const double scale = 1 / (double(y.abs2().sum()) * x.abs2().sum());
     Eigen::Index bin;
-    if (!(first_of(d_spectrum, d_size).abs2().maxCoeff(&bin) * d_scale > least_line_share))
+    if (!(first_of(d_spectrum, d_size).abs2().maxCoeff(&bin) * scale > least_line_share))
         return std::nullopt;
     view.aligned.carrier = interpolate(static_cast<int>(bin));
     return finding{ view.aligned, view.end() - d_count + offset +
@@ -177,14 +179,6 @@ double carrier_search::interpolate(int bin) const
                  bend = 2 * size(bin) - below - above;
     const double fraction = bend > 0 ? std::clamp((above - below) / (2 * bend), -0.5, 0.5) : 0;
     return std::remainder(2 * M_PI * (bin + fraction) / d_size, 2 * M_PI);
-}
-
-double carrier_search::share_at(double carrier) const
-{
-    double most = 0;
-    for (int k = bin_of(carrier) - 1; k <= bin_of(carrier) + 1; k++)
-        most = std::max(most, d_scale * std::norm(d_spectrum[k & (d_size - 1)]));
-    return most;
 }
 
 // Pulses give a comb of lines, and the strongest need not be the true one.

@@ -33,9 +33,7 @@ public:
     //! Nothing if no line stands out. \param margin samples needed either side of centre
     std::optional<finding> find(const aligned_view& view, int stream, int margin);
 
-    //! In the last search: the share of the antenna at a carrier offset, and the strong
-    //! line that is nearest to one.
-    double share_at(double carrier) const;
+    //! In the last search: the strong line that is nearest to a carrier offset.
     double line_near(double carrier) const;
 
 private:
@@ -57,9 +55,8 @@ private:
     //! Running sums of the products' energies.
     std::vector<double> d_antenna_energies, d_reference_energies;
     std::vector<float> d_scores;
-    //! Of the last search: its samples, its transforms' size, and the spectrum's scale.
+    //! Of the last search: its samples, and its transforms' size.
     int d_count = 0, d_size = 0;
-    double d_scale = 0;
 };
 
 } // namespace gr::fdsic::kernel

@@ -262,6 +262,8 @@ offset_search::fit_best(const aligned_view& past, const query& q, const lag_scan
         auto nearer = fit_around(past, q, rival, common);
         const auto further =
             nearer && found ? fit_around(past, q, echo, common) : std::nullopt;
+        if (!further && rival >= first && rival <= last && q.cancelling)
+            return std::nullopt; // there is no such stretch yet
         if (!further)
             nearer = fit_around(past, q, rival, own);
         if (nearer &&
@@ -287,16 +289,17 @@ std::optional<offset_search::answer> offset_search::find(const aligned_view& pas
 
     // The same history is searched again only once it has grown by half.
     d_doubts_carrier = !d_has_checked_carrier && !(result && result->certain) &&
-                       d_carrier.is_ambiguous(past, stream);
+                       (d_carrier.is_ambiguous(past, stream) || (!is_poor && is_turning(past, q, found->echo)));
+    const bool sees_all = past.end() - past.oldest() >= std::min(d_max_offset, carrier_search::longest);
     if ((is_poor || d_doubts_carrier) &&
         (past.oldest() > d_searched_from ||
          2 * (past.end() - d_searched_to) >= d_searched_to - d_searched_from ||
-         past.end() - past.oldest() >= d_max_offset)) {
+         sees_all)) {
         d_searched_from = past.oldest();
         d_searched_to = past.end();
-        if (auto turned = find_carrier(past, q, result ? found->echo : q.offset))
+        if (auto turned = find_carrier(past, q, result ? found->echo : q.offset, is_poor))
             result = turned;
-        d_has_checked_carrier = result && past.end() - past.oldest() >= d_max_offset;
+        d_has_checked_carrier |= result && sees_all;
     }
     if (result && d_mask_fit && d_candidates.size() > 1 && !result->certain)
         find_skews(past, q, *result);

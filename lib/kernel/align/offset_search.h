@@ -26,6 +26,8 @@ public:
         //! Taps that have cancelled before, or null.
         const filter_bank* taps;
         bool frozen;
+        //! Whether they have cancelled in the latest frames.
+        bool cancelling;
         //! Use short windows, and answer only if the streams have plainly slipped.
         bool quick = false;
 
@@ -86,8 +88,9 @@ private:
 
     std::optional<answer> conclude(const aligned_view& past, const query& q, const fits& f);
     double residual_at(const aligned_view& past, const query& q, int echo, int64_t centre, int samples);
-    double refine_carrier(aligned_view past, const query& q, int64_t centre, int samples);
-    std::optional<answer> find_carrier(const aligned_view& past, const query& q, int echo);
+    bool is_turning(aligned_view past, const query& q, int echo);
+    double refine_carrier(aligned_view past, const query& q, int64_t centre, int samples, int rounds);
+    std::optional<answer> find_carrier(const aligned_view& past, const query& q, int echo, bool is_poor);
     void find_skews(aligned_view past, const query& q, answer& found);
     double mask_residual(const aligned_view& past, const query& q, int offset, int64_t start);
 

@@ -9,14 +9,14 @@ namespace gr::fdsic::kernel {
 using namespace tuning::search;
 
 // Parabolas through the residual of a fit, with ever finer steps.
-double offset_search::refine_carrier(aligned_view past, const query& q, int64_t centre, int samples)
+double offset_search::refine_carrier(aligned_view past, const query& q, int64_t centre, int samples, int rounds)
 {
     double best = past.aligned.carrier, step = 1.0 / samples;
     const auto residual = [&](double carrier) {
         past.aligned.carrier = carrier;
         return residual_at(past, q, past.aligned.offset, centre, samples);
     };
-    for (int round = 0; round < 6; round++) {
+    for (int round = 0; round < rounds; round++) {
         const double here = residual(best), below = residual(best - step),
                      above = residual(best + step), bend = below + above - 2 * here;
         if (!(bend > 0))
@@ -30,45 +30,87 @@ double offset_search::refine_carrier(aligned_view past, const query& q, int64_t 
     return best;
 }
 
+//! Whether a slightly other carrier offset would clearly improve the latest fit.
+bool offset_search::is_turning(aligned_view past, const query& q, int echo)
+{
+    constexpr int samples = trial_fit::usual_samples;
+    const int64_t centre = window_start(past, q, echo) + samples / 2;
+    const double before = residual_at(past, q, echo, centre, samples);
+    past.aligned.offset = echo;
+    past.aligned.carrier = refine_carrier(past, q, centre, samples, 1);
+    return chance_gain * residual_at(past, q, echo, centre, samples) < before;
+}
+
 //! \param echo where the strongest echo lies at the present carrier offset
 std::optional<offset_search::answer>
-offset_search::find_carrier(const aligned_view& past, const query& q, int echo)
+offset_search::find_carrier(const aligned_view& past, const query& q, int echo, bool is_poor)
 {
     constexpr int samples = trial_fit::usual_samples, margin = samples / 2 + 4 * spread * spread;
     const auto found = d_carrier.find(past, stream_for(q, 0), margin);
     if (!found)
         return std::nullopt;
     aligned_view view{ past.past, past.loops, found->aligned };
-    const auto residual = [&](double carrier) {
+    const int offset = view.aligned.offset;
+    const auto residual = [&](double carrier, int64_t centre, int length) {
         view.aligned.carrier = carrier;
-        return residual_at(view, q, view.aligned.offset, found->centre, samples);
+        return residual_at(view, q, offset, centre, length);
     };
-    // Over several pulses the residual has many minima, so one start sees only one pulse.
-    const double direct = refine_carrier(view, q, found->centre, samples);
-    view.aligned.carrier = refine_carrier(view, q, found->centre, trial_fit::fewest_samples);
-    const double staged = refine_carrier(view, q, found->centre, samples),
-                 fitted = residual(staged) < residual(direct) ? staged : direct,
-                 line = d_carrier.line_near(fitted);
-    // The line rests on the whole history, so the room's own motion averages out of it.
-    const double carrier = residual(line) < wrong_ratio * residual(fitted) ? line : fitted,
-                 left = residual(carrier);
+    // A chirp's delay can pass for a shift in frequency, but not at its end. Over several
+    // pulses the residual has many minima, so one start sees only one pulse.
+    const double strongest = view.aligned.carrier,
+                 direct = refine_carrier(view, q, found->centre, samples, 6);
+    double start = strongest, least = INFINITY;
+    for (int k = -12; k <= 12; k++) {
+        const double trial = strongest + k * 1.0 / trial_fit::fewest_samples;
+        if (const double left = residual(trial, found->centre, trial_fit::fewest_samples); left < least)
+            std::tie(start, least) = std::pair(trial, left);
+    }
+    view.aligned.carrier = start;
+    view.aligned.carrier = refine_carrier(view, q, found->centre, trial_fit::fewest_samples, 6);
+    const double staged = refine_carrier(view, q, found->centre, samples, 6);
+    const double fitted = residual(staged, found->centre, samples) < residual(direct, found->centre, samples)
+                              ? staged
+                              : direct;
 
-    const bool is_near = view.aligned.mirrored == past.aligned.mirrored &&
-                         std::abs(view.aligned.offset - echo) <= spread;
-    const bool in_history = std::min(found->centre, found->centre - echo) - margin >= past.oldest() &&
-                            found->centre - echo + margin <= past.end();
-    const double before = in_history ? residual_at(past, q, echo, found->centre, samples) : 1;
-    if (left > 1 - least_share || !(left * clear_gain < before || 1 - left > explained_ratio * (1 - before)) ||
-        (is_near && explained_ratio * d_carrier.share_at(past.aligned.carrier) > d_carrier.share_at(carrier)))
+    // A long stretch decides, for the room's own motion averages out of it.
+    const auto stretch = [&](int earliest, int latest) {
+        const int64_t end = past.end() + std::min(earliest, 0) - margin / 4,
+                      most = end - (past.oldest() + std::max(latest, 0) + margin / 4);
+        const auto length = static_cast<int>(
+            std::min<int64_t>(most, d_doubts_carrier ? carrier_search::longest / 2 : 4 * samples));
+        return std::pair(end - length / 2, length / frame_size * frame_size);
+    };
+    const auto both = stretch(std::min(offset, echo), std::max(offset, echo));
+    const bool is_common = both.second >= 2 * samples;
+    const auto [centre, length] = is_common ? both : stretch(offset, offset);
+    if (length < samples || (q.cancelling && !is_common))
         return std::nullopt;
-    // An offset that the whole history cannot tell from none is none.
-    if (std::abs(carrier) * static_cast<double>(past.end() - past.oldest()) < tuning::carrier::refining_radians)
-        view.aligned.carrier = 0;
+    double carrier = d_carrier.line_near(fitted), left = residual(carrier, centre, length);
+    for (const double rival : { fitted, strongest })
+        if (const double other = residual(rival, centre, length); other * step_gain < left)
+            std::tie(carrier, left) = std::pair(rival, other);
+    view.aligned.carrier = carrier;
+    left = residual(carrier = refine_carrier(view, q, centre, length, 2), centre, length);
+
+    const auto [own_centre, own_length] = is_common ? both : stretch(echo, echo);
+    const double before = own_length < samples ? 1 : residual_at(past, q, echo, own_centre, own_length);
+    const double change = std::abs(carrier - past.aligned.carrier);
+    const bool is_other = view.aligned.mirrored != past.aligned.mirrored || change > tuning::carrier::tracked_step;
+    // The tracker follows a small error, so that is corrected only once.
+    const bool is_retuned = is_other || (!d_has_checked_carrier && (change * length > tuning::carrier::refining_radians ||
+                            (past.aligned.carrier != 0 && std::abs(offset - echo) <= spread)));
+    // Lines of a comb differ only at the pulses' edges.
+    const double margin_ratio = is_other && is_common ? 1 + tuning::carrier::significant_nats / length : clear_gain;
+    if (left > 1 - least_share || !(is_retuned || is_poor) ||
+        !(left * margin_ratio < before || 1 - left > explained_ratio * (1 - before)))
+        return std::nullopt;
+    if (!is_retuned)
+        view.aligned.carrier = past.aligned.carrier;
+    d_has_checked_carrier &= !is_other;
 
     query there = q;
     there.antenna_end = std::min(found->centre + margin, q.antenna_end);
     there.taps = q.frozen ? q.taps : nullptr;
-    const int offset = view.aligned.offset;
     const auto around = fit_around(view, there, offset, window_start(view, there, offset));
     auto result = around ? conclude(view, there, *around) : answer{ offset, false };
     result->retuned = view.aligned;

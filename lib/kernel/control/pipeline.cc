@@ -248,7 +248,7 @@ void pipeline::align(const frame& f)
     const auto found = d_aligner.poll(*d_parts->search, { d_input.past(), d_loops, aligned() }, now(), f, bank(),
                                       !proven     ? taps_are::unproven
                                       : revisable ? taps_are::proven
-                                                  : taps_are::final);
+                                                  : taps_are::final, d_depth.depth_db() > tuning::depth::proven_db);
     if (!found || (found->offset == d_input.offset() && !found->retuned))
         return;
     alignment moved = found->retuned.value_or(aligned());

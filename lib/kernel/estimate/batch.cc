@@ -99,6 +99,7 @@ bool batch::finish(const frame* last, double noise_ratio, double motion)
     const waveform_signature now =
         last ? waveform_signature(*last, d_loops) : d_signature;
     d_is_steady = now.is_like(d_signature);
+    d_steady_run = d_is_steady ? d_steady_run + samples() : 0;
     const bool steady = d_is_steady && d_notched == d_steady_notched;
     if (!d_exact && !steady) {
         distrust();

@@ -61,6 +61,8 @@ public:
     bool is_steady() const { return d_is_steady; }
     //! Whether a stage has taken the DC out of the error.
     bool hides_dc() const { return d_turned; }
+    //! For how many samples it has been.
+    double steady_samples() const { return d_steady_run; }
     bool is_notched() const { return d_notched; }
     //! Whether a stage has taken the phase that all echoes share out of the error.
     bool hides_phase() const { return d_error_share.has_value(); }
@@ -108,6 +110,7 @@ private:
     bool d_steady_notched = false;
     //! Samples in that sum, how many it needs, and those since it was last added to.
     double d_steady_samples = 0, d_needed_samples = 0, d_skipped_samples = 0;
+    double d_steady_run = 0;
 };
 
 } // namespace gr::fdsic::kernel

@@ -22,6 +22,7 @@ public:
     {
         d_turned = d_time = d_slid = 0;
         d_peak.reset();
+        d_is_telling = false;
     }
 
     //! \param rate at which the taps have turned for \p elapsed samples
@@ -29,6 +30,8 @@ public:
     double add_rotation(double rate, double elapsed, bool has_carrier)
     {
         using namespace tuning::carrier;
+        if (!d_is_telling)
+            return 0;
         d_turned += rate * elapsed;
         d_time += elapsed;
         if (std::abs(d_turned) < (has_carrier ? refining_radians : first_radians))
@@ -53,12 +56,16 @@ public:
             if (std::norm(d_echoes[place]) > std::norm(d_echoes[best]))
                 best = place;
         std::optional<double> peak;
-        if (b.is_steady() && best > 0 && best + 1 < count &&
+        if (best > 0 && best + 1 < count &&
             tap(best + 1).offset - tap(best - 1).offset == 2) {
             const double later = std::abs(d_echoes[best - 1]), earlier = std::abs(d_echoes[best + 1]),
                          top = std::abs(d_echoes[best]);
-            peak = tap(best).lag + (later - earlier) / (2 * (2 * top - later - earlier));
+            const double bend = 2 * top - later - earlier;
+            if (bend > tuning::carrier::sharp_peak * top || b.steady_samples() > tuning::carrier::steady_samples)
+                peak = tap(best).lag + (later - earlier) / (2 * bend);
         }
+        // In a sweep or a hop, the signal shows too little of the channel at a time.
+        d_is_telling = peak || b.steady_samples() > tuning::carrier::steady_samples;
         // A leap is another echo that has become the strongest.
         if (peak && d_peak && std::abs(*peak - *d_peak) < 1.5)
             d_slid += *peak - *d_peak;
@@ -80,6 +87,7 @@ public:
 
 private:
     double d_turned = 0, d_time = 0, d_slid = 0;
+    bool d_is_telling = false;
     std::optional<double> d_peak;
     column d_taps, d_echoes;
 };
