@@ -114,7 +114,7 @@ outputs:
 asserts:
 - ${ sample_rate > 0 }
 - ${ len(ref_delays_ns) <= 16 }
-- ${ not nonlinear or len(ref_delays_ns) <= 1 }
+- ${ not nonlinear or len(set(ref_delays_ns) if method == 'ls' else ref_delays_ns) <= 1 }
 - ${ not undo_phase_noise or 2 <= len(ref_delays_ns) <= 15 }
 - ${ method == 'ls' or not (track_phase or undo_phase_noise) }
 - ${ train_samples >= 0 }
@@ -142,7 +142,7 @@ documentation: |-
   Max. Offset: the largest offset between antenna and references to search for. 0 for no search.
   Fixed Delay: add Max. Offset samples to the delay, which then never changes, as files need.
   Full Scale: the size of I or Q at which a receiver clips. 0 if unknown.
-  Nonlinear: the one reference is the digital transmit signal; model the amplifier.
+  Nonlinear: each reference is a digital transmit signal; model its amplifier. NLMS takes only one.
   Track Phase: the reference is digital, or on another oscillator; follow the phase between them. It adds 32 samples of delay.
   Undo Phase Noise: two or more references share the antenna's oscillator; make further delay lines of them. It adds 608 samples of delay.
   Calibration: start frozen, with the taps in this file.

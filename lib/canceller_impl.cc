@@ -147,10 +147,13 @@ private:
                                      ? "raise digital_delay"
                                      : "raise max_delay_ns, or lengthen the mask");
         if (status.iq_swapped && !std::exchange(d_told_of_swap, true))
-            this->d_logger->warn("I and Q are exchanged between the antenna and the references");
+            this->d_logger->warn(
+                "I and Q are exchanged between the antenna and the references");
         if (status.offset_exhausted && !std::exchange(d_told_of_limit, true))
-            this->d_logger->warn("the sample clocks have drifted {:d} samples apart, which is "
-                                 "all that max_offset allows", status.offset);
+            this->d_logger->warn(
+                "the sample clocks have drifted {:d} samples apart, which is "
+                "all that max_offset allows",
+                status.offset);
         d_condition = condition;
         d_shared.renew();
         if (!pmt::is_null(this->message_subscribers(d_status_port)))

@@ -21,7 +21,6 @@ from scenes import (
     dbm,
     make_kernel,
     noise,
-
     run,
     run_block,
     scene,
@@ -113,7 +112,11 @@ def resampled(x, ppm):
     whole, out = np.floor(instants).astype(int), np.zeros(len(x), complex)
     for k in range(-11, 13):
         distance = instants - whole - k
-        out += np.take(x, whole + k, mode="wrap") * np.sinc(distance) * np.cos(np.pi * distance / 24) ** 4
+        out += (
+            np.take(x, whole + k, mode="wrap")
+            * np.sinc(distance)
+            * np.cos(np.pi * distance / 24) ** 4
+        )
     return out
 
 
@@ -249,7 +252,10 @@ def test_only_the_differences_of_a_calibrations_delays_count():
     trained, rows = fdsic.canceller(RATE, [None] * 4), scene(40_000, ((10, -30),), delays)
     run_block(trained, rows)
     calibration = trained.calibration(rows[1:])
-    assert dbm(data(run_block(fdsic.canceller(RATE, delays, calibration=calibration), rows)[0])[64:]) < -89
+    assert (
+        dbm(data(run_block(fdsic.canceller(RATE, delays, calibration=calibration), rows)[0])[64:])
+        < -89
+    )
     with pytest.raises(ValueError, match="reference delays"):
         fdsic.canceller(RATE, (10, 43.3, 76.7, 120), calibration=calibration)
 

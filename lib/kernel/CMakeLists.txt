@@ -43,6 +43,8 @@ add_library(fdsic-kernels OBJECT
     sim/oscillator.cc
     sim/synthesiser.cc
     simd/dispatch.cc
+    stages/amplifier_fit.cc
+    stages/amplifier_model.cc
     stages/amplifier_terms.cc
     stages/carrier_stage.cc
     stages/expander.cc
@@ -50,6 +52,7 @@ add_library(fdsic-kernels OBJECT
     stages/phase_tracker.cc
     stages/phase_wander.cc
     stages/reference_pair.cc
+    stages/software_coupler.cc
     stages/stage_chain.cc
     stages/virtual_lines.cc
     stream/frame.cc

@@ -163,10 +163,13 @@ constexpr double first_radians = 1, refining_radians = 0.3;
 constexpr double tracked_step = 2e-4;
 //! What a carrier offset that differs by more must gain in a fit, in nats.
 constexpr double significant_nats = 200;
+//! Among so many offsets and carriers, chance explains this many samples of a narrow
+//! signal.
+constexpr double chance_samples = 1200;
 //! Frames over which the phase-locked loop averages, for taps that are frozen.
 constexpr double lock_frames = 32;
-//! Common motion is believed only if the signal is wide enough for its correlation to bend
-//! by this share at its peak, or has been steady for so many samples.
+//! Common motion is believed only if the signal is wide enough for its correlation to
+//! bend by this share at its peak, or has been steady for so many samples.
 constexpr double sharp_peak = 0.15, steady_samples = 32768;
 //! Samples by which all echoes must have slid for the offset to follow them.
 constexpr double drift_samples = 2.5;
@@ -298,6 +301,35 @@ constexpr double most_term_samples = 8000;
 constexpr double copy_share = 0.01, distinct_share = 0.02;
 constexpr int phase_noise_lags = 4;
 } // namespace selection
+
+namespace amplifier {
+//! Frames before the first fit, and the most between two.
+constexpr int64_t first_frames = 8, longest_frames = 1 << 16;
+//! Frames that a fit uses while tracking, and the samples by which it then judges a term.
+constexpr int tracking_frames = 64;
+constexpr double thrifty_samples = 8000;
+//! Frames whose residual is this ratio above the lower quartile count for less.
+constexpr double loud_ratio = 10;
+//! One frame's peak counts only up to this ratio of amplitudes to the next highest.
+constexpr float outlier_ratio = 1.15f;
+//! Peaks beyond the fitted ones by the first ratio of amplitudes call for a new fit. The
+//! second, in so many frames, means that the drive has risen.
+constexpr float higher_ratio = 1.05f, louder_ratio = 1.4f;
+constexpr int rise_frames = 3;
+//! Samples' worth of evidence that the model's linear part is a plain gain.
+constexpr double linear_ridge = 100;
+//! The sums are in single precision, and a narrow signal makes the terms nearly alike.
+constexpr double term_ridge = 1e-11;
+//! While tracking, this share of the frames checks a model, which must leave this ratio.
+constexpr double checked_share = 0.25;
+constexpr double checked_ratio = 0.9;
+//! Rounds of model and room at the end of a training.
+constexpr int final_rounds = 5;
+//! The weight of the prior that the amplifier is linear, relative to the noise.
+constexpr double prior_weight = 30;
+//! The curves are trusted up to this ratio to the highest peak.
+constexpr float headroom = 1.2f;
+} // namespace amplifier
 
 namespace phase {
 //! The smoother's time constant in samples: at first, and its limits. Below the least,

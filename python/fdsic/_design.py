@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """From what users know of their rig to a canceller's settings, for blocks and kernels alike."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -9,14 +10,31 @@ from typing import Any
 import numpy as np
 
 from ._files import PathLike
-from ._masks import DIGITAL_DELAY, LONGEST, MOST_WEIGHTS, VIRTUAL_LINE_LAGS, reaching, usual_mask, widened
+from ._masks import (
+    DIGITAL_DELAY,
+    LONGEST,
+    MOST_WEIGHTS,
+    VIRTUAL_LINE_LAGS,
+    reaching,
+    usual_mask,
+    widened,
+)
 from ._measure import compare_references
 from ._types import Mask, Samples
 from .calibration import Calibration
-from .fdsic_python import canceller_block, count_virtual_lines, kernel, ls_canceller, nlms_canceller, nonlinear_expander
+from .fdsic_python import (
+    canceller_block,
+    count_virtual_lines,
+    kernel,
+    ls_canceller,
+    nlms_canceller,
+    nonlinear_expander,
+)
 
 #: Frozen NLMS taps do this much worse than the figure they were saved with may suggest.
 _CALIBRATION_MARGIN_DB = 6
+#: With the amplifier model's own 12 samples, the delay is that of the expander's terms.
+_DELAY_BEHIND_AMPLIFIER = 8
 #: The best few frames that taps have had are about this much above their usual ones.
 _PROVEN_MARGIN_DB = 2
 
@@ -35,12 +53,14 @@ class Design:
     mask: Mask
     digital_delay: int
     iq_imbalance: bool
-    #: None without amplifier terms; 0 to measure it.
+    #: Only where each of an amplifier's terms has a filter of its own; 0 to measure it.
     amplifier_level: float | None
     track_phase: bool
     undo_phase_noise: bool
     #: The taps to start from, frozen.
     start: Calibration | None
+    #: Whether a model of each transmitter goes before the filter.
+    nonlinear: bool = False
     #: What is known already of the carrier offset and the like, as `save_state` gives it.
     state: dict[str, list[float]] = field(default_factory=dict)
 
@@ -69,31 +89,37 @@ class Design:
             calibration = Calibration.load(calibration) if calibration else None
 
         mask, digital_delay = usual_mask(method, references, sample_rate, delays), DIGITAL_DELAY
-        level = nonlinear_level if nonlinear else None
-        if nonlinear:
+        level = None
+        if not 0 <= nonlinear_level < math.inf:
+            raise ValueError(f"nonlinear_level must be 0 or more, not {nonlinear_level}")
+        if nonlinear and len(set(known)) > 1:
+            raise ValueError(
+                "nonlinear takes digital transmit signals, not references behind delay lines"
+            )
+        if nonlinear and method == "ls":
+            digital_delay = _DELAY_BEHIND_AMPLIFIER
+        elif nonlinear:
             if references != 1:
-                raise ValueError(
-                    f"nonlinear takes one reference, the transmit signal, not {references}"
-                )
-            # Only least squares can choose among the terms.
-            mask = nonlinear_expander.candidates() if method == "ls" else nonlinear_expander.mask()
-            digital_delay = nonlinear_expander.DIGITAL_DELAY
+                raise ValueError(f"with nlms, nonlinear takes one reference, not {references}")
+            mask, digital_delay = nonlinear_expander.mask(), nonlinear_expander.DIGITAL_DELAY
+            level = nonlinear_level
         if calibration:
             calibration.require_fit(references, sample_rate, delays)
             sample_rate = sample_rate or calibration.sample_rate
             delays = delays or calibration.ref_delays_ns
         mask = reaching(mask, digital_delay, max_delay_ns, sample_rate, delays)
         if calibration:
-            level = calibration.nonlinear_level
+            level = None if calibration._has_amplifier_models else calibration.nonlinear_level
             lacking = {
                 "for a shorter max_delay_ns": max_delay_ns
                 and mask.shape[1] > calibration.mask.shape[1],
-                "without nonlinear terms": nonlinear and level is None,
+                "without nonlinear terms": nonlinear and calibration.nonlinear_level is None,
                 "without iq_imbalance": iq_imbalance and not (calibration.iq_imbalance or level),
                 "without undo_phase_noise": undo_phase_noise and not calibration.undo_phase_noise,
             }
             for what in filter(lacking.get, lacking):
                 raise ValueError(f"the calibration was made {what}")
+            nonlinear = calibration._has_amplifier_models
             mask, digital_delay = calibration.mask, calibration.digital_delay
             iq_imbalance, undo_phase_noise = calibration.iq_imbalance, calibration.undo_phase_noise
             track_phase |= calibration.track_phase
@@ -109,6 +135,7 @@ class Design:
             bool(track_phase),
             bool(undo_phase_noise),
             calibration,
+            bool(nonlinear) and level is None,
         )
 
     def reversed(self, core: Any) -> "Design":
@@ -140,6 +167,7 @@ class Design:
             amplifier_level=self.amplifier_level,
             track_phase=self.track_phase,
             undo_phase_noise=self.undo_phase_noise,
+            nonlinear=self.nonlinear,
             **options,
         )
         if self.start:
@@ -184,7 +212,7 @@ class Design:
             method=self.method,
             iq_imbalance=self.iq_imbalance,
             nonlinear_level=None
-            if self.amplifier_level is None
+            if self.amplifier_level is None and not self.nonlinear
             else status["amplifier_level"] or 1.0,
             offset=status["offset"],
             cancellation_db=max(status["cancellation_db"], status["proven_db"] - _PROVEN_MARGIN_DB),

@@ -45,6 +45,14 @@ class Calibration:
     #: What the taps rest on besides the filter: see docs/formats.md.
     state: dict[str, list[float]] = field(default_factory=dict)
 
+    @property
+    def _has_amplifier_models(self) -> bool:
+        return "amplifier0" in self.state
+
+    @property
+    def _references(self) -> int:
+        return len(self.mask) if self.nonlinear_level is None or self._has_amplifier_models else 1
+
     def save(self, path: PathLike) -> None:
         """Write JSON, with each row of the mask and of the taps on a line of its own."""
         fields = {"format": FORMAT, "version": 2 if self.state else 1, **vars(self)}
@@ -138,7 +146,7 @@ class Calibration:
         self, references: int, sample_rate: float | None, ref_delays_ns: tuple[float, ...] | None
     ) -> None:
         """Raise ValueError with the reason if this was made for another set-up."""
-        own = len(self.mask) if self.nonlinear_level is None else 1
+        own = self._references
         if own != references:
             raise ValueError(f"the calibration is for {own} references, not {references}")
         if (
@@ -153,7 +161,8 @@ class Calibration:
         if (
             self.ref_delays_ns
             and ref_delays_ns
-            and np.ptp(np.subtract(self.ref_delays_ns, ref_delays_ns)) > 0.2  # only differences count
+            and np.ptp(np.subtract(self.ref_delays_ns, ref_delays_ns))
+            > 0.2  # only differences count
         ):
             raise ValueError(
                 f"the calibration is for reference delays of {list(self.ref_delays_ns)} ns, "
@@ -167,7 +176,7 @@ class Calibration:
         """
         if self.undo_phase_noise:
             raise ValueError("a calibration made with undo_phase_noise does not show the echoes")
-        rows = len(self.mask) if self.nonlinear_level is None else 1
+        rows = self._references
         shifts = np.zeros(1)
         if self.ref_delays_ns and self.sample_rate:
             shifts = np.array(self.ref_delays_ns) * 1e-9 * self.sample_rate

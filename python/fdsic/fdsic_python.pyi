@@ -56,6 +56,7 @@ class _Nlms:
         amplifier_level: float | None = None,
         track_phase: bool = False,
         undo_phase_noise: bool = False,
+        nonlinear: bool = False,
     ) -> None: ...
     def set_step_size(self, step_size: float) -> None: ...
     def step_size(self) -> float: ...
@@ -77,6 +78,7 @@ class _LeastSquares:
         amplifier_level: float | None = None,
         track_phase: bool = False,
         undo_phase_noise: bool = False,
+        nonlinear: bool = False,
     ) -> None: ...
 
 class _Oscillator:

@@ -26,8 +26,8 @@ class canceller(gr.hier_block2):
     method: "ls" tracks a moving channel, through double-talk; "nlms" is the paper's.
     train_samples: learn from so many samples and then freeze; 0 goes on learning.
     iq_imbalance: cancel the receivers' images too.
-    nonlinear: the one reference is the digital transmit signal; model the amplifier.
-    nonlinear_level: that signal's root mean square, roughly; 0 measures it.
+    nonlinear: each reference is a digital transmit signal; model its amplifier.
+    nonlinear_level: for nlms, that signal's root mean square, roughly; 0 measures it.
     calibration: a Calibration or its file. The canceller starts frozen, with its taps,
         its mask and its options.
     retrain: train again when frozen taps go stale. The default is to do so for a

@@ -32,9 +32,8 @@ kernel::canceller_settings settings(const options& given, const char* usual_mask
     s.track_phase = option(given, "track_phase", 0) != 0;
     s.undo_phase_noise = option(given, "undo_phase_noise", 0) != 0;
     if (option(given, "nonlinear", 0) != 0) {
-        s.mask = kernel::expander::candidates();
-        s.digital_delay = kernel::expander::digital_delay;
-        s.amplifier_level = 0;
+        s.digital_delay = 8;
+        s.nonlinear = true;
     }
     return s;
 }

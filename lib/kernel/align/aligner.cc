@@ -5,14 +5,15 @@ namespace gr::fdsic::kernel {
 
 std::optional<offset_search::answer> aligner::poll(offset_search& search,
                                                    const aligned_view& past,
-int64_t now,
+                                                   int64_t now,
                                                    const frame& f,
                                                    const filter_bank& taps,
                                                    taps_are trust,
-bool cancelling)
+                                                   bool cancelling)
 {
     const int64_t failures = d_schedule.failures();
-    const bool is_due = d_schedule.is_due(now, f.antenna_moments.variance, f.reference_power);
+    const bool is_due =
+        d_schedule.is_due(now, f.antenna_moments.variance, f.reference_power);
     if (!is_due && !d_schedule.is_glance_due(now))
         return std::nullopt;
 
@@ -22,7 +23,9 @@ bool cancelling)
                                 past.aligned.offset,
                                 trust != taps_are::unproven || is_aligned() ? &taps
                                                                             : nullptr,
-                                trust == taps_are::final, cancelling, !is_due };
+                                trust == taps_are::final,
+                                cancelling,
+                                !is_due };
     auto found = search.find(past, query);
     if (!is_due && !(found && found->offset != query.offset))
         return std::nullopt;
@@ -38,7 +41,8 @@ bool cancelling)
         return std::nullopt;
     }
     const bool moved = found->offset != query.offset || found->retuned;
-    d_schedule.succeeded(now, moved || (is_due && search.doubts_carrier()), found->certain);
+    d_schedule.succeeded(now, moved || (is_due && search.doubts_carrier()),
+                         found->certain);
     d_realignments += moved && is_aligned();
     d_result = result::found;
     return found;

@@ -31,7 +31,10 @@ carrier_search::carrier_search(int max_offset, int history)
 }
 
 //! The latest samples, without their mean and with a power of 1.
-void carrier_search::load(const aligned_view& view, int stream, const fourier::buffer& out, int count)
+void carrier_search::load(const aligned_view& view,
+                          int stream,
+                          const fourier::buffer& out,
+                          int count)
 {
     for (int done = 0; done < count; done += frame_size) {
         const int n = std::min(frame_size, count - done);
@@ -48,7 +51,8 @@ void carrier_search::load(const aligned_view& view, int stream, const fourier::b
 bool carrier_search::is_ambiguous(const aligned_view& view, int stream)
 {
     constexpr int near = 16, far = 61;
-    const int count = static_cast<int>(std::min<int64_t>(view.end() - view.oldest(), smallest_size));
+    const int count =
+        static_cast<int>(std::min<int64_t>(view.end() - view.oldest(), smallest_size));
     if (count <= near + far)
         return false;
     load(view, stream, d_reference, count);
@@ -62,7 +66,8 @@ bool carrier_search::is_ambiguous(const aligned_view& view, int stream)
 
 // The products' sizes are limited, so that the channel's ripple does not shift the peak.
 // Pauses still count for little.
-void carrier_search::differentiate(const fourier::buffer& samples, std::vector<double>& energies) const
+void carrier_search::differentiate(const fourier::buffer& samples,
+                                   std::vector<double>& energies) const
 {
     auto z = first_of(d_scratch, d_size);
     z.setZero();
@@ -76,11 +81,13 @@ void carrier_search::differentiate(const fourier::buffer& samples, std::vector<d
 }
 
 // Of a periodic signal's equal peaks, the first that needs no further delay wins.
-carrier_search::peak carrier_search::best_lag(const fourier& transform, bool mirrored, int present)
+carrier_search::peak
+carrier_search::best_lag(const fourier& transform, bool mirrored, int present)
 {
     for (int k = 0; k < d_size; k++)
-        d_scratch[k] = times(d_antenna[k], mirrored ? d_reference[(d_size - k) & (d_size - 1)]
-                                                    : std::conj(d_reference[k]));
+        d_scratch[k] =
+            times(d_antenna[k], mirrored ? d_reference[(d_size - k) & (d_size - 1)]
+                                         : std::conj(d_reference[k]));
     transform.backward(d_scratch, d_spectrum);
     const int reach = std::min(d_max_offset, d_count * 3 / 4);
     float* const scores = d_scores.data() + reach;
@@ -88,34 +95,41 @@ carrier_search::peak carrier_search::best_lag(const fourier& transform, bool mir
     const double faint = 1e-3 * y[d_count] * x[d_count], size = d_size;
     for (int offset = -reach; offset <= reach; offset++) {
         const int late = std::max(offset, 0), early = std::max(-offset, 0);
-        const double energies = (y[d_count - early] - y[late]) * (x[d_count - late] - x[early]);
+        const double energies =
+            (y[d_count - early] - y[late]) * (x[d_count - late] - x[early]);
         // A short overlap matches more easily.
         const double trust = std::sqrt(std::sqrt(1 - double(late + early) / d_count));
-        scores[offset] = static_cast<float>(trust * std::norm(cd(d_spectrum[offset & (d_size - 1)])) /
-                                            (size * size * std::max(energies, faint) + 1e-30));
+        scores[offset] =
+            static_cast<float>(trust * std::norm(cd(d_spectrum[offset & (d_size - 1)])) /
+                               (size * size * std::max(energies, faint) + 1e-30));
     }
     const float* const top = std::max_element(scores - reach, scores + reach + 1);
     const auto is_good = [&](float score) { return score >= rival_share * *top; };
-    const float* const from = scores + std::clamp(std::min(present, 0) - max_length / 32, -reach, reach);
+    const float* const from =
+        scores + std::clamp(std::min(present, 0) - max_length / 32, -reach, reach);
     const float* best = std::find_if(from, top, is_good);
     if (top < from)
         best = std::find_if<const float*>(from, scores + reach + 1, is_good);
     if (best > scores + reach)
         best = top;
-    best = std::max_element(best, std::find_if_not<const float*>(best, scores + reach + 1, is_good));
+    best = std::max_element(
+        best, std::find_if_not<const float*>(best, scores + reach + 1, is_good));
     return { static_cast<int>(best - scores), *top };
 }
 
-// Where the reference's product varies most: the end of a sweep, or the middle of a pulse.
+// Where the reference's product varies most: the end of a sweep, or the middle of a
+// pulse.
 int64_t carrier_search::most_eventful(int first, int end) const
 {
     constexpr int window = 2 * frame_size, hop = window / 8;
     int best = (first + end) / 2;
     double most = 0;
     for (int centre = first; centre < end; centre += hop) {
-        const auto x = first_of(d_reference, d_count).segment(centre - window / 2 - 1, window + 1);
+        const auto x =
+            first_of(d_reference, d_count).segment(centre - window / 2 - 1, window + 1);
         const auto z = x.tail(window) * x.head(window).conjugate();
-        if (const double variance = z.abs2().mean() - std::norm(z.mean()); variance > most) {
+        if (const double variance = z.abs2().mean() - std::norm(z.mean());
+            variance > most) {
             most = variance;
             best = centre;
         }
@@ -163,8 +177,9 @@ carrier_search::find(const aligned_view& present, int stream, int margin)
     if (!(first_of(d_spectrum, d_size).abs2().maxCoeff(&bin) * scale > least_line_share))
         return std::nullopt;
     view.aligned.carrier = interpolate(static_cast<int>(bin));
-    return finding{ view.aligned, view.end() - d_count + offset +
-                                      most_eventful(first + margin, first + overlap - margin) };
+    return finding{ view.aligned,
+                    view.end() - d_count + offset +
+                        most_eventful(first + margin, first + overlap - margin) };
 }
 
 int carrier_search::bin_of(double carrier) const
@@ -174,10 +189,13 @@ int carrier_search::bin_of(double carrier) const
 
 double carrier_search::interpolate(int bin) const
 {
-    const auto size = [&](int k) { return double(std::abs(d_spectrum[k & (d_size - 1)])); };
+    const auto size = [&](int k) {
+        return double(std::abs(d_spectrum[k & (d_size - 1)]));
+    };
     const double below = size(bin - 1), above = size(bin + 1),
                  bend = 2 * size(bin) - below - above;
-    const double fraction = bend > 0 ? std::clamp((above - below) / (2 * bend), -0.5, 0.5) : 0;
+    const double fraction =
+        bend > 0 ? std::clamp((above - below) / (2 * bend), -0.5, 0.5) : 0;
     return std::remainder(2 * M_PI * (bin + fraction) / d_size, 2 * M_PI);
 }
 
@@ -188,7 +206,9 @@ double carrier_search::line_near(double carrier) const
     int best = centre;
     double most = 0;
     for (int k = centre - reach; k <= centre + reach; k++) {
-        const auto power = [&](int at) { return std::norm(d_spectrum[at & (d_size - 1)]); };
+        const auto power = [&](int at) {
+            return std::norm(d_spectrum[at & (d_size - 1)]);
+        };
         const double distance = 3.0 * (k - centre) / reach,
                      merit = power(k) / (1 + distance * distance);
         if (merit > most && power(k) >= power(k - 1) && power(k) >= power(k + 1)) {

@@ -37,8 +37,10 @@ public:
     double line_near(double carrier) const;
 
 private:
-    void load(const aligned_view& view, int stream, const fourier::buffer& out, int count);
-    void differentiate(const fourier::buffer& samples, std::vector<double>& energies) const;
+    void
+    load(const aligned_view& view, int stream, const fourier::buffer& out, int count);
+    void differentiate(const fourier::buffer& samples,
+                       std::vector<double>& energies) const;
     struct peak {
         int offset = 0;
         double score = 0;

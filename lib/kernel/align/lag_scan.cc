@@ -17,7 +17,8 @@ constexpr double resolution = 1e-5;
 
 lag_scan::lag_scan(int reach) : d_reach(reach), d_scores(2 * reach + 1) {}
 
-std::optional<int> lag_scan::skew(const aligned_view& past, int stream, int other, int64_t end)
+std::optional<int>
+lag_scan::skew(const aligned_view& past, int stream, int other, int64_t end)
 {
     std::array<float, 2 * max_length + 1> shares{};
     d_near.slide(past, stream, end, { other, end - max_length, end + max_length },
@@ -52,8 +53,8 @@ bool lag_scan::dwarfs(int offset, int first, int last) const
            wrong_ratio * (1 - *at(offset) + resolution);
 }
 
-std::optional<lag_scan::peaks>
-lag_scan::find(const aligned_view& past, int stream, int64_t antenna_end, int present, bool quick)
+std::optional<lag_scan::peaks> lag_scan::find(
+    const aligned_view& past, int stream, int64_t antenna_end, int present, bool quick)
 {
     std::fill(d_scores.begin(), d_scores.end(), -1.0f);
     float* const scores = d_scores.data() + d_reach;
@@ -63,11 +64,11 @@ lag_scan::find(const aligned_view& past, int stream, int64_t antenna_end, int pr
     const int64_t now = past.end();
     correlator& far = quick ? d_quick : d_far;
     far.slide(past, 0, antenna_end,
-                { stream, antenna_end - d_reach, std::min(antenna_end + d_reach, now) },
-                scores + d_reach, -1);
+              { stream, antenna_end - d_reach, std::min(antenna_end + d_reach, now) },
+              scores + d_reach, -1);
     if (now - d_reach < antenna_end)
         far.slide(past, stream, now, { 0, now - d_reach, antenna_end - 1 },
-                    scores - d_reach, 1);
+                  scores - d_reach, 1);
 
     const Eigen::Map<Eigen::ArrayXf> all(d_scores.data(), d_scores.size());
     const double top = all.maxCoeff(), tried = static_cast<double>((all >= 0).count());

@@ -23,8 +23,11 @@ public:
     explicit lag_scan(int reach);
 
     //! Nothing if no offset stands out. The antenna is used up to \p antenna_end.
-    std::optional<peaks>
-    find(const aligned_view& past, int stream, int64_t antenna_end, int present, bool quick = false);
+    std::optional<peaks> find(const aligned_view& past,
+                              int stream,
+                              int64_t antenna_end,
+                              int present,
+                              bool quick = false);
 
     //! The best offset of the last scan in a range.
     int best_between(int first, int last) const;
@@ -32,14 +35,16 @@ public:
     //! Whether, in the last scan, \p offset left far less than any in a range did.
     bool dwarfs(int offset, int first, int last) const;
 
-    //! By how many samples one reference lags another, before \p end; nothing if it is no copy.
+    //! By how many samples one reference lags another, before \p end; nothing if it is no
+    //! copy.
     std::optional<int> skew(const aligned_view& past, int stream, int other, int64_t end);
 
 private:
     int d_reach;
     //! The share of the antenna's power that each offset explains; -1 where unknown.
     std::vector<float> d_scores;
-    correlator d_far{ window, 4 * window }, d_quick{ short_window, window }, d_near{ window / 2, window };
+    correlator d_far{ window, 4 * window }, d_quick{ short_window, window },
+        d_near{ window / 2, window };
 };
 
 } // namespace gr::fdsic::kernel

@@ -98,15 +98,18 @@ int offset_search::stream_for(const query& q, int step) const
                             d_candidates.size()];
 }
 
-double offset_search::residual_at(const aligned_view& past, const query& q, int echo, int64_t centre, int samples)
+double offset_search::residual_at(
+    const aligned_view& past, const query& q, int echo, int64_t centre, int samples)
 {
     d_probe_fit.gather(past, centre - samples / 2, samples, probe_delay - echo,
                        [&](int n) { return stream_for(q, n); });
-    return d_probe_fit.residual([](const auto& tap) { return tap.stream == 0 || tap.lag == probe_delay; });
+    return d_probe_fit.residual(
+        [](const auto& tap) { return tap.stream == 0 || tap.lag == probe_delay; });
 }
 
 // The latest stretch of the antenna whose references have all come in.
-int64_t offset_search::window_start(const aligned_view& past, const query& q, int offset) const
+int64_t
+offset_search::window_start(const aligned_view& past, const query& q, int offset) const
 {
     return std::min(q.antenna_end, past.end() + offset) - q.fit_samples() -
            (std::max(d_digital_delay, probe_delay) + most_shifts);
@@ -114,8 +117,10 @@ int64_t offset_search::window_start(const aligned_view& past, const query& q, in
 
 // One reference with many lags explains the echoes; the others, at one lag, explain
 // their phase noise only if that lag is the true offset.
-std::optional<offset_search::fits>
-offset_search::fit_around(const aligned_view& past, const query& q, int echo, int64_t start)
+std::optional<offset_search::fits> offset_search::fit_around(const aligned_view& past,
+                                                             const query& q,
+                                                             int echo,
+                                                             int64_t start)
 {
     if (std::min(start, start - echo - probe_length) < past.oldest())
         return std::nullopt;
@@ -135,8 +140,10 @@ offset_search::fit_around(const aligned_view& past, const query& q, int echo, in
     return result;
 }
 
-offset_search::match
-offset_search::match_taps(const aligned_view& past, const query& q, int offset, int shifts)
+offset_search::match offset_search::match_taps(const aligned_view& past,
+                                               const query& q,
+                                               int offset,
+                                               int shifts)
 {
     const int64_t start = window_start(past, q, offset);
     const int length = d_layout.history, fit_samples = q.fit_samples();
@@ -144,9 +151,10 @@ offset_search::match_taps(const aligned_view& past, const query& q, int offset, 
     fill_zero(antenna, frame_size);
     for (int done = 0; done < fit_samples + 2 * shifts; done += frame_size) {
         for (int n = 0; n < d_layout.references; n++)
-            past.unturned().read(1 + n,
-                      start - shifts + done - offset + d_digital_delay - length,
-                      length + frame_size, d_samples[n] + -length);
+            past.unturned().read(
+                1 + n, start - shifts + done - offset + d_digital_delay - length,
+                length + frame_size + d_layout.input_lookahead(),
+                d_samples[d_layout.input_row(n)] + -length);
         d_layout.derive(d_samples, 0, frame_size, q.taps->streams_in_use());
         q.taps->subtract(d_loops, d_samples[0], antenna, frame_size, estimate + done);
     }
@@ -186,11 +194,15 @@ int offset_search::choose(const fits& f, int present) const
     return close && as_good ? present : target;
 }
 
-double offset_search::mask_residual(const aligned_view& past, const query& q, int offset, int64_t start)
+double offset_search::mask_residual(const aligned_view& past,
+                                    const query& q,
+                                    int offset,
+                                    int64_t start)
 {
     if (std::min(start, start - offset - d_layout.length) < past.oldest())
         return 1;
-    d_mask_fit->gather(past, start, q.fit_samples(), d_digital_delay - offset, [](int n) { return 1 + n; });
+    d_mask_fit->gather(past, start, q.fit_samples(), d_digital_delay - offset,
+                       [](int n) { return 1 + n; });
     return d_mask_fit->residual([](const auto&) { return true; });
 }
 
@@ -203,8 +215,10 @@ offset_search::propose(const aligned_view& past, const query& q, const fits& f)
     int count = 0;
     for (int n = 1; n < static_cast<int>(d_candidates.size()); n++) {
         const int skew =
-            d_scan.skew(past, stream_for(q, n), stream_for(q, 0),
-                        window_start(past, q, f.echo) - f.echo + q.fit_samples()).value_or(0);
+            d_scan
+                .skew(past, stream_for(q, n), stream_for(q, 0),
+                      window_start(past, q, f.echo) - f.echo + q.fit_samples())
+                .value_or(0);
         if (std::abs(skew) > spread / 2)
             rivals[count++] = f.echo - skew;
     }
@@ -217,7 +231,9 @@ offset_search::propose(const aligned_view& past, const query& q, const fits& f)
         std::accumulate(rivals.begin(), rivals.begin() + count, best.offset,
                         [](int a, int b) { return std::min(a, b); });
     const int64_t start = window_start(past, q, earliest - d_layout.length);
-    const auto residual_at = [&](int offset) { return mask_residual(past, q, offset, start); };
+    const auto residual_at = [&](int offset) {
+        return mask_residual(past, q, offset, start);
+    };
     double least = residual_at(best.offset);
     const auto consider = [&](int offset, double margin) {
         const double residual = offset == best.offset ? least : residual_at(offset);
@@ -247,8 +263,9 @@ offset_search::propose(const aligned_view& past, const query& q, const fits& f)
 
 // A periodic signal matches at many offsets. The present one, or else the nearest, wins
 // unless it is clearly worse on the same stretch of the antenna.
-std::optional<offset_search::fits>
-offset_search::fit_best(const aligned_view& past, const query& q, const lag_scan::peaks& peaks)
+std::optional<offset_search::fits> offset_search::fit_best(const aligned_view& past,
+                                                           const query& q,
+                                                           const lag_scan::peaks& peaks)
 {
     const int first = q.offset - d_digital_delay, last = first + d_layout.length - 1;
     auto found = fit_around(past, q, peaks.best, window_start(past, q, peaks.best));
@@ -273,7 +290,8 @@ offset_search::fit_best(const aligned_view& past, const query& q, const lag_scan
     return found;
 }
 
-std::optional<offset_search::answer> offset_search::find(const aligned_view& past, const query& q)
+std::optional<offset_search::answer> offset_search::find(const aligned_view& past,
+                                                         const query& q)
 {
     const int stream = stream_for(q, 0);
     const auto peaks = d_scan.find(past, stream, q.antenna_end, q.offset, q.quick);
@@ -289,8 +307,10 @@ std::optional<offset_search::answer> offset_search::find(const aligned_view& pas
 
     // The same history is searched again only once it has grown by half.
     d_doubts_carrier = !d_has_checked_carrier && !(result && result->certain) &&
-                       (d_carrier.is_ambiguous(past, stream) || (!is_poor && is_turning(past, q, found->echo)));
-    const bool sees_all = past.end() - past.oldest() >= std::min(d_max_offset, carrier_search::longest);
+                       (d_carrier.is_ambiguous(past, stream) ||
+                        (!is_poor && is_turning(past, q, found->echo)));
+    const bool sees_all =
+        past.end() - past.oldest() >= std::min(d_max_offset, carrier_search::longest);
     if ((is_poor || d_doubts_carrier) &&
         (past.oldest() > d_searched_from ||
          2 * (past.end() - d_searched_to) >= d_searched_to - d_searched_from ||

@@ -31,7 +31,10 @@ public:
         //! Use short windows, and answer only if the streams have plainly slipped.
         bool quick = false;
 
-        int fit_samples() const { return quick ? trial_fit::fewest_samples : trial_fit::usual_samples; }
+        int fit_samples() const
+        {
+            return quick ? trial_fit::fewest_samples : trial_fit::usual_samples;
+        }
     };
     struct answer {
         int offset;
@@ -86,13 +89,18 @@ private:
         bool grounded;
     };
 
-    std::optional<answer> conclude(const aligned_view& past, const query& q, const fits& f);
-    double residual_at(const aligned_view& past, const query& q, int echo, int64_t centre, int samples);
+    std::optional<answer>
+    conclude(const aligned_view& past, const query& q, const fits& f);
+    double residual_at(
+        const aligned_view& past, const query& q, int echo, int64_t centre, int samples);
     bool is_turning(aligned_view past, const query& q, int echo);
-    double refine_carrier(aligned_view past, const query& q, int64_t centre, int samples, int rounds);
-    std::optional<answer> find_carrier(const aligned_view& past, const query& q, int echo, bool is_poor);
+    double refine_carrier(
+        aligned_view past, const query& q, int64_t centre, int samples, int rounds);
+    std::optional<answer>
+    find_carrier(const aligned_view& past, const query& q, int echo, bool is_poor);
     void find_skews(aligned_view past, const query& q, answer& found);
-    double mask_residual(const aligned_view& past, const query& q, int offset, int64_t start);
+    double
+    mask_residual(const aligned_view& past, const query& q, int offset, int64_t start);
 
     int stream_for(const query& q, int step) const;
     int64_t window_start(const aligned_view& past, const query& q, int offset) const;
@@ -102,7 +110,8 @@ private:
     fit_best(const aligned_view& past, const query& q, const lag_scan::peaks& peaks);
     match match_taps(const aligned_view& past, const query& q, int offset, int shifts);
     int choose(const fits& f, int present) const;
-    answer weigh_taps(const aligned_view& past, const query& q, int peak, const proposal& p);
+    answer
+    weigh_taps(const aligned_view& past, const query& q, int peak, const proposal& p);
     proposal propose(const aligned_view& past, const query& q, const fits& f);
 
     const tap_layout& d_layout;

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The parts of an alignment besides the common offset: the carrier offset, exchanged I and
-// Q, and the skew of each further transmitter.
+// The parts of an alignment besides the common offset: the carrier offset, exchanged I
+// and Q, and the skew of each further transmitter.
 #include "kernel/tuning.h"
 #include "offset_search.h"
 
@@ -9,7 +9,8 @@ namespace gr::fdsic::kernel {
 using namespace tuning::search;
 
 // Parabolas through the residual of a fit, with ever finer steps.
-double offset_search::refine_carrier(aligned_view past, const query& q, int64_t centre, int samples, int rounds)
+double offset_search::refine_carrier(
+    aligned_view past, const query& q, int64_t centre, int samples, int rounds)
 {
     double best = past.aligned.carrier, step = 1.0 / samples;
     const auto residual = [&](double carrier) {
@@ -42,10 +43,13 @@ bool offset_search::is_turning(aligned_view past, const query& q, int echo)
 }
 
 //! \param echo where the strongest echo lies at the present carrier offset
-std::optional<offset_search::answer>
-offset_search::find_carrier(const aligned_view& past, const query& q, int echo, bool is_poor)
+std::optional<offset_search::answer> offset_search::find_carrier(const aligned_view& past,
+                                                                 const query& q,
+                                                                 int echo,
+                                                                 bool is_poor)
 {
-    constexpr int samples = trial_fit::usual_samples, margin = samples / 2 + 4 * spread * spread;
+    constexpr int samples = trial_fit::usual_samples,
+                  margin = samples / 2 + 4 * spread * spread;
     const auto found = d_carrier.find(past, stream_for(q, 0), margin);
     if (!found)
         return std::nullopt;
@@ -62,13 +66,16 @@ offset_search::find_carrier(const aligned_view& past, const query& q, int echo, 
     double start = strongest, least = INFINITY;
     for (int k = -12; k <= 12; k++) {
         const double trial = strongest + k * 1.0 / trial_fit::fewest_samples;
-        if (const double left = residual(trial, found->centre, trial_fit::fewest_samples); left < least)
+        if (const double left = residual(trial, found->centre, trial_fit::fewest_samples);
+            left < least)
             std::tie(start, least) = std::pair(trial, left);
     }
     view.aligned.carrier = start;
-    view.aligned.carrier = refine_carrier(view, q, found->centre, trial_fit::fewest_samples, 6);
+    view.aligned.carrier =
+        refine_carrier(view, q, found->centre, trial_fit::fewest_samples, 6);
     const double staged = refine_carrier(view, q, found->centre, samples, 6);
-    const double fitted = residual(staged, found->centre, samples) < residual(direct, found->centre, samples)
+    const double fitted = residual(staged, found->centre, samples) <
+                                  residual(direct, found->centre, samples)
                               ? staged
                               : direct;
 
@@ -76,8 +83,8 @@ offset_search::find_carrier(const aligned_view& past, const query& q, int echo, 
     const auto stretch = [&](int earliest, int latest) {
         const int64_t end = past.end() + std::min(earliest, 0) - margin / 4,
                       most = end - (past.oldest() + std::max(latest, 0) + margin / 4);
-        const auto length = static_cast<int>(
-            std::min<int64_t>(most, d_doubts_carrier ? carrier_search::longest / 2 : 4 * samples));
+        const auto length = static_cast<int>(std::min<int64_t>(
+            most, d_doubts_carrier ? carrier_search::longest / 2 : 4 * samples));
         return std::pair(end - length / 2, length / frame_size * frame_size);
     };
     const auto both = stretch(std::min(offset, echo), std::max(offset, echo));
@@ -85,23 +92,33 @@ offset_search::find_carrier(const aligned_view& past, const query& q, int echo, 
     const auto [centre, length] = is_common ? both : stretch(offset, offset);
     if (length < samples || (q.cancelling && !is_common))
         return std::nullopt;
-    double carrier = d_carrier.line_near(fitted), left = residual(carrier, centre, length);
+    double carrier = d_carrier.line_near(fitted),
+           left = residual(carrier, centre, length);
     for (const double rival : { fitted, strongest })
-        if (const double other = residual(rival, centre, length); other * step_gain < left)
+        if (const double other = residual(rival, centre, length);
+            other * step_gain < left)
             std::tie(carrier, left) = std::pair(rival, other);
     view.aligned.carrier = carrier;
     left = residual(carrier = refine_carrier(view, q, centre, length, 2), centre, length);
 
     const auto [own_centre, own_length] = is_common ? both : stretch(echo, echo);
-    const double before = own_length < samples ? 1 : residual_at(past, q, echo, own_centre, own_length);
+    const double before =
+        own_length < samples ? 1 : residual_at(past, q, echo, own_centre, own_length);
     const double change = std::abs(carrier - past.aligned.carrier);
-    const bool is_other = view.aligned.mirrored != past.aligned.mirrored || change > tuning::carrier::tracked_step;
+    const bool is_other = view.aligned.mirrored != past.aligned.mirrored ||
+                          change > tuning::carrier::tracked_step;
     // The tracker follows a small error, so that is corrected only once.
-    const bool is_retuned = is_other || (!d_has_checked_carrier && (change * length > tuning::carrier::refining_radians ||
-                            (past.aligned.carrier != 0 && std::abs(offset - echo) <= spread)));
+    const bool is_retuned =
+        is_other || (!d_has_checked_carrier && !q.cancelling &&
+                     (change * length > tuning::carrier::refining_radians ||
+                      (past.aligned.carrier != 0 && std::abs(offset - echo) <= spread)));
     // Lines of a comb differ only at the pulses' edges.
-    const double margin_ratio = is_other && is_common ? 1 + tuning::carrier::significant_nats / length : clear_gain;
-    if (left > 1 - least_share || !(is_retuned || is_poor) ||
+    const double margin_ratio = is_other && is_common
+                                    ? 1 + tuning::carrier::significant_nats / length
+                                    : clear_gain;
+    const double chance_share =
+        std::clamp(tuning::carrier::chance_samples / length, least_share, 1 - poor_share);
+    if (left > 1 - chance_share || !(is_retuned || is_poor) ||
         !(left * margin_ratio < before || 1 - left > explained_ratio * (1 - before)))
         return std::nullopt;
     if (!is_retuned)
@@ -111,7 +128,8 @@ offset_search::find_carrier(const aligned_view& past, const query& q, int echo, 
     query there = q;
     there.antenna_end = std::min(found->centre + margin, q.antenna_end);
     there.taps = q.frozen ? q.taps : nullptr;
-    const auto around = fit_around(view, there, offset, window_start(view, there, offset));
+    const auto around =
+        fit_around(view, there, offset, window_start(view, there, offset));
     auto result = around ? conclude(view, there, *around) : answer{ offset, false };
     result->retuned = view.aligned;
     return result;
@@ -132,7 +150,8 @@ void offset_search::find_skews(aligned_view past, const query& q, answer& found)
             continue;
         aligned_view moved = past;
         moved.aligned.skews[stream - 1] += peaks->nearest - found.offset;
-        const int64_t start = window_start(past, q, moved.aligned.earliest() - d_layout.length);
+        const int64_t start =
+            window_start(past, q, moved.aligned.earliest() - d_layout.length);
         if (std::max(-moved.aligned.earliest(), moved.aligned.latest()) > d_max_offset ||
             explained_ratio * mask_residual(moved, q, found.offset, start) >
                 mask_residual(past, q, found.offset, start))

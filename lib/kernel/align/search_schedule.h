@@ -52,7 +52,8 @@ public:
     {
         if (d_phase != phase::searching || now < d_glance || now >= d_due)
             return false;
-        d_glance = now + 2 * lag_scan::short_window < d_due + frame_size + lag_scan::short_window / 2
+        d_glance = now + 2 * lag_scan::short_window <
+                           d_due + frame_size + lag_scan::short_window / 2
                        ? now + lag_scan::short_window
                        : never;
         return true;

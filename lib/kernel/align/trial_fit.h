@@ -22,16 +22,21 @@ public:
      * \param stream_of gives the history's stream for each of the layout's references
      */
     template <typename StreamOf>
-    void gather(const aligned_view& past, int64_t start, int samples, int lead, StreamOf&& stream_of)
+    void gather(const aligned_view& past,
+                int64_t start,
+                int samples,
+                int lead,
+                StreamOf&& stream_of)
     {
-        const int length = d_layout.length;
+        const int length = d_layout.history;
         d_samples = samples;
         d_covariance.clear();
         for (int64_t at = start; at < start + samples; at += frame_size) {
             past.read(0, at, frame_size, d_antenna[0]);
             for (int n = 0; n < d_layout.references; n++)
-                past.read(stream_of(n), at + lead - length, length + frame_size,
-                          d_references[n] + -length);
+                past.read(stream_of(n), at + lead - length,
+                          length + frame_size + d_layout.input_lookahead(),
+                          d_references[d_layout.input_row(n)] + -length);
             d_layout.derive(d_references, 0, frame_size);
             d_covariance.add(d_references, d_antenna[0], 0, frame_size, 1, at);
         }

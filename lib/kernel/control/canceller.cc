@@ -65,6 +65,8 @@ public:
             !settings.track_phase && !settings.undo_phase_noise,
             "track_phase and undo_phase_noise need the method ls: the jitter of NLMS's "
             "taps is more than they would gain");
+        require(!settings.nonlinear,
+                "nonlinear needs the method ls; NLMS takes amplifier_level");
         build<nlms_estimator>(settings, d_step_size);
     }
     void set_step_size(double step_size) override

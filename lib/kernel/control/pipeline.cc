@@ -63,6 +63,7 @@ pipeline::pipeline(const canceller_settings& settings, estimator_factory make_es
       d_aligner(settings.max_offset),
       d_output(d_loops, settings.guard)
 {
+    d_stages.attach(d_parts->layout);
     realign({});
     begin_training(settings.train_samples, taps_in_force::discard);
 }
@@ -85,11 +86,9 @@ void pipeline::cancel(const stage::inputs& inputs, cf* cleaned, cf* interference
     const history::loan loan(d_input.past(), inputs.streams, inputs.first);
     for (size_t done = 0; done < inputs.count;) {
         frame& f = d_parts->samples;
-        // A stage that looks ahead gathers its statistics over whole frames.
         if (f.size == 0)
-            f.length = d_training.is_learning() && d_stages.latency().lookahead == 0
-                           ? d_parts->method->frame_length()
-                           : frame_size;
+            f.length =
+                d_training.is_learning() ? d_parts->method->frame_length() : frame_size;
         const auto n = std::min<int64_t>(
             { f.length - f.size, int64_t(inputs.count - done),
               d_input.inputs_for(d_training.remaining() - f.antenna_samples) });
@@ -114,7 +113,8 @@ void pipeline::filter(int count, cf* cleaned, cf* interference)
     f.derived = bank().streams_in_use();
     p.layout.derive(f.references, begin, f.size + d_stages.latency().lookahead,
                     f.derived);
-    const room_filter room{ *p.method, d_training.is_learning() ? &p.judge.levels.levels() : nullptr };
+    const room_filter room{ *p.method, d_training.is_learning() ? &p.judge.levels.levels()
+                                                                : nullptr };
     const auto output = d_stages.subtract(f, begin, room);
     if (!output)
         room.run(f, begin);
@@ -130,8 +130,10 @@ void pipeline::close_frame()
     const flush_denormals fast;
     f.summarise(d_loops);
     assess(f);
-    const bool anew = d_stages.finish(
-        f, { d_verdict, d_training.is_learning(), d_depth.is_proven() }, *p.method);
+    const bool anew = d_stages.finish(f,
+                                      { d_verdict, d_training.is_learning(),
+                                        d_depth.is_proven(), d_training.period() > 0 },
+                                      *p.method);
     if (d_training.is_learning())
         learn(f, anew);
     else
@@ -228,7 +230,8 @@ void pipeline::follow_drift()
         return;
     alignment moved = aligned();
     moved.offset += drift;
-    d_aligner.follow(std::max(-moved.earliest(), moved.latest()) <= d_settings.max_offset);
+    d_aligner.follow(std::max(-moved.earliest(), moved.latest()) <=
+                     d_settings.max_offset);
     if (d_aligner.is_exhausted())
         return;
     realign(moved);
@@ -245,10 +248,12 @@ void pipeline::align(const frame& f)
         d_training.is_learning() || d_aligner.may_revise(d_training.finished_at());
     const bool proven =
         d_depth.is_proven() || (d_aligner.is_aligned() && !d_training.is_learning());
-    const auto found = d_aligner.poll(*d_parts->search, { d_input.past(), d_loops, aligned() }, now(), f, bank(),
-                                      !proven     ? taps_are::unproven
-                                      : revisable ? taps_are::proven
-                                                  : taps_are::final, d_depth.depth_db() > tuning::depth::proven_db);
+    const auto found = d_aligner.poll(
+        *d_parts->search, { d_input.past(), d_loops, aligned() }, now(), f, bank(),
+        !proven     ? taps_are::unproven
+        : revisable ? taps_are::proven
+                    : taps_are::final,
+        d_depth.depth_db() > tuning::depth::proven_db);
     if (!found || (found->offset == d_input.offset() && !found->retuned))
         return;
     alignment moved = found->retuned.value_or(aligned());
@@ -310,6 +315,7 @@ void pipeline::end_period()
 void pipeline::hold_taps()
 {
     d_parts->method->conclude();
+    d_stages.conclude(*d_parts->method);
     d_parts->staleness.expect(d_depth.is_proven() ? d_depth.best_db()
                                                   : default_expected_db);
 }

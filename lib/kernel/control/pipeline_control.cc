@@ -71,6 +71,7 @@ void pipeline::set_mask(const mask_t& mask, int digital_delay)
     fresh->method->bank().dc = bank().dc;
     fresh->judge.levels.inherit(d_parts->judge.levels);
     fresh->staleness.expect(d_parts->staleness.expected_db());
+    d_stages.attach(fresh->layout);
     d_parts = std::move(fresh);
     d_settings = std::move(settings);
     realign(aligned());
@@ -102,15 +103,18 @@ stage_state pipeline::save_state()
     if (present.mirrored)
         state["iq_swapped"] = { 1 };
     if (present.earliest() != present.latest())
-        state["skews"].assign(present.skews.begin(), present.skews.begin() + references());
+        state["skews"].assign(present.skews.begin(),
+                              present.skews.begin() + references());
     return state;
 }
 
 void pipeline::load_state(const stage_state& state)
 {
     const auto given = [&](const char* key, size_t count, double largest) {
-        std::vector<double> values = state.count(key) ? state.at(key) : std::vector<double>(count);
-        require(values.size() == count, key, " must have ", count, " values, not ", values.size());
+        std::vector<double> values =
+            state.count(key) ? state.at(key) : std::vector<double>(count);
+        require(values.size() == count, key, " must have ", count, " values, not ",
+                values.size());
         for (const double value : values)
             require_within(key, value, -largest, largest);
         return values;
@@ -118,7 +122,8 @@ void pipeline::load_state(const stage_state& state)
     alignment moved = aligned();
     moved.carrier = 2 * M_PI * given("carrier_offset", 1, 0.5)[0];
     moved.mirrored = given("iq_swapped", 1, 1)[0] != 0;
-    const auto skews = given("skews", references(), d_settings.max_offset - std::abs(moved.offset));
+    const auto skews =
+        given("skews", references(), d_settings.max_offset - std::abs(moved.offset));
     std::copy(skews.begin(), skews.end(), moved.skews.begin());
     close_frame();
     d_stages.load(state);
@@ -180,8 +185,8 @@ void pipeline::report_if_due()
     const bool changed = d_input.offset() != d_reported.offset ||
                          delay() != d_reported.delay ||
                          d_aligner.is_aligned() != d_reported.aligned ||
-d_aligner.is_exhausted() != d_reported.offset_exhausted ||
-d_input.aligned().mirrored != d_reported.iq_swapped ||
+                         d_aligner.is_exhausted() != d_reported.offset_exhausted ||
+                         d_input.aligned().mirrored != d_reported.iq_swapped ||
                          std::string_view(d_training.name()) != d_reported.state ||
                          (now != d_reported.condition &&
                           (since >= tuning::status::window || now == "stale"));

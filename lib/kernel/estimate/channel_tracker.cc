@@ -145,7 +145,7 @@ bool channel_tracker::update_support(const batch& b)
     const double doubt = d_test.noise_ratio(d_constant) * (b.is_notched() ? 10 : 1);
     const bool has_dc =
         !b.hides_dc() && (d_filter.slope_place(d_constant) >= 0 ||
-                             d_filter.evidence_in_solve(taps) > alarm_nats * doubt);
+                          d_filter.evidence_in_solve(taps) > alarm_nats * doubt);
     changed |= has_dc && !d_has_dc;
     d_has_dc = has_dc;
     return changed;
@@ -291,8 +291,8 @@ channel_tracker::outcome channel_tracker::update(const batch& b, bool averages)
 
 double channel_tracker::hand_over_rotation(const batch& b, double now)
 {
-    const double rate =
-        d_common.add_rotation(d_rotation, std::min(d_elapsed, d_motion.horizon()), b.hides_dc());
+    const double rate = d_common.add_rotation(
+        d_rotation, std::min(d_elapsed, d_motion.horizon()), b.hides_dc());
     d_filter.remove_rotation(rate, now - d_time);
     d_rotation -= rate;
     return rate;
@@ -304,7 +304,9 @@ void channel_tracker::shift(int lags)
     for (int k = 0; k < d_constant; k++) {
         const int from = k - lags;
         d_sources[k] =
-            from >= 0 && from < d_constant && taps[k].offset - taps[from].offset == lags ? from : -1;
+            from >= 0 && from < d_constant && taps[k].offset - taps[from].offset == lags
+                ? from
+                : -1;
     }
     d_sources[d_constant] = d_constant;
     d_filter.move(d_sources);
@@ -332,8 +334,9 @@ double channel_tracker::rotation(const batch& b) const
 {
     const auto value = [&](int k) { return d_filter.value(k); };
     // Still taps count too: an echo that moves alone turns little of the whole.
-    const double energy = std::max(moving_product(b, value, value).real(),
-                                   b.hides_phase() ? 0 : b.weight() * d_interference_power / 2);
+    const double energy =
+        std::max(moving_product(b, value, value).real(),
+                 b.hides_phase() ? 0 : b.weight() * d_interference_power / 2);
     return energy > 0 ? moving_product(b, value, [&](int k) { return d_filter.slope(k); })
                                 .imag() /
                             energy

@@ -43,8 +43,8 @@ public:
     //! \param averages whether to fit the mean channel, and so heed only jumps
     outcome update(const batch& b, bool averages);
 
-    //! After an update: the part of the taps' rotation that is a carrier offset. It leaves
-    //! the state at the input count \p now.
+    //! After an update: the part of the taps' rotation that is a carrier offset. It
+    //! leaves the state at the input count \p now.
     double hand_over_rotation(const batch& b, double now);
     int drift() const { return d_common.drift(); }
     //! Each tap takes the state of the one so many lags later.

@@ -11,7 +11,8 @@ namespace gr::fdsic::kernel {
  * Watches the motion that all echoes share, which comes from the radios' clocks.
  *
  * A carrier offset turns the taps, and a sample clock offset slides them. A room can do
- * either for a while, but not without end. So both are summed until no room explains them.
+ * either for a while, but not without end. So both are summed until no room explains
+ * them.
  */
 class common_motion
 {
@@ -38,11 +39,15 @@ public:
             return 0;
         // The mean is the steadier figure, but only the present rate is in the slopes.
         const double mean = std::exchange(d_turned, 0) / std::exchange(d_time, 0);
-        return mean * rate > 0 ? std::copysign(std::min(std::abs(rate), 2 * std::abs(mean)), rate) : 0;
+        return mean * rate > 0
+                   ? std::copysign(std::min(std::abs(rate), 2 * std::abs(mean)), rate)
+                   : 0;
     }
 
     //! Follow the lag at which the first reference correlates best with the interference.
-    void add_position(const information_filter& filter, const batch& b, const tap_layout& layout)
+    void add_position(const information_filter& filter,
+                      const batch& b,
+                      const tap_layout& layout)
     {
         const int count = static_cast<int>(filter.unknowns().size()) - 1;
         d_taps.clear();
@@ -58,10 +63,12 @@ public:
         std::optional<double> peak;
         if (best > 0 && best + 1 < count &&
             tap(best + 1).offset - tap(best - 1).offset == 2) {
-            const double later = std::abs(d_echoes[best - 1]), earlier = std::abs(d_echoes[best + 1]),
+            const double later = std::abs(d_echoes[best - 1]),
+                         earlier = std::abs(d_echoes[best + 1]),
                          top = std::abs(d_echoes[best]);
             const double bend = 2 * top - later - earlier;
-            if (bend > tuning::carrier::sharp_peak * top || b.steady_samples() > tuning::carrier::steady_samples)
+            if (bend > tuning::carrier::sharp_peak * top ||
+                b.steady_samples() > tuning::carrier::steady_samples)
                 peak = tap(best).lag + (later - earlier) / (2 * bend);
         }
         // In a sweep or a hop, the signal shows too little of the channel at a time.
@@ -76,7 +83,9 @@ public:
     //! Whole samples by which the echoes have slid later, once that is beyond doubt.
     int drift() const
     {
-        return std::abs(d_slid) < tuning::carrier::drift_samples ? 0 : d_slid > 0 ? 1 : -1;
+        return std::abs(d_slid) < tuning::carrier::drift_samples ? 0
+               : d_slid > 0                                      ? 1
+                                                                 : -1;
     }
     void shift(int samples)
     {

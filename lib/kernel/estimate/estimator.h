@@ -47,6 +47,9 @@ public:
     //! Any other frame is complete.
     virtual void skip(const frame& f, verdict reason) = 0;
 
+    //! A stage has changed the references, and has found the taps that suit them.
+    virtual void replace_taps(const filter_bank& taps) { d_bank.assign(taps); }
+
     //! Forget all but the taps. \param period samples until they freeze; 0 for never
     virtual void restart(int64_t period) = 0;
     //! Whether the samples so far show interference, though the output may not yet.
@@ -58,12 +61,14 @@ public:
     virtual bool proves_cancellation(double /*depth_db*/) const { return true; }
     //! Whether good frames are kept from the taps, because a burst is passing.
     virtual bool is_holding() const { return false; }
-    //! A rotation of all taps that the estimator has stopped following since the last call,
-    //! in radians per sample. It belongs to the carrier offset from the next frame on.
+    //! A rotation of all taps that the estimator has stopped following since the last
+    //! call, in radians per sample. It belongs to the carrier offset from the next frame
+    //! on.
     virtual double take_rotation() { return 0; }
     //! Whether it follows such a rotation, and hands it over.
     virtual bool follows_rotation() const { return false; }
-    //! Whole samples by which all echoes have drifted later, as between two sample clocks.
+    //! Whole samples by which all echoes have drifted later, as between two sample
+    //! clocks.
     virtual int drift() const { return 0; }
     //! The offset has grown by so many samples, and the taps must make up for it.
     virtual void shift(int /*samples*/) {}

@@ -68,6 +68,16 @@ void least_squares_estimator::restart(int64_t period)
     start_again();
 }
 
+// What the filter knew belongs to the old references.
+void least_squares_estimator::replace_taps(const filter_bank& taps)
+{
+    d_bank.assign(taps);
+    d_bank.use(
+        [&](const auto& tap) { return get(taps.coefficients(), tap.slot) != cf(); });
+    start_again();
+    d_disturbed = true;
+}
+
 void least_squares_estimator::start_again()
 {
     d_tracker.restart();
@@ -121,7 +131,8 @@ estimator::channel least_squares_estimator::learn(const frame& f, bool)
         const int length = d_batch.samples();
         jumped |= absorb(&f);
         if (d_aligns && d_adopted && !d_batch.hides_phase())
-            d_rotation = d_tracker.hand_over_rotation(d_batch, static_cast<double>(f.start + f.size));
+            d_rotation = d_tracker.hand_over_rotation(
+                d_batch, static_cast<double>(f.start + f.size));
         choose_taps(f);
         publish();
         const double bandwidth = d_tracker.motion().bandwidth();

@@ -29,11 +29,15 @@ public:
     int frame_length() const override { return d_frame_length; }
     channel learn(const frame& f, bool offset_in_doubt) override;
     void skip(const frame& f, verdict reason) override;
+    void replace_taps(const filter_bank& taps) override;
     void restart(int64_t period) override;
     bool finds_interference() override;
     void conclude() override;
     double take_rotation() override { return std::exchange(d_rotation, 0); }
-    bool follows_rotation() const override { return d_aligns && (d_period == 0 || d_thinned); }
+    bool follows_rotation() const override
+    {
+        return d_aligns && (d_period == 0 || d_thinned);
+    }
     int drift() const override { return d_batch.samples() == 0 ? d_tracker.drift() : 0; }
     void shift(int samples) override;
     double doppler() const override { return d_tracker.doppler(); }
@@ -81,8 +85,10 @@ private:
     bool d_adopted = false;
     //! Whether the filter has only the taps that are needed.
     bool d_thinned = false;
+    //! Whether the set of taps has changed since the filter last got them.
     bool d_reselected = false;
-    //! Whether the last frame held bad samples, which may still be in the filter.
+    //! Whether the next frame is passed over: bad samples may still be in the filter, or
+    //! its error belongs to taps that have been replaced.
     bool d_disturbed = false;
     //! The training's length. Samples since all taps came into use, and how many must
     //! pass before some leave.

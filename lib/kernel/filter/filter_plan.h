@@ -7,7 +7,7 @@
 
 namespace gr::fdsic::kernel {
 
-constexpr int most_streams = 64;
+constexpr int most_streams = 72;
 using stream_set = std::bitset<most_streams>;
 
 //! Computes further streams from the references, such as their conjugates.
@@ -29,6 +29,9 @@ struct filter_plan {
     mask_t mask;
     int references;
     stream_maker* maker = nullptr;
+    //! Whether the maker writes the references' rows too. The inputs then get rows of
+    //! their own, which have no taps.
+    bool replaces_references = false;
     //! Earlier samples of the references that the maker needs.
     int memory = 0;
     //! Whether the maker's streams are candidate terms, of which only some are needed.

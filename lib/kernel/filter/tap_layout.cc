@@ -11,7 +11,8 @@ tap_layout::tap_layout(const filter_plan& plan)
       length(plan.mask.empty() ? 0 : static_cast<int>(plan.mask[0].size())),
       history(length + plan.memory),
       has_candidates(plan.has_candidates),
-      d_maker(plan.maker)
+      d_maker(plan.maker),
+      d_first_input(plan.replaces_references ? streams : 0)
 {
     const mask_t& mask = plan.mask;
     require_within("the count of rows in mask", references, 1, max_references);
@@ -43,7 +44,7 @@ tap_layout::tap_layout(const filter_plan& plan)
                                   (length > tuning::selection::longest_dense &&
                                    lag >= tuning::selection::first_optional_lag);
             has_optional_taps |= optional;
-            if (stream >= references)
+            if (stream >= references || plan.replaces_references)
                 d_derived_history =
                     std::max(d_derived_history, planes::whole_vectors(lag + 1));
             taps.push_back({ stream, lag, offset, slots++, weight, optional });
@@ -56,7 +57,7 @@ void tap_layout::derive(planes& samples,
                         int end,
                         const stream_set& wanted) const
 {
-    if (streams > references)
+    if (streams > references || d_first_input > 0)
         d_maker->derive(samples, begin == 0 ? -d_derived_history : begin, end, wanted);
 }
 

@@ -21,15 +21,22 @@ struct tap_layout {
         int offset, length, slot;
     };
     //! Samples beyond a frame that the planes have room for.
-    static constexpr int most_lookahead = 32;
+    static constexpr int most_lookahead = 48;
 
     explicit tap_layout(const filter_plan& plan);
 
     template <typename T = float>
     basic_planes<T> make_planes() const
     {
-        return basic_planes<T>(streams, history, frame_size + most_lookahead);
+        return basic_planes<T>(streams + (d_first_input > 0 ? references : 0), history,
+                               frame_size + most_lookahead);
     }
+
+    //! The row that a reference is read into.
+    int input_row(int reference) const { return d_first_input + reference; }
+
+    //! Samples of those rows beyond a frame that derive() may read.
+    int input_lookahead() const { return d_first_input > 0 ? most_lookahead : 0; }
 
     //! Make the other streams from the references; with \p begin 0, their history too.
     void derive(planes& samples,
@@ -70,6 +77,7 @@ struct tap_layout {
 
 private:
     stream_maker* d_maker;
+    int d_first_input;
     //! Samples before a frame that the taps of derived streams reach, in whole vectors.
     int d_derived_history = 0;
 };

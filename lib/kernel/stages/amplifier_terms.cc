@@ -26,7 +26,7 @@ enum source_id {
     rounded_between,
     //! The power, averaged over ever more samples, for thermal and bias memory.
     first_average,
-    signal = first_average + 5,
+    signal = first_average + amplifier_terms::averaged,
 };
 constexpr std::array<int, signal - first_average> averages{ 8, 32, 128, 512,
                                                             amplifier_terms::memory };

@@ -16,7 +16,10 @@ public:
     //! Radians at the frame's first sample, and radians per sample.
     double phase = 0, step = 0;
 
-    void advance(int samples) { phase = std::remainder(phase + step * samples, 2 * M_PI); }
+    void advance(int samples)
+    {
+        phase = std::remainder(phase + step * samples, 2 * M_PI);
+    }
 
     //! The first phasors, turned on, give all the others.
     void write(const simd::routines& loops, simd::row out) const

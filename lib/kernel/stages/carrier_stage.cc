@@ -21,7 +21,8 @@ void carrier_stage::retune(double carrier)
     restart();
 }
 
-std::optional<simd::row> carrier_stage::subtract(frame& f, int begin, const room_filter& room)
+std::optional<simd::row>
+carrier_stage::subtract(frame& f, int begin, const room_filter& room)
 {
     const simd::row forward = d_rows[forward_row], backward = d_rows[backward_row];
     if (begin == 0) {
@@ -42,7 +43,8 @@ std::optional<simd::row> carrier_stage::subtract(frame& f, int begin, const room
     d_loops.multiply(centred, backward + begin, count, f.target() + begin);
     d_loops.accumulate(ones, -d_dc.turning(), count, f.target() + begin);
     room.run(f, begin);
-    d_loops.multiply(f.error() + begin, forward + begin, count, d_rows[output_row] + begin);
+    d_loops.multiply(f.error() + begin, forward + begin, count,
+                     d_rows[output_row] + begin);
     return d_rows[output_row];
 }
 
@@ -74,7 +76,8 @@ void carrier_stage::lock_phase(const frame& f)
     if (!(std::abs(product) > energy / 2 && std::isfinite(std::abs(product))))
         return;
     // These are the gains of a straight line that is fitted to the last n phases.
-    const double n = d_locked_frames = std::min(d_locked_frames + 1, tuning::carrier::lock_frames),
+    const double n = d_locked_frames =
+                     std::min(d_locked_frames + 1, tuning::carrier::lock_frames),
                  error = std::arg(product);
     d_oscillator.phase += 2 * (2 * n - 1) / (n * (n + 1)) * error;
     if (n > 2)

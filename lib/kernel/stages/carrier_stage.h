@@ -18,7 +18,8 @@ class carrier_stage final : public stage
 public:
     explicit carrier_stage(const simd::routines& loops);
 
-    std::optional<simd::row> subtract(frame& f, int begin, const room_filter& room) override;
+    std::optional<simd::row>
+    subtract(frame& f, int begin, const room_filter& room) override;
     bool finish(const frame& f, const review& r, estimator& room) override;
     void restart() override;
     void retune(double carrier) override;

@@ -110,7 +110,7 @@ void phase_tracker::follow_offset(const frame& f, const phase_wander::block& now
     if (!(weight > 0 && std::isfinite(weight)))
         return;
     d_oscillator.step += weight / (weight + d_offset_weight) *
-              std::arg(now.product * std::conj(last.product)) / elapsed;
+                         std::arg(now.product * std::conj(last.product)) / elapsed;
     d_offset_weight += weight / 4 - d_offset_weight / offset_memory_frames / 4;
 }
 

@@ -22,7 +22,8 @@ class phase_tracker final : public stage
 {
 public:
     static constexpr int lookahead = simd::phase_reach;
-    static_assert(lookahead <= carrier_oscillator::block && lookahead <= tap_layout::most_lookahead);
+    static_assert(lookahead <= carrier_oscillator::block &&
+                  lookahead <= tap_layout::most_lookahead);
 
     explicit phase_tracker(const simd::routines& loops);
 
@@ -68,7 +69,8 @@ private:
     phase_wander d_wander;
 
     carrier_oscillator d_oscillator;
-    //! The carrier offset that the search gave, and the weight of what has been seen since.
+    //! The carrier offset that the search gave, and the weight of what has been seen
+    //! since.
     double d_given = 0, d_offset_weight = 0;
     //! The last frame that cancelled, and the time of its centre of power.
     phase_wander::block d_last;

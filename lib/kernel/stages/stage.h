@@ -37,6 +37,9 @@ public:
     //! Add the stage's streams to the filter. It must throw if it cannot serve the plan.
     virtual void extend(filter_plan&, int /*digital_delay*/) {}
 
+    //! The filter that was made from the plan.
+    virtual void attach(const tap_layout&) {}
+
     //! The streams that enter the canceller, from sample `first` of `streams` on.
     struct inputs {
         const cf* const* streams;
@@ -60,10 +63,14 @@ public:
         bool learning;
         //! Whether the taps have cancelled anything yet.
         bool proven;
+        //! Whether they are to be frozen after a training.
+        bool will_freeze;
     };
     //! Step 4: learn from the frame. Returns whether the taps must be learnt anew.
     virtual bool finish(const frame&, const review&, estimator&) { return false; }
 
+    //! The taps are about to be frozen.
+    virtual void conclude(estimator&) {}
     //! The taps are new, so forget all that was learnt with the old ones.
     virtual void restart() {}
     //! The search has found a carrier offset, in radians per sample.

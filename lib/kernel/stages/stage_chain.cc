@@ -5,6 +5,7 @@
 #include "conjugate_streams.h"
 #include "kernel/checks.h"
 #include "phase_tracker.h"
+#include "software_coupler.h"
 #include "term_streams.h"
 #include "virtual_line_stage.h"
 
@@ -14,14 +15,19 @@ stage_chain::stage_chain(const canceller_settings& s)
     : d_references(s.amplifier_level ? 1 : static_cast<int>(s.mask.size()))
 {
     require(
-        !(s.undo_phase_noise && s.amplifier_level),
+        !(s.undo_phase_noise && (s.amplifier_level || s.nonlinear)),
         "undo_phase_noise needs auxiliary receivers, not the digital transmit signal");
+    require(!(s.nonlinear && s.amplifier_level),
+            "nonlinear and amplifier_level are two models of the amplifier; give one");
     require(!(s.iq_imbalance && s.amplifier_level),
             "an amplifier's terms hold the conjugate already");
     if (s.undo_phase_noise)
         d_stages.push_back(std::make_unique<virtual_line_stage>(d_references));
     if (s.amplifier_level)
         d_stages.push_back(std::make_unique<term_streams>(*s.amplifier_level));
+    if (s.nonlinear)
+        d_stages.push_back(
+            std::make_unique<software_coupler>(d_references, simd::selected()));
     if (s.iq_imbalance)
         d_stages.push_back(std::make_unique<conjugate_streams>());
     if (s.track_phase)
@@ -43,6 +49,12 @@ filter_plan stage_chain::plan_for(const mask_t& mask, int digital_delay)
     return plan;
 }
 
+void stage_chain::attach(const tap_layout& layout)
+{
+    for (const auto& each : d_stages)
+        each->attach(layout);
+}
+
 stage::inputs stage_chain::admit(const inputs& given)
 {
     inputs passed = given;
@@ -57,7 +69,8 @@ void stage_chain::derive(planes& samples, int begin, int end, const stream_set& 
         each->derive(samples, begin, end, wanted);
 }
 
-std::optional<simd::row> stage_chain::subtract(frame& f, int begin, const room_filter& room)
+std::optional<simd::row>
+stage_chain::subtract(frame& f, int begin, const room_filter& room)
 {
     for (const auto& each : d_stages)
         if (const auto output = each->subtract(f, begin, room))
@@ -71,6 +84,12 @@ bool stage_chain::finish(const frame& f, const review& r, estimator& room)
     for (const auto& each : d_stages)
         anew |= each->finish(f, r, room);
     return anew;
+}
+
+void stage_chain::conclude(estimator& room)
+{
+    for (const auto& each : d_stages)
+        each->conclude(room);
 }
 
 void stage_chain::restart()

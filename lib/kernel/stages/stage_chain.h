@@ -17,11 +17,13 @@ public:
     filter_plan plan_for(const mask_t& mask, int digital_delay);
 
     latency_t latency() const override { return d_latency; }
+    void attach(const tap_layout& layout) override;
     inputs admit(const inputs& given) override;
     void derive(planes& samples, int begin, int end, const stream_set& wanted) override;
     std::optional<simd::row>
     subtract(frame& f, int begin, const room_filter& room) override;
     bool finish(const frame& f, const review& r, estimator& room) override;
+    void conclude(estimator& room) override;
     void restart() override;
     void retune(double carrier) override;
     double carrier() const override;

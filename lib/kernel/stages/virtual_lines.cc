@@ -80,7 +80,8 @@ public:
         require(places.size() == 2 * d_lines.size(), "there must be ", d_lines.size(),
                 " virtual lines");
         for (size_t k = 0; k < d_lines.size(); k++) {
-            require_within("a virtual line's reference", places[2 * k], 0, d_references - 1);
+            require_within("a virtual line's reference", places[2 * k], 0,
+                           d_references - 1);
             require_within("a virtual line's delay", places[2 * k + 1], 1,
                            most_lines * widest_spacing);
         }

@@ -12,7 +12,8 @@ inline void turn(simd::row samples, int count, int64_t first, double step)
     if (step == 0)
         return;
     const cd increment = std::polar(1.0, step);
-    cd phasor = std::polar(1.0, std::remainder(step * static_cast<double>(first), 2 * M_PI));
+    cd phasor =
+        std::polar(1.0, std::remainder(step * static_cast<double>(first), 2 * M_PI));
     for (int i = 0; i < count; i++, phasor = times(phasor, increment))
         put(samples, i, times(get(samples, i), cf(phasor)));
 }

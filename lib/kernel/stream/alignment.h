@@ -18,7 +18,10 @@ struct alignment {
     //! The carrier offset, in radians per sample.
     double carrier = 0;
 
-    int earliest() const { return offset + *std::min_element(skews.begin(), skews.end()); }
+    int earliest() const
+    {
+        return offset + *std::min_element(skews.begin(), skews.end());
+    }
     int latest() const { return offset + *std::max_element(skews.begin(), skews.end()); }
 };
 

@@ -52,7 +52,7 @@ void frame::summarise(const simd::routines& loops)
 
 const planes& frame::all_streams() const
 {
-    if (const stream_set missing = ~derived; missing.any())
+    if (const stream_set missing = ~derived; missing.any() && d_layout.streams > d_count)
         d_layout.derive(references, 0, size, missing);
     derived.set();
     return references;
@@ -60,7 +60,7 @@ const planes& frame::all_streams() const
 
 void frame::advance()
 {
-    references.advance(size, d_count);
+    references.advance(size, d_count, d_layout.input_row(0));
     size = antenna_samples = clipped = nonfinite = 0;
     blank.reset();
     d_measured.reset();

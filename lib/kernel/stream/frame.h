@@ -40,6 +40,8 @@ struct frame {
     mutable stream_set derived;
     const planes& all_streams() const;
     int reference_count() const { return d_count; }
+    //! Whether they are the inputs as they came.
+    bool has_plain_references() const { return d_layout.input_row(0) == 0; }
     simd::row antenna() { return d_signals[0]; }
     simd::const_row antenna() const { return d_signals[0]; }
     //! What the taps are to explain: the antenna, unless a stage has turned it back.
@@ -50,8 +52,8 @@ struct frame {
 
     //! Whether a stage removes the carrier offset, and with it the DC.
     bool is_turned = false;
-    //! Set by a stage that also takes the phase that all echoes share out of the error: the
-    //! share of the taps' own error that it leaves there.
+    //! Set by a stage that also takes the phase that all echoes share out of the error:
+    //! the share of the taps' own error that it leaves there.
     std::optional<double> error_share;
 
     //! The samples at which the frame will be complete.

@@ -28,27 +28,34 @@ frame_assembler::frame_assembler(const simd::routines& loops,
 {
 }
 
-void frame_assembler::align(
-    const alignment& aligned, int digital_delay, int reserve, const tap_layout& layout, frame& f)
+void frame_assembler::align(const alignment& aligned,
+                            int digital_delay,
+                            int reserve,
+                            const tap_layout& layout,
+                            frame& f)
 {
     d_aligned = aligned;
     d_aligned.carrier = 0;
     d_has_reserve |= reserve > 0;
     keep_for_search(true, layout);
-    d_delay = std::max(d_delay, digital_delay + d_lookahead + std::max(reserve, -aligned.earliest()));
+    d_delay = std::max(d_delay, digital_delay + d_lookahead +
+                                    std::max(reserve, -aligned.earliest()));
     d_reference_delay = aligned.offset + d_delay - digital_delay;
 
     const int length = layout.history;
     const int64_t newest = d_past.end() - d_reference_delay;
     for (int n = 0; n < layout.references; n++)
-        view().read(1 + n, newest - length, length, f.references[n] + -length);
+        view().read(1 + n, newest - length, length,
+                    f.references[layout.input_row(n)] + -length);
     d_spoilt_until = d_past.end() + layout.length - 1;
 }
 
 void frame_assembler::keep_for_search(bool wanted, const tap_layout& layout)
 {
     // A frame is taken whole before it is read.
-    const int delays = std::max(d_delay, d_reference_delay + d_aligned.latest() - offset() + layout.history) + frame_size;
+    const int delays = std::max(d_delay, d_reference_delay + d_aligned.latest() -
+                                             offset() + layout.history) +
+                       frame_size;
     d_past.keep(wanted || d_has_reserve ? INT64_MAX : delays);
 }
 
@@ -74,7 +81,10 @@ void frame_assembler::read(
             fill_zero(out + first, n);
             return mark(first, n);
         }
-        simd::moments* measured = n == frame_size && !d_aligned.mirrored ? f.measured_whole(stream) : nullptr;
+        simd::moments* measured =
+            n == frame_size && !d_aligned.mirrored && f.has_plain_references()
+                ? f.measured_whole(stream)
+                : nullptr;
         if (d_loops.split(samples, n, d_limit, out + first, measured))
             return;
         for (int i = 0; i < n; i++) {
@@ -117,10 +127,10 @@ void frame_assembler::take(int count, const tap_layout& layout, frame& f)
     f.antenna_samples += count - zeros;
 
     for (int n = 0; n < layout.references; n++) {
-        read(1 + n, now - d_reference_delay - d_aligned.skews[n], count, f.references[n], at,
-             layout.length, f);
+        read(1 + n, now - d_reference_delay - d_aligned.skews[n], count,
+             f.references[layout.input_row(n)], at, layout.length, f);
         if (d_aligned.mirrored)
-            conjugate(f.references[n] + at, count);
+            conjugate(f.references[layout.input_row(n)] + at, count);
     }
     if (d_lookahead > 0)
         look_ahead(layout, f);
@@ -136,7 +146,7 @@ void frame_assembler::look_ahead(const tap_layout& layout, frame& f) const
                 f.antenna() + (f.size + zeros));
     for (int n = 0; n < layout.references; n++)
         view().read(1 + n, now - d_reference_delay, d_lookahead,
-                    f.references[n] + f.size);
+                    f.references[layout.input_row(n)] + f.size);
 }
 
 } // namespace gr::fdsic::kernel

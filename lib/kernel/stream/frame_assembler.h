@@ -22,8 +22,11 @@ public:
      * Set the alignment, between frames. The antenna's delay grows if it must, by
      * inserting zeros, and never shrinks, so none of its samples is lost or repeated.
      */
-    void
-    align(const alignment& aligned, int digital_delay, int reserve, const tap_layout& layout, frame& f);
+    void align(const alignment& aligned,
+               int digital_delay,
+               int reserve,
+               const tap_layout& layout,
+               frame& f);
 
     //! Append the next \p count samples that past() has borrowed to the frame.
     void take(int count, const tap_layout& layout, frame& f);

@@ -45,11 +45,12 @@ public:
     int rows() const { return d_rows; }
     int history() const { return d_history; }
 
-    //! Make the first \p count samples history, in all rows or in the first so many.
+    //! Make the first \p count samples history, in all rows or in so many.
     void advance(size_t count) { advance(count, d_rows); }
-    void advance(size_t count, int rows)
+    void advance(size_t count, int rows, int first = 0)
     {
-        for (T* at = d_data; at < d_data + offset(rows); at += d_stride) {
+        for (T* at = d_data + offset(first); at < d_data + offset(first + rows);
+             at += d_stride) {
             if (count < simd::max_lanes)
                 std::memmove(at, at + count, d_history * sizeof(T));
             else // in pieces of fixed size, which need no call

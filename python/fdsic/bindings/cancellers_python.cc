@@ -23,7 +23,8 @@ longest_mask: lags of the longest mask to keep room for, from 512 to 1024.
 amplifier_level: the one reference is the digital transmit signal, of about this size (0
     measures it), and the mask's rows are its terms; see nonlinear_expander.candidates().
 track_phase: follow the phase between the references' oscillator and the antenna's.
-undo_phase_noise: make virtual delay lines from two or more references.)";
+undo_phase_noise: make virtual delay lines from two or more references.
+nonlinear: each reference is a transmitter's digital signal; model its amplifier.)";
 const std::string nlms_help =
     "Multi-reference canceller by masked NLMS.\n\nstep_size: at least 0 and below 2." +
     shared_help;
@@ -37,24 +38,24 @@ template <typename Parameter, typename Class>
 void bind_constructor(Class& bound, const py::arg_v& parameter)
 {
     const kernel::canceller_settings usual;
-    bound.def(py::init([](const py::object& mask, int digital_delay, Parameter value,
-                          int64_t train_samples, bool iq_imbalance, int max_offset,
-                          bool guard, bool retrain, double full_scale, int longest_mask,
-                          std::optional<double> amplifier_level, bool track_phase,
-                          bool undo_phase_noise) {
-                  return Class::type::make(
-                      { to_rows<float>("mask", mask), digital_delay, train_samples,
-                        iq_imbalance, max_offset, guard, retrain, full_scale,
-                        longest_mask, amplifier_level, track_phase, undo_phase_noise },
-                      value);
-              }),
-              "mask"_a, "digital_delay"_a = usual.digital_delay, parameter, py::kw_only(),
-              "train_samples"_a = usual.train_samples,
-              "iq_imbalance"_a = usual.iq_imbalance, "max_offset"_a = usual.max_offset,
-              "guard"_a = usual.guard, "retrain"_a = usual.retrain,
-              "full_scale"_a = usual.full_scale, "longest_mask"_a = usual.longest_mask,
-              "amplifier_level"_a = py::none(), "track_phase"_a = false,
-              "undo_phase_noise"_a = false);
+    bound.def(
+        py::init([](const py::object& mask, int digital_delay, Parameter value,
+                    int64_t train_samples, bool iq_imbalance, int max_offset, bool guard,
+                    bool retrain, double full_scale, int longest_mask,
+                    std::optional<double> amplifier_level, bool track_phase,
+                    bool undo_phase_noise, bool nonlinear) {
+            return Class::type::make({ to_rows<float>("mask", mask), digital_delay,
+                                       train_samples, iq_imbalance, max_offset, guard,
+                                       retrain, full_scale, longest_mask, amplifier_level,
+                                       track_phase, undo_phase_noise, nonlinear },
+                                     value);
+        }),
+        "mask"_a, "digital_delay"_a = usual.digital_delay, parameter, py::kw_only(),
+        "train_samples"_a = usual.train_samples, "iq_imbalance"_a = usual.iq_imbalance,
+        "max_offset"_a = usual.max_offset, "guard"_a = usual.guard,
+        "retrain"_a = usual.retrain, "full_scale"_a = usual.full_scale,
+        "longest_mask"_a = usual.longest_mask, "amplifier_level"_a = py::none(),
+        "track_phase"_a = false, "undo_phase_noise"_a = false, "nonlinear"_a = false);
 }
 
 template <typename Class>
@@ -208,11 +209,11 @@ void bind_cancellers(py::module_& blocks, py::module_& kernels)
         [](const std::shared_ptr<canceller>& self,
            std::function<void(std::shared_ptr<canceller>, const std::string&)> save) {
             // A strong pointer would make the block own itself.
-            self->on_save_calibration([weak = std::weak_ptr(self), save](const auto& path) {
-                save(weak.lock(), path);
-            });
+            self->on_save_calibration([weak = std::weak_ptr(self), save](
+                                          const auto& path) { save(weak.lock(), path); });
         },
-        "save"_a, "The same with save(block, path), which needs no reference of its own.");
+        "save"_a,
+        "The same with save(block, path), which needs no reference of its own.");
     bind_nlms(py::class_<nlms_canceller, canceller, nlms_canceller::sptr>(
         blocks, "nlms_canceller", nlms_help.c_str()));
     bind_least_squares(py::class_<ls_canceller, canceller, ls_canceller::sptr>(

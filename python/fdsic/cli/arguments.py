@@ -101,7 +101,7 @@ def add_canceller_options(parser: Parser) -> None:
     add(
         "--nonlinear",
         action="store_true",
-        help="the one reference is the digital transmit signal: model the amplifier",
+        help="each reference is a digital transmit signal: model its amplifier",
     )
     add(
         "--max-delay-ns",

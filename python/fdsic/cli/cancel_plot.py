@@ -43,8 +43,28 @@ def _draw_profile(axes: Any, outcome: Outcome, rate: float | None) -> None:
     )
 
 
+def _draw_amplifiers(am_am: Any, am_pm: Any, curves: list[list[float]]) -> None:
+    """The room holds each amplifier's gain, so a curve is relative to its quietest quarter."""
+    for number, curve in enumerate(curves):
+        size, real, imaginary = np.reshape(curve, (-1, 3)).T
+        gain = real + 1j * imaginary
+        gain /= np.average(gain[: len(gain) // 4], weights=size[: len(gain) // 4] ** 2)
+        am_am.plot(size, size * abs(gain), label=f"transmitter {number}")
+        am_pm.plot(size, np.angle(gain, deg=True))
+    am_am.axline((0, 0), slope=1, color="0.35", linewidth=0.8, linestyle=":", label="linear")
+    am_am.set(title="AM/AM", xlabel="Input amplitude", ylabel="Output amplitude")
+    am_pm.set(title="AM/PM", xlabel="Input amplitude", ylabel="Phase (degrees)")
+    am_am.legend(loc="upper left")
+
+
 def draw(path: Path, outcome: Outcome, rate: float | None) -> None:
-    with plots.picture(path, 3, (13, 4)) as (spectra, learning, profile):
+    state = outcome.calibration.state
+    curves = [values for key, values in state.items() if key.startswith("gain_curve") and values]
+    rows = 2 if curves else 1
+    with plots.picture(path, 3, (13, 4 * rows), rows) as (spectra, learning, profile, *below):
+        if curves:
+            _draw_amplifiers(below[0], below[1], curves)
+            below[2].remove()
         plots.draw_spectrum(spectra, outcome.antenna_excerpt, rate, **_BEFORE)
         plots.draw_spectrum(spectra, outcome.output_excerpt, rate, **_AFTER)
         spectra.set(title="Spectra", ylabel="Power density (dB in the sample rate)")

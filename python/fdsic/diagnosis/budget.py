@@ -130,7 +130,10 @@ def measure_budget(trials: Trials, full_scale: float | None) -> Budget:
         trials.run(full - {"nonlinear"} | {"iq_imbalance"}) if "nonlinear" in full else best
     )
     phase_noise = linear.power(sound) - additive
-    frozen = trials.run(full, frozen=True)
+    frozen = min(
+        (trials.run(full, frozen=True, tracked=tracked) for tracked in (False, True)),
+        key=lambda trial: trial.power(sound),
+    )
     reference_noise = _reference_noise(
         trials, trials.run(full - PHASE_OPTIONS - {"nonlinear"}), additive
     )

@@ -60,7 +60,7 @@ class Trials:
         self.training = min(_TRAINING, self._stretches[0].shape[1] // 2)
         #: The scored samples of the antenna and the references.
         self.rows = np.hstack([rows[:, self.training : -LENGTH] for rows in self._stretches])
-        self._done: dict[tuple[Choice, bool, bool], Trial] = {}
+        self._done: dict[tuple[Choice, bool, bool, bool], Trial] = {}
 
     def _choose_stretches(self, reach: int) -> list[Samples]:
         recording, offset = self.recording, self.offset or 0
@@ -112,17 +112,24 @@ class Trials:
         design.state = self._plain.state
         if not long or not self.further_lags:
             return design
-        return design.lengthened(int(np.argmax(self.lags)), design.mask.shape[1] + self.further_lags)
+        return design.lengthened(
+            int(np.argmax(self.lags)), design.mask.shape[1] + self.further_lags
+        )
 
-    def run(self, choice: Choice, long: bool = True, frozen: bool = False) -> Trial:
-        """long: reach all echoes. frozen: learn only from what is not scored."""
-        key = choice, long or not self.further_lags, frozen
+    def run(
+        self, choice: Choice, long: bool = True, frozen: bool = False, tracked: bool = False
+    ) -> Trial:
+        """long: reach all echoes. frozen: learn only from what is not scored.
+
+        tracked: freeze the channel as it then is, and not its mean over the training.
+        """
+        key = choice, long or not self.further_lags, frozen, tracked
         if key not in self._done:
             design = self._design(choice, long)
             cores = [
                 design.kernel(
                     max_offset=0,
-                    train_samples=self.training * frozen,
+                    train_samples=self.training * (frozen and not tracked),
                     full_scale=self._options.full_scale,
                 )
                 for _ in self._stretches
@@ -131,7 +138,15 @@ class Trials:
             lag = self._strongest_lag() if "nonlinear" in choice else 0
             with ThreadPoolExecutor() as pool:
                 output = np.hstack(
-                    list(pool.map(self._cancel, cores, self._stretches, [lag] * len(cores)))
+                    list(
+                        pool.map(
+                            self._cancel,
+                            cores,
+                            self._stretches,
+                            [lag] * len(cores),
+                            [tracked] * len(cores),
+                        )
+                    )
                 )
             core = cores[-1]
             calibration = design.calibration(core, self.recording.excerpt)
@@ -140,11 +155,16 @@ class Trials:
             )
         return self._done[key]
 
-    def _cancel(self, core: "kernel.canceller", rows: Samples, lag: int) -> Samples:
+    def _cancel(self, core: "kernel.canceller", rows: Samples, lag: int, freezes: bool) -> Samples:
         delay = core.status()["delay"]
         antenna, *references = np.pad(rows, ((0, 0), (0, max(delay - LENGTH, 0))))
         cleaned = np.empty_like(antenna)
-        core.process_into([antenna, *(np.roll(row, lag) for row in references)], cleaned)
+        streams = [antenna, *(np.roll(row, lag) for row in references)]
+        cut = self.training * freezes
+        if cut:
+            core.process_into([row[:cut] for row in streams], cleaned[:cut])
+            core.freeze()
+        core.process_into([row[cut:] for row in streams], cleaned[cut:])
         return np.asarray(cleaned[delay:][self.training : rows.shape[1] - LENGTH])
 
     def without(self, spoilt: Callable[[int, Samples], Array]) -> "Trials":

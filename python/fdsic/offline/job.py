@@ -153,7 +153,9 @@ class Job:
         rows = finite(recording.rows(start, count, offset))
         if alignment.offset is not None and not options.track_phase:
             plain = Design.of(recording.rate, [None] * self.design.references)
-            self.design.state = with_fine_carrier(rows[:, : EXCERPT // 2], replace(plain, state=state))
+            self.design.state = with_fine_carrier(
+                rows[:, : EXCERPT // 2], replace(plain, state=state)
+            )
         if not (options.calibration or options.max_delay_ns):
             row = int(np.argmax(compare_references(recording.excerpt)[0]))
             self.design.mask = spanning_mask(rows, self.design, row)

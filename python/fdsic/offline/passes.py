@@ -76,7 +76,8 @@ class Passes:
     def _go_over_again(self) -> None:
         first = np.concatenate(self._held)
         taps = self._design.calibration(self.core)
-        frozen = replace(self._design, start=taps, amplifier_level=taps.nonlinear_level, state={})
+        level = None if self._design.nonlinear else taps.nonlinear_level
+        frozen = replace(self._design, start=taps, amplifier_level=level, state={})
         core = frozen.kernel(max_offset=0, guard=False)
         skipped = _RUN_IN + core.status()["delay"]
         rows = self._recording.rows(self._held_from - _RUN_IN, skipped + len(first), self.offset)
@@ -98,7 +99,9 @@ class Passes:
         )
         core.set_offset(0, reach)
         delay = core.status()["delay"]
-        rows = self._recording.rows(start - delay, end - start + delay, status["offset"] + self._shift)[:, ::-1]
+        rows = self._recording.rows(
+            start - delay, end - start + delay, status["offset"] + self._shift
+        )[:, ::-1]
         rows[0, max(end - self.covered[0], 0) :] = np.nan  # nothing to learn from
         return core.process(rows[0], rows[1:])[delay:][::-1][:count]
 

@@ -66,8 +66,16 @@ def _still_matches(recording: Recording, end: int, offset: int) -> bool:
 
 def _scout(recording: Recording, design: Design, max_offset: int, shift: int) -> Alignment:
     """The alignment that the canceller's own search finds."""
-    start = None if design.undo_phase_noise else design.start
-    plain = replace(design, method="nlms", track_phase=False, undo_phase_noise=False, start=start, state={})
+    start = None if design.undo_phase_noise or design.nonlinear else design.start
+    plain = replace(
+        design,
+        method="nlms",
+        track_phase=False,
+        undo_phase_noise=False,
+        nonlinear=False,
+        start=start,
+        state={},
+    )
     scout = plain.kernel(step_size=0, max_offset=max_offset, guard=False)
     scout.set_offset(0, max_offset)
     length = recording.antenna.length
@@ -84,7 +92,9 @@ def _scout(recording: Recording, design: Design, max_offset: int, shift: int) ->
         status = scout.status()
         retuned = scout.save_state().keys() != state.keys() or "carrier_offset" in state
         if status["aligned"] and (status["offset"] + shift != found or retuned):
-            if not (found is None or retuned or _still_matches(recording, position - max_offset, found)):
+            if not (
+                found is None or retuned or _still_matches(recording, position - max_offset, found)
+            ):
                 break
             found, state = status["offset"] + shift, scout.save_state()
     return Alignment(found, max_offset, shift, state)

@@ -60,6 +60,9 @@ struct canceller_settings {
     //! Make virtual delay lines from two or more references on one oscillator. Their taps
     //! follow the mask's rows. It adds 608 samples to the delay.
     bool undo_phase_noise = false;
+    //! Each reference is the digital signal of a transmitter, whose amplifier is modelled
+    //! before the filter. It needs least squares, and adds 12 samples to the delay.
+    bool nonlinear = false;
 };
 
 //! Powers are mean squares over the last few thousand samples.

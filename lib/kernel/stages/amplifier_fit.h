@@ -1,0 +1,99 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "amplifier_model.h"
+#include "kernel/estimate/covariance.h"
+#include "kernel/estimate/solver.h"
+#include "kernel/stream/frame.h"
+#include <deque>
+
+namespace gr::fdsic::kernel {
+
+/*!
+ * Keeps some frames, and fits the transmitters' models to them.
+ *
+ * The antenna is the room's filter applied to each model's output. So the two are fitted
+ * in turn: a model to its terms as the room filters them, and the room to the models.
+ */
+class amplifier_fit
+{
+public:
+    using models = std::deque<amplifier_model::parameters>;
+    //! The most frames that are kept.
+    static constexpr int capacity = 256;
+
+    amplifier_fit(const tap_layout& layout,
+                  const simd::routines& loops,
+                  amplifier_model& model);
+
+    void clear() { d_count = d_next = 0; }
+    int count() const { return d_count; }
+    //! The highest envelope of a transmitter in them.
+    float peak(int transmitter) const;
+    //! Keep a frame, in place of the oldest. \param room the taps that it went through
+    void add(const frame& f, const filter_bank& room);
+
+    /*!
+     * Better the models.
+     * \param most the most frames to use
+     * \param room if given, it stands still and is fitted too. Otherwise each frame has
+     *             the taps that it went through.
+     * \param thrifty whether a term must be worth its cost while tracking
+     */
+    void fit(models& amplifiers, int most, filter_bank* room, bool thrifty);
+
+private:
+    struct record {
+        record(const tap_layout& layout);
+        planes inputs, antenna{ 1 };
+        filter_bank room;
+        int size = 0;
+        double weight = 1, error = 0;
+        bool is_held_out = false;
+        std::array<float, max_references> peaks{};
+    };
+
+    void choose(int most);
+    const filter_bank& room_of(const record& r) const
+    {
+        return d_room ? *d_room : r.room;
+    }
+    void subtract(const models& amplifiers, const record& r);
+    double residual(const models& amplifiers);
+    void weigh(const models& amplifiers);
+    void fit_room(const models& amplifiers);
+    void gather(const models& amplifiers,
+                int transmitter,
+                const amplifier_model::parameters& p);
+    void add_prior(const amplifier_model::parameters& p, const stream_set& wanted);
+    int solve(amplifier_model::parameters& p, double samples);
+    void fit_model(models& amplifiers,
+                   int transmitter,
+                   bool with_memory,
+                   double judged_samples);
+
+    const tap_layout& d_layout;
+    const simd::routines& d_loops;
+    amplifier_model& d_model;
+    std::deque<record> d_records;
+    int d_count = 0, d_next = 0;
+    std::vector<record*> d_used;
+    std::vector<double> d_errors;
+    filter_bank* d_room = nullptr;
+    bool d_thrifty = false;
+    double d_samples = 0;
+
+    //! The room's streams; the terms, before the room and after it; the error and a
+    //! target.
+    planes d_streams, d_terms, d_filtered, d_signals;
+    planes d_probe;
+    filter_bank d_one_room;
+    amplifier_model::parameters d_trial, d_kept;
+    covariance d_term_sums, d_room_sums;
+    solver d_term_solver, d_room_solver;
+    Eigen::MatrixXcd d_term_gram, d_room_gram;
+    std::vector<int> d_taps, d_order;
+    std::vector<solver::use> d_uses;
+};
+
+} // namespace gr::fdsic::kernel
