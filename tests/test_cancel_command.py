@@ -231,7 +231,7 @@ def test_calibrations():
         ("a.npz -o o.cf32 --train -5", "--train"),
         ("a.npz -o o.cf32 --max-offset 1G", "--max-offset"),
         ("x.cf32 " * 18 + "-o o.cf32", "16 references"),
-        ("x.cf32 x.cf32 x.cf32 -o o.cf32 --nonlinear", "one reference"),
+        ("x.cf32 x.cf32 x.cf32 -o o.cf32 --nonlinear --method nlms", "one reference"),
         ("a.npz -o o.csv", ".cf32"),
         ("a.npz -o gone/o.cf32", "does not exist"),
         ("a.npz:rx x.cf32 -o link.cf32", "is an input"),

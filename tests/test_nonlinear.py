@@ -4,6 +4,8 @@ import pytest
 from gnuradio import fdsic
 from scenes import band_noise, data, dbm, noise, ofdm, run_block, transmit
 
+#: Every model has these, besides the terms that it chooses.
+LINEAR_LAGS = 19
 CLEAN = {"tx_phase_noise": 0, "rx_phase_noise": 0}
 
 
@@ -88,7 +90,7 @@ def test_terms_are_chosen_by_the_data():
     ):
         block = fdsic.canceller(1e6, [], nonlinear=True, train_samples=train)
         assert dbm(data(run_block(block, rows)[0])[-15_000:]) < (-53 if train == 2000 else -54.8)
-        counts[name] = np.count_nonzero(block.core.taps()[1:])
+        counts[name] = len(block.calibration().state["amplifier0"][3:]) // 4 - LINEAR_LAGS
     assert counts["mild"] < 10
     assert counts["short"] < 60
 
