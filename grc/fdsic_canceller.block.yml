@@ -13,6 +13,11 @@ parameters:
   label: Ref. Delays (ns)
   dtype: real_vector
   default: '[0, 33.33, 66.67, 100]'
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if antennas > 1 else 'part' }
 - id: method
   label: Method
   dtype: enum
@@ -91,6 +96,7 @@ inputs:
 - label: antenna
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 - label: ref
   domain: stream
   dtype: complex
@@ -103,9 +109,11 @@ outputs:
 - label: cleaned
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 - label: interference
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
   optional: true
 - id: status
   domain: message
@@ -117,6 +125,7 @@ asserts:
 - ${ not nonlinear or len(set(ref_delays_ns) if method == 'ls' else ref_delays_ns) <= 1 }
 - ${ not undo_phase_noise or 2 <= len(ref_delays_ns) <= 15 }
 - ${ method == 'ls' or not (track_phase or undo_phase_noise) }
+- ${ 1 <= antennas <= 8 }
 - ${ train_samples >= 0 }
 - ${ max_delay_ns >= 0 }
 - ${ 0 <= max_offset <= 1048576 }
@@ -129,12 +138,13 @@ templates:
         calibration=${calibration}, retrain=${retrain}, max_offset=${max_offset},
         full_scale=${full_scale}, max_delay_ns=${max_delay_ns},
         track_phase=${track_phase}, undo_phase_noise=${undo_phase_noise},
-        fixed_delay=${fixed_delay})
+        fixed_delay=${fixed_delay}, antennas=${antennas})
 
 documentation: |-
   The canceller to start with: give it the sample rate and the references' delays.
 
-  Ref. Delays: one RF delay a reference. [] stands for one reference, the digital transmit signal.
+  Ref. Delays: one RF delay per reference. Give [] for the digital transmit signal, and [0, 0] for those of two transmitters.
+  Antennas: each gets an input and a cleaned output. All outputs have the same delay.
   Method: least squares tracks a moving channel, through double-talk; NLMS is the paper's.
   Train Samples: learn from so many samples, then freeze. 0 goes on learning.
   Max. Echo Delay: the latest echo to cancel, up to 1,000 samples. 0 reaches about 15 samples.

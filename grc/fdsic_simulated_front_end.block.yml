@@ -81,6 +81,11 @@ parameters:
   dtype: real
   default: '-70'
   hide: ${ 'none' if far_station else 'all' }
+- id: far_angle_deg
+  label: Far Angle (deg)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if far_station and antennas > 1 else 'all' }
 - id: seed
   label: Seed
   dtype: int
@@ -116,6 +121,16 @@ parameters:
   default: '0'
   category: Impairments
   hide: part
+- id: transmitters
+  label: Transmitters
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if transmitters > 1 else 'part' }
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if antennas > 1 else 'part' }
 - id: fill_idle
   label: Fill Idle Time
   dtype: bool
@@ -128,6 +143,7 @@ inputs:
 - label: transmit
   domain: stream
   dtype: complex
+  multiplicity: ${ transmitters }
 - label: far
   domain: stream
   dtype: complex
@@ -138,15 +154,17 @@ outputs:
 - label: antenna
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 - label: ref
   domain: stream
   dtype: complex
-  multiplicity: ${ max(len(ref_delays_ns), 1) }
+  multiplicity: ${ transmitters * max(len(ref_delays_ns), 1) }
 
 asserts:
 - ${ sample_rate > 0 }
-- ${ all(len(path) in (2, 3, 4) and path[0] >= 0 for path in paths) }
-- ${ len(ref_delays_ns) <= 16 }
+- ${ all(hasattr(path[0], '__len__') or (len(path) in (2, 3, 4) and path[0] >= 0) for path in paths) }
+- ${ 1 <= transmitters * max(len(ref_delays_ns), 1) <= 16 }
+- ${ 1 <= antennas <= 8 }
 - ${ tx_phase_noise >= 0 and rx_phase_noise >= 0 and loop_bandwidth >= 0 }
 - ${ 0 <= adc_bits <= 24 }
 - ${ seed >= 0 }
@@ -160,8 +178,10 @@ templates:
         shared_oscillator=${shared_oscillator}, amplifier_backoff_db=${amplifier_backoff_db},
         dc_offset_dbm=${dc_offset_dbm}, image_dbc=${image_dbc}, adc_bits=${adc_bits},
         adc_full_scale_dbm=${adc_full_scale_dbm}, far_station=${far_station},
-        far_power_dbm=${far_power_dbm}, seed=${seed}, drift_hz=${drift_hz},
-        loop_bandwidth=${loop_bandwidth}, fill_idle=${fill_idle}, synthesiser=${synthesiser},
+        far_power_dbm=${far_power_dbm}, far_angle_deg=${far_angle_deg},
+        seed=${seed}, drift_hz=${drift_hz},
+        loop_bandwidth=${loop_bandwidth}, transmitters=${transmitters}, antennas=${antennas},
+        fill_idle=${fill_idle}, synthesiser=${synthesiser},
         carrier_offset_hz=${carrier_offset_hz}, shared_with_transmitter=${shared_with_transmitter})
   callbacks:
   - set_paths(${paths})
@@ -175,7 +195,9 @@ documentation: |-
   A transmitter, its echoes, and receivers behind delay lines. Inputs have unit power; outputs are in the square root of milliwatts.
 
   Paths: (delay, power) for each echo, and then its phase in degrees and its Doppler in Hz if you like. Walking at 1 m/s gives 16 Hz at 2.4 GHz.
-  Drift: turns a second of all echoes together, as when an amplifier warms.
+  In an array, every pair has these echoes at phases of its own. Or give paths[antenna][transmitter], a list of echoes for each pair.
+  Far Angle: the far station's direction. The antennas stand in a line, half a wavelength apart.
+  Drift: turns per second of all echoes together, as when an amplifier warms.
   Loop Bandwidth: of the synthesisers. 0 lets the oscillators run free.
   Synthesiser: every oscillator's phase noise instead: 'x410', 'lms7002m-2140mhz' or another of fdsic.SYNTHESISERS, or a list of (Hz, dBc/Hz).
   Carrier Offset: the transmitter's carrier less the receivers'.
@@ -185,6 +207,7 @@ documentation: |-
   Amplifier Back-off: saturation above the mean power. None for a linear amplifier.
   DC Offset, Image: each receiver gets these at a phase of its own. None for neither.
   ADC Bits: 0 for no quantisation and no clipping.
+  Transmitters, Antennas: the outputs are the antennas, and then each transmitter's references.
   Fill Idle Time: send zeros between either station's packets, so that time goes on. A packet is marked by a packet_len tag, or by tx_sob and tx_eob.
 
 file_format: 1

@@ -43,6 +43,16 @@ parameters:
   dtype: string
   default: ''
   hide: part
+- id: transmitters
+  label: Transmitters
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if transmitters > 1 else 'part' }
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: ${ 'none' if antennas > 1 else 'part' }
 - id: fill_idle
   label: Fill Idle Time
   dtype: bool
@@ -55,20 +65,23 @@ inputs:
 - label: transmit
   domain: stream
   dtype: complex
+  multiplicity: ${ transmitters }
 
 outputs:
 - label: antenna
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 - label: ref
   domain: stream
   dtype: complex
-  multiplicity: ${ max(len(ref_delays_ns), 1) }
+  multiplicity: ${ transmitters * max(len(ref_delays_ns), 1) }
 
 asserts:
 - ${ frequency > 0 }
 - ${ sample_rate > 0 }
-- ${ len(ref_delays_ns) <= 16 }
+- ${ 1 <= transmitters * max(len(ref_delays_ns), 1) <= 16 }
+- ${ 1 <= antennas <= 8 }
 - ${ tx_backoff_db >= 0 }
 
 templates:
@@ -76,7 +89,8 @@ templates:
   make: |-
     fdsic.usrp_front_end(${device}, ${sample_rate}, ${frequency}, ${ref_delays_ns}, ${rig},
         tx_gain_db=${tx_gain_db}, rx_gain_db=${rx_gain_db}, tx_backoff_db=${tx_backoff_db},
-        tx_device=${tx_device}, fill_idle=${fill_idle})
+        tx_device=${tx_device}, transmitters=${transmitters}, antennas=${antennas},
+        fill_idle=${fill_idle})
   callbacks:
   - set_frequency(${frequency})
   - set_tx_gain_db(${tx_gain_db})
@@ -92,6 +106,7 @@ documentation: |-
   TX Gain, RX Gain: None for the lowest. RX Gain may be a list, antenna first.
   TX Back-off: how far below full scale a signal of unit power is sent.
   TX Device: UHD's arguments for a separate transmitter.
+  Transmitters, Antennas: the outputs are the antennas, and then each transmitter's references.
   Fill Idle Time: send zeros between packets, which then wait up to 20 ms for their turn. A packet is marked by a packet_len tag, or by tx_sob and tx_eob.
 
 file_format: 1

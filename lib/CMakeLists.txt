@@ -2,6 +2,7 @@
 add_library(gnuradio-fdsic SHARED
     canceller_impl.cc
     canceller_messages.cc
+    delay_equaliser.cc
     front_end_model_impl.cc
     idle_filler.cc
     mask_generator_impl.cc

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Ports, tags, messages and locking for both canceller blocks.
+#include "array_member.h"
 #include "canceller_messages.h"
 #include "kernel/control/forwarding.h"
 #include "shared_kernel.h"
@@ -19,7 +20,8 @@ constexpr size_t most_waiting = 4096;
 template <typename Interface, typename Kernel>
 class canceller_impl
     : public kernel::forwarding<Interface, canceller_impl<Interface, Kernel>>,
-      public stream_end
+      public stream_end,
+      public array_member
 {
 public:
     using access = typename shared_kernel<Kernel>::access;
@@ -62,7 +64,7 @@ public:
         const auto before = core->status();
         // The scheduler counts from zero again after a restart; the kernel does not.
         d_origin = before.sample - this->nitems_read(0);
-        follow_delay(before);
+        follow_delay(before, this->nitems_read(0) == 0);
         this->get_tags_in_window(d_arrived, 0, 0, count);
         for (auto& tag : d_arrived) {
             tag.offset += d_origin;
@@ -125,9 +127,17 @@ private:
                      d_tags.end());
     }
 
-    void follow_delay(const kernel::canceller_status& status)
+    void follow_delay(const kernel::canceller_status& status, bool starts = false)
     {
         release_tags(status.sample);
+        if (d_place.delay && (starts || uint64_t(status.delay) != d_delay)) {
+            this->add_item_tag(0, status.sample - d_origin, pmt::intern(delay_key),
+                               pmt::from_long(status.delay));
+            int longest = *d_place.delay;
+            while (longest < status.delay &&
+                   !d_place.delay->compare_exchange_weak(longest, status.delay)) {
+            }
+        }
         d_delay = status.delay;
     }
 
@@ -157,7 +167,7 @@ private:
         d_condition = condition;
         d_shared.renew();
         if (!pmt::is_null(this->message_subscribers(d_status_port)))
-            this->message_port_pub(d_status_port, status_message(status));
+            this->message_port_pub(d_status_port, status_message(status, d_place));
     }
 
     template <typename Action>
@@ -183,7 +193,9 @@ private:
     void receive(const pmt::pmt_t& message)
     {
         or_log([&] {
-            command c = read_command(message);
+            command c = read_command(message, d_place.antennas);
+            if (c.antenna.value_or(d_place.antenna) != d_place.antenna)
+                return;
             if (!c.save_to.empty()) {
                 const auto save = std::atomic_load(&d_save);
                 if (!save)

@@ -126,7 +126,7 @@ pmt::pmt_t to_pmt(const char* value) { return pmt::intern(value); }
 
 } // namespace
 
-command read_command(const pmt::pmt_t& message)
+command read_command(const pmt::pmt_t& message, int antennas)
 {
     fields f = read_fields(message);
     const auto at = take(f, "at");
@@ -134,21 +134,30 @@ command read_command(const pmt::pmt_t& message)
     command result{ at ? uint64_t(read_count("at", at)) : 0,
                     read_action(name, f),
                     name == "set_mask",
+                    {},
                     {} };
+    if (const auto antenna = take(f, "antenna"))
+        result.antenna = int(read_count("antenna", antenna, antennas - 1));
     if (name == "save_calibration") {
         const auto path = take(f, "path");
         require(path && pmt::is_symbol(path) && !at,
                 "save_calibration needs a path, and acts at once");
         result.save_to = pmt::symbol_to_string(path);
+        result.antenna = 0; // which writes the file for all
     }
     require(f.empty(), "the command has no field '", f.empty() ? "" : f.begin()->first,
             "'");
     return result;
 }
 
-pmt::pmt_t status_message(const kernel::canceller_status& status)
+pmt::pmt_t status_message(kernel::canceller_status status,
+                          const array_member::place& place)
 {
     auto message = pmt::make_dict();
+    if (place.delay) {
+        status.delay = std::max<int>(status.delay, *place.delay);
+        message = pmt::dict_add(message, pmt::intern("antenna"), to_pmt(place.antenna));
+    }
     for_each_field(status, [&](const char* key, auto value) {
         message = pmt::dict_add(message, pmt::intern(key), to_pmt(value));
     });

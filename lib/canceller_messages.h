@@ -2,6 +2,7 @@
 // What goes through a canceller's command and status ports.
 #pragma once
 
+#include "array_member.h"
 #include <gnuradio/fdsic/kernel/canceller.h>
 #include <pmt/pmt.h>
 
@@ -14,11 +15,14 @@ struct command {
     bool changes_mask;
     //! The file, if the command is to save a calibration.
     std::string save_to;
+    //! The one antenna that it is meant for.
+    std::optional<int> antenna;
 };
 
 //! Throws std::invalid_argument for a malformed message; so may the command's action.
-command read_command(const pmt::pmt_t& message);
+command read_command(const pmt::pmt_t& message, int antennas);
 
-pmt::pmt_t status_message(const kernel::canceller_status& status);
+pmt::pmt_t status_message(kernel::canceller_status status,
+                          const array_member::place& place);
 
 } // namespace gr::fdsic

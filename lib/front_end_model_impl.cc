@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "fair_mutex.h"
+#include "kernel/checks.h"
 #include "streams.h"
 #include <gnuradio/fdsic/front_end_model.h>
+#include <gnuradio/fdsic/kernel/mask.h>
 
 namespace gr::fdsic {
 namespace {
@@ -10,9 +12,10 @@ class front_end_model_impl final : public front_end_model
 {
 public:
     front_end_model_impl(const kernel::front_end_settings& settings, int receivers)
-        : gr::sync_block("front_end_model",
-                         complex_streams(1, 2),
-                         complex_streams(receivers, receivers)),
+        : gr::sync_block(
+              "front_end_model",
+              complex_streams(settings.transmitters, settings.transmitters + 1),
+              complex_streams(receivers, receivers)),
           d_model(settings)
     {
         set_tag_propagation_policy(TPP_DONT); // tags do not cross the air
@@ -36,8 +39,9 @@ public:
     {
         const std::lock_guard lock(d_mutex);
         const auto* in = samples(inputs);
-        d_model.process(in[0], inputs.size() > 1 ? in[1] : nullptr, samples(outputs),
-                        count);
+        const size_t far = d_model.settings().transmitters;
+        d_model.process_array(in, inputs.size() > far ? in[far] : nullptr,
+                              samples(outputs), count);
         return count;
     }
 
@@ -50,8 +54,13 @@ private:
 
 front_end_model::sptr front_end_model::make(const kernel::front_end_settings& settings)
 {
+    kernel::require_within("transmitters", settings.transmitters, 1,
+                           kernel::max_references);
+    kernel::require_within("antennas", settings.antennas, 1, kernel::max_antennas);
     return gnuradio::make_block_sptr<front_end_model_impl>(
-        settings, static_cast<int>(settings.ref_delays_ns.size()) + 1);
+        settings,
+        settings.antennas +
+            settings.transmitters * static_cast<int>(settings.ref_delays_ns.size()));
 }
 
 } // namespace gr::fdsic

@@ -55,7 +55,7 @@ def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compiled")
     examples = sorted(ROOT.glob("apps/flowgraphs/*.grc"))
     fdsic("grcc", *examples, "-o", folder)
-    assert len(list(folder.glob("*.py"))) == len(examples) == 5
+    assert len(list(folder.glob("*.py"))) == len(examples) == 6
     return folder
 
 
@@ -113,6 +113,26 @@ for sink in sinks:
     lines = drive(compiled, "fdsic_link", script).splitlines()
     off, on = (float(line[4:]) for line in lines if line.startswith("EVM"))
     assert on < 0.15 < 0.4 < off
+
+
+def test_the_beam_of_two_antennas_finds_the_far_station(compiled):
+    script = """
+sink = blocks.vector_sink_c()
+graph.connect(graph.carrier_on, sink)
+start()
+for angle in (30, -30):
+    graph.set_angle(angle)
+    first = graph.canceller.status()["sample"]
+    settle(lambda: graph.canceller.status()["sample"] > first + 600_000)
+    points = np.array(sink.data()[-20000:])
+    folded = abs(points.real) + 1j * abs(points.imag)
+    print("EVM", folded.std() / abs(folded.mean()))
+states = [label.text() for label in graph.panel.widget.findChildren(Qt.QLabel)]
+assert {f"antenna {n}: tracking, cancelling" for n in (0, 1)} <= set(states), states
+"""
+    lines = drive(compiled, "fdsic_mimo", script).splitlines()
+    towards, away = (float(line[4:]) for line in lines if line.startswith("EVM"))
+    assert towards < 0.1 < 0.4 < away
 
 
 def test_the_packet_link_needs_the_canceller(compiled):

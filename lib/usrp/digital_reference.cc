@@ -15,7 +15,9 @@ constexpr int block_size = 1024;
 } // namespace
 
 digital_reference::digital_reference(std::shared_ptr<transmit_gate> gate)
-    : gr::sync_block("digital_reference", complex_streams(1, 1), complex_streams(1, 1)),
+    : gr::sync_block("digital_reference",
+                     complex_streams(1, 1),
+                     complex_streams(1, gate->streams())),
       d_gate(std::move(gate)),
       d_sent(block_size + 2 * half_length)
 {
@@ -35,11 +37,11 @@ void digital_reference::jump_to(const gr::tag_t& time)
                 kernel::windowed_sinc(k - fraction, half_length + 0.5, kaiser_beta)));
 }
 
-void digital_reference::interpolate(int count, gr_complex* out)
+void digital_reference::interpolate(int stream, int count, gr_complex* out)
 {
     constexpr int group = 7;
     static_assert((2 * half_length + 1) % group == 0);
-    d_gate->recall(d_tick - half_length, count + 2 * half_length, d_sent.data());
+    d_gate->recall(stream, d_tick - half_length, count + 2 * half_length, d_sent.data());
     std::fill_n(out, count, gr_complex());
     float* __restrict sums = reinterpret_cast<float*>(out);
     for (size_t first = 0; first < d_weights.size(); first += group) {
@@ -65,10 +67,11 @@ int digital_reference::work(int count,
     }
     for (int done = 0, n; done < count; done += n, d_tick += n) {
         n = std::min(count - done, block_size);
-        if (d_weights.empty())
-            d_gate->recall(d_tick, n, samples(outputs)[0] + done);
-        else
-            interpolate(n, samples(outputs)[0] + done);
+        for (int k = 0; k < static_cast<int>(outputs.size()); k++)
+            if (d_weights.empty())
+                d_gate->recall(k, d_tick, n, samples(outputs)[k] + done);
+            else
+                interpolate(k, n, samples(outputs)[k] + done);
     }
     return count;
 }

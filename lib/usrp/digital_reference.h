@@ -7,7 +7,7 @@
 namespace gr::fdsic::usrp {
 
 /*!
- * For each antenna sample, the transmit signal at the same device time.
+ * For each antenna sample, each transmit signal at the same device time.
  *
  * After an overflow a receiver starts again on a tick of its master clock, between two
  * transmit samples. The signal is then interpolated, so that frozen taps go on fitting.
@@ -22,7 +22,7 @@ public:
 
 private:
     void jump_to(const gr::tag_t& time);
-    void interpolate(int count, gr_complex* out);
+    void interpolate(int stream, int count, gr_complex* out);
 
     const std::shared_ptr<transmit_gate> d_gate;
     std::vector<gr::tag_t> d_tags;

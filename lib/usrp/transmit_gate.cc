@@ -21,12 +21,16 @@ constexpr auto longest_wait = std::chrono::milliseconds(20);
 
 } // namespace
 
-transmit_gate::transmit_gate(double rate, float scale, bool remember)
-    : gr::block("transmit_gate", complex_streams(1, 1), complex_streams(1, 1)),
+transmit_gate::transmit_gate(double rate, float scale, bool remember, int streams)
+    : gr::block("transmit_gate",
+                complex_streams(streams, streams),
+                complex_streams(streams, streams)),
       d_rate(rate),
       d_scale(scale),
-      d_past(remember ? memory : 0)
+      d_streams(streams)
 {
+    for (int n = 0; remember && n < streams; n++)
+        d_past.emplace_back(memory);
     set_tag_propagation_policy(TPP_DONT); // foreign burst tags would upset the count
 }
 
@@ -88,23 +92,23 @@ int64_t transmit_gate::shortfall(uint64_t offered, double time) const
     return d_in_burst ? std::llround(time * d_rate) - d_tick - waiting : 0;
 }
 
-// Null samples stand for silence.
-void transmit_gate::remember(const gr_complex* samples, int64_t count)
+// Null streams stand for silence.
+void transmit_gate::remember(const gr_complex* const* streams, int64_t count)
 {
-    if (!d_past.empty())
+    for (size_t k = 0; k < d_past.size(); k++)
         for (int64_t done = std::max<int64_t>(count - memory, 0), n; done < count;
              done += n) {
             const int64_t at = (d_tick + done) & (memory - 1);
             n = std::min(count - done, memory - at);
-            if (samples)
-                std::copy_n(samples + done, n, &d_past[at]);
+            if (streams)
+                std::copy_n(streams[k] + done, n, &d_past[k][at]);
             else
-                std::fill_n(&d_past[at], n, gr_complex());
+                std::fill_n(&d_past[k][at], n, gr_complex());
         }
     d_tick += count;
 }
 
-void transmit_gate::recall(int64_t tick, int count, gr_complex* out) const
+void transmit_gate::recall(int stream, int64_t tick, int count, gr_complex* out) const
 {
     std::unique_lock lock(d_mutex);
     d_changed.wait_for(lock, longest_wait, [&] {
@@ -114,7 +118,7 @@ void transmit_gate::recall(int64_t tick, int count, gr_complex* out) const
     const int64_t end = std::min(tick + count, d_tick);
     for (int64_t at = std::max(tick, d_tick - memory), n; at < end; at += n) {
         n = std::min(end - at, memory - (at & (memory - 1)));
-        std::copy_n(&d_past[at & (memory - 1)], n, out + (at - tick));
+        std::copy_n(&d_past[stream][at & (memory - 1)], n, out + (at - tick));
     }
 }
 
@@ -123,11 +127,12 @@ void transmit_gate::mark(const char* key, int at, const pmt::pmt_t& value)
     add_item_tag(0, nitems_written(0) + at, pmt::intern(key), value);
 }
 
-int transmit_gate::send_blank_burst(int room, gr_complex* out)
+int transmit_gate::send_blank_burst(int room, gr_complex* const* outs)
 {
     if (room < blank_length)
         return 0;
-    std::fill_n(out, blank_length, gr_complex());
+    for (int n = 0; n < d_streams; n++)
+        std::fill_n(outs[n], blank_length, gr_complex());
     mark("tx_sob", 0);
     mark("tx_eob", blank_length - 1);
     d_blank_bursts--;
@@ -147,7 +152,7 @@ void transmit_gate::begin_burst()
 void transmit_gate::forecast(int, gr_vector_int& needed)
 {
     const std::lock_guard lock(d_mutex);
-    needed[0] = d_blank_bursts == 0 && !d_finished;
+    std::fill(needed.begin(), needed.end(), d_blank_bursts == 0 && !d_finished);
 }
 
 int transmit_gate::general_work(int room,
@@ -155,40 +160,45 @@ int transmit_gate::general_work(int room,
                                 gr_vector_const_void_star& inputs,
                                 gr_vector_void_star& outputs)
 {
-    const gr_complex* in = samples(inputs)[0];
-    gr_complex* out = samples(outputs)[0];
+    gr_complex* const* outs = samples(outputs);
     std::unique_lock lock(d_mutex);
     if (d_blank_bursts > 0)
-        return send_blank_burst(room, out);
+        return send_blank_burst(room, outs);
     if (!d_changed.wait_for(lock, longest_wait,
                             [&] { return d_in_burst || d_wanted || d_finished; }))
         return 0;
     if (d_finished)
         return WORK_DONE;
     if (d_in_burst && d_wanted) {
-        out[0] = 0;
+        for (int n = 0; n < d_streams; n++)
+            outs[n][0] = 0;
         mark("tx_eob", 0);
-        remember(out, 1);
+        remember(outs, 1);
         d_in_burst = false;
         return 1;
     }
     if (d_wanted)
         begin_burst();
 
-    const int count = std::min(room, available[0]);
+    const int count =
+        std::min(room, *std::min_element(available.begin(), available.end()));
     const auto limit = [](float part) {
         return std::isnan(part) ? 0 : std::clamp(part, -1.0f, 1.0f);
     };
     const auto fits = [](gr_complex x) {
         return int(std::abs(x.real()) <= 1) & int(std::abs(x.imag()) <= 1);
     };
-    int fitting = 0;
-    for (int i = 0; i < count; i++)
-        fitting += fits(out[i] = in[i] * d_scale);
-    for (int i = 0; fitting < count && i < count; i++)
-        out[i] = { limit(out[i].real()), limit(out[i].imag()) };
-    d_clipped += count - fitting;
-    remember(out, count);
+    for (int n = 0; n < d_streams; n++) {
+        const gr_complex* in = samples(inputs)[n];
+        gr_complex* out = outs[n];
+        int fitting = 0;
+        for (int i = 0; i < count; i++)
+            fitting += fits(out[i] = in[i] * d_scale);
+        for (int i = 0; fitting < count && i < count; i++)
+            out[i] = { limit(out[i].real()), limit(out[i].imag()) };
+        d_clipped += count - fitting;
+    }
+    remember(outs, count);
     consume_each(count);
     d_taken += count;
     d_changed.notify_all();

@@ -12,12 +12,13 @@ namespace gr::fdsic::usrp {
  * Stands before the USRP sink. Nothing passes until open(); then the signal goes out as
  * a timed burst, scaled and kept within full scale. So the time of every sample is
  * known, and digital_reference can look it up. Ticks count samples of the device's time.
+ * Several transmitters pass in step, and the first one's tags serve for all.
  */
 class transmit_gate : public gr::block
 {
 public:
     //! \param remember whether to keep the latest samples for recall()
-    transmit_gate(double rate, float scale, bool remember);
+    transmit_gate(double rate, float scale, bool remember, int streams = 1);
 
     //! End any burst and begin a new one, at this device time or as soon after as fits.
     void open(double time);
@@ -27,12 +28,13 @@ public:
     uint64_t clipped() const;
     bool is_running() const;
     double rate() const { return d_rate; }
+    int streams() const { return d_streams; }
     //! Samples taken from the input in this run.
     uint64_t taken() const;
     //! Further samples needed, beyond \p offered, to transmit until \p time.
     int64_t shortfall(uint64_t offered, double time) const;
     //! What went out from \p tick on; zero where nothing did.
-    void recall(int64_t tick, int count, gr_complex* out) const;
+    void recall(int stream, int64_t tick, int count, gr_complex* out) const;
 
     bool start() override;
     bool stop() override;
@@ -44,9 +46,9 @@ public:
 
 private:
     void mark(const char* key, int at, const pmt::pmt_t& value = pmt::PMT_T);
-    int send_blank_burst(int room, gr_complex* out);
+    int send_blank_burst(int room, gr_complex* const* outs);
     void begin_burst();
-    void remember(const gr_complex* samples, int64_t count);
+    void remember(const gr_complex* const* streams, int64_t count);
 
     const double d_rate;
     const float d_scale;
@@ -57,7 +59,8 @@ private:
     int d_blank_bursts = 0;
     int64_t d_tick = 0;
     uint64_t d_taken = 0, d_clipped = 0;
-    std::vector<gr_complex> d_past;
+    const int d_streams;
+    std::vector<std::vector<gr_complex>> d_past;
 };
 
 } // namespace gr::fdsic::usrp

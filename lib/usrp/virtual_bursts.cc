@@ -15,7 +15,7 @@ void burst_queue::post(event_code code)
     events.push_back(code);
 }
 
-void burst_queue::push(const sample* samples,
+void burst_queue::push(const std::vector<const sample*>& channels,
                        size_t count,
                        std::optional<double> time,
                        bool ends_burst,
@@ -37,8 +37,11 @@ void burst_queue::push(const sample* samples,
     else if (late && !d_late)
         post(async_metadata_t::EVENT_CODE_TIME_ERROR);
     d_late = late && d_timed;
-    if (!d_late) // packets that missed their time are thrown away
-        d_packets.push_back({ d_next, d_fraction, { samples, samples + count } });
+    if (!d_late) { // packets that missed their time are thrown away
+        d_packets.push_back({ d_next, d_fraction, {} });
+        for (const sample* samples : channels)
+            d_packets.back().channels.emplace_back(samples, samples + count);
+    }
     d_next += static_cast<int64_t>(count);
     d_transmitted += static_cast<int64_t>(count);
     d_in_burst = !ends_burst;
@@ -46,16 +49,20 @@ void burst_queue::push(const sample* samples,
         post(async_metadata_t::EVENT_CODE_BURST_ACK);
 }
 
-double burst_queue::read(int64_t first, int64_t count, sample* out)
+double
+burst_queue::read(int64_t first, int64_t count, const std::vector<sample*>& channels)
 {
-    std::fill_n(out, count, sample());
+    for (sample* out : channels)
+        std::fill_n(out, count, sample());
     for (const packet& p : d_packets) {
         if (p.time >= first + count)
             break;
         const int64_t from = std::max({ p.time, first, d_silent_until });
         const int64_t to = std::min(p.end(), first + count);
         if (from < to) {
-            std::copy_n(&p.samples[from - p.time], to - from, out + (from - first));
+            for (size_t n = 0; n < std::min(channels.size(), p.channels.size()); n++)
+                std::copy_n(&p.channels[n][from - p.time], to - from,
+                            channels[n] + (from - first));
             d_fraction_on_air = p.fraction;
         }
     }

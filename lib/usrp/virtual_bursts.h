@@ -20,7 +20,7 @@ public:
      * As in the FPGA, only a burst's first packet can give it a time, and not even that
      * after a burst of one sample.
      */
-    void push(const sample* samples,
+    void push(const std::vector<const sample*>& channels,
               size_t count,
               std::optional<double> time,
               bool ends_burst,
@@ -28,7 +28,7 @@ public:
 
     //! Write what is on the air from \p first on, and return by what fraction of a sample
     //! it is later than that.
-    double read(int64_t first, int64_t count, sample* out);
+    double read(int64_t first, int64_t count, const std::vector<sample*>& channels);
     void forget(int64_t before);
 
     //! Samples that have yet to go out.
@@ -55,8 +55,8 @@ private:
     struct packet {
         int64_t time;
         double fraction;
-        std::vector<sample> samples;
-        int64_t end() const { return time + static_cast<int64_t>(samples.size()); }
+        std::vector<std::vector<sample>> channels;
+        int64_t end() const { return time + static_cast<int64_t>(channels[0].size()); }
     };
 
     void post(event_code code);

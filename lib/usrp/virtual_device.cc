@@ -110,7 +110,7 @@ bool next_event(virtual_radio& radio, ::uhd::async_metadata_t& event, double tim
     return bool(code);
 }
 
-//! The first channel streamed is wired to the antenna, and any others to a load.
+//! The first `transmitters` channels are wired to antennas, and any others to a load.
 class transmitter : public ::uhd::tx_streamer
 {
 public:
@@ -120,8 +120,9 @@ public:
           d_board(d_radio->find_channel("tx", channels[0]).board),
           d_rfnoc(d_radio->options.count("rfnoc", 1, 0, 1))
     {
-        d_radio->tx_channel = channels[0];
+        d_wired = std::min<size_t>(d_channels, d_radio->options.transmitters());
         const std::lock_guard lock(d_radio->air->mutex);
+        d_radio->tx_channels.assign(channels.begin(), channels.begin() + d_wired);
         d_radio->air->transmitters[station_of(*d_radio)] = d_radio;
         d_radio->timeline.revision++;
     }
@@ -153,9 +154,12 @@ public:
         if (metadata.has_time_spec)
             time = d_radio->world_time(d_board, metadata.time_spec);
         const sample zero;
-        const bool sent = d_radio->timeline.send(
-            station_of(*d_radio), count ? static_cast<const sample*>(buffers[0]) : &zero,
-            std::max<size_t>(count, 1), time, metadata.end_of_burst, timeout);
+        std::vector<const sample*> wired(d_wired, &zero);
+        for (size_t n = 0; count > 0 && n < d_wired; n++)
+            wired[n] = static_cast<const sample*>(buffers[n]);
+        const bool sent = d_radio->timeline.send(station_of(*d_radio), wired,
+                                                 std::max<size_t>(count, 1), time,
+                                                 metadata.end_of_burst, timeout);
         return sent ? count : 0;
     }
 
@@ -177,6 +181,7 @@ private:
     const size_t d_channels;
     const int d_board;
     const bool d_rfnoc;
+    size_t d_wired = 1;
     std::optional<::uhd::tx_metadata_t> d_kept;
 };
 

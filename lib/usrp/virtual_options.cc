@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "virtual_options.h"
 #include "kernel/checks.h"
+#include <algorithm>
 #include <charconv>
 
 namespace gr::fdsic::usrp {
@@ -83,19 +84,31 @@ bool virtual_options::is_plugged(const std::string& key, size_t number) const
     return { given[0], given[1], given.size() == 3 ? given[2] : otherwise.step() };
 }
 
-kernel::front_end_settings virtual_options::scene(size_t references) const
+kernel::front_end_settings virtual_options::scene(size_t receivers) const
 {
     kernel::front_end_settings s;
+    s.antennas = antennas();
+    s.transmitters = transmitters();
+    require(receivers >= size_t(s.antennas) &&
+                (receivers - s.antennas) % s.transmitters == 0,
+            "the receive channels must be the ", s.antennas,
+            " antennas, and equally many references per transmitter");
+    const size_t references = (receivers - s.antennas) / s.transmitters;
     for (const auto& path : words("paths", "0:-30;50:-40")) {
         const auto parts = split(path, ':');
-        require(
-            parts.size() >= 2 && parts.size() <= 4,
-            "each of paths must be DELAY_NS:POWER_DBM[:PHASE_DEG[:DOPPLER_HZ]], not '",
-            path, "'");
+        require(parts.size() >= 2 && parts.size() <= 6 && parts.size() != 5,
+                "each of paths must be DELAY_NS:POWER_DBM[:PHASE_DEG[:DOPPLER_HZ"
+                "[:ANTENNA:TRANSMITTER]]], not '",
+                path, "'");
         const auto part = [&](size_t k) {
             return k < parts.size() ? to_number("paths", parts[k]) : 0;
         };
         s.paths.push_back({ part(0), part(1), part(2), part(3) });
+        if (parts.size() == 6) {
+            s.paths.back().antenna = static_cast<int>(std::clamp(part(4), -2.0, 99.0));
+            s.paths.back().transmitter =
+                static_cast<int>(std::clamp(part(5), -2.0, 99.0));
+        }
     }
     s.ref_delays_ns = numbers("ref_delays_ns");
     if (s.ref_delays_ns.empty())
@@ -108,6 +121,7 @@ kernel::front_end_settings virtual_options::scene(size_t references) const
 
     s.ref_power_dbm = number("ref_power_dbm").value_or(s.ref_power_dbm);
     s.far_power_dbm = number("far_power_dbm").value_or(s.far_power_dbm);
+    s.far_angle_deg = number("far_angle_deg").value_or(0);
     s.noise_dbm = number("noise_dbm").value_or(s.noise_dbm);
     // The digital signal cannot stand in for a reference while oscillators run free.
     s.tx_phase_noise = s.rx_phase_noise =

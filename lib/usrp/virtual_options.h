@@ -2,6 +2,7 @@
 #pragma once
 
 #include <gnuradio/fdsic/kernel/front_end.h>
+#include <gnuradio/fdsic/kernel/mask.h>
 #include <uhd/types/device_addr.hpp>
 #include <uhd/types/ranges.hpp>
 #include <map>
@@ -31,8 +32,13 @@ public:
     ::uhd::meta_range_t range(const std::string& key,
                               const ::uhd::range_t& otherwise) const;
 
-    //! What the receivers hear, when so many of them are references.
-    kernel::front_end_settings scene(size_t references) const;
+    int antennas() const { return count("antennas", 1, 1, kernel::max_antennas); }
+    int transmitters() const
+    {
+        return count("transmitters", 1, 1, kernel::max_references);
+    }
+    //! What so many receivers hear.
+    kernel::front_end_settings scene(size_t receivers) const;
 
 private:
     ::uhd::device_addr_t d_arguments;

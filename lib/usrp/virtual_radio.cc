@@ -65,7 +65,8 @@ virtual_radio::virtual_radio(const ::uhd::device_addr_t& arguments)
       d_lo_names(options.words("lo_names", "")),
       d_clock_rate(choose_clock_rate(options))
 {
-    const kernel::front_end trial(options.scene(0)); // refuses a bad scene now, not later
+    const kernel::front_end trial(
+        options.scene(options.antennas())); // refuses a bad scene now, not later
     require(role == "both" || role == "transmitter" || role == "far",
             "the device argument role must be transmitter or far, not '", role, "'");
     require(options.number("generator_hz").value_or(opening_generator_hz) ==
@@ -198,7 +199,9 @@ void virtual_radio::add_channels(int board, const std::string& side)
 {
     const fs_path root = board_path(board);
     std::string usual = "A:0";
-    for (int n = 1; side == "rx" && n <= kernel::max_references; n++)
+    const int count = side == "rx" ? kernel::max_references + options.antennas()
+                                   : options.transmitters();
+    for (int n = 1; n < count; n++)
         usual += ";A:" + std::to_string(n);
     subdev_spec_t all;
     for (const auto& name : options.words(side + "_frontends", usual))

@@ -57,8 +57,8 @@ public:
     virtual_timeline& timeline;
     //! "both", or for a device that only transmits, "transmitter" or "far".
     const std::string role;
-    //! The transmit channel that is wired to the antenna.
-    std::atomic<size_t> tx_channel{ 0 };
+    //! The transmit channels that are wired to antennas. The air's mutex guards them.
+    std::vector<size_t> tx_channels;
 
 private:
     void add_board(int board);

@@ -27,8 +27,13 @@ void add(const sample* in, sample gain, size_t count, sample* out)
 virtual_scene::virtual_scene(virtual_radio& radio, std::vector<size_t> channels)
     : d_radio(radio),
       d_channels(std::move(channels)),
-      d_model(radio.options.scene(d_channels.size() - 1))
+      d_model(radio.options.scene(d_channels.size()))
 {
+    for (const station of : { near, far }) {
+        d_stations[of].resize(of == near ? d_model.settings().transmitters : 1);
+        for (emission& e : d_stations[of])
+            d_air[of].push_back(e.packet());
+    }
     if (radio.timeline.is_real_time()) // there is no time for this later
         write_noise(nullptr, 0);
 }
@@ -62,27 +67,33 @@ void virtual_scene::sketch(const virtual_timeline::reception& packet,
                            const std::vector<sample*>& outputs)
 {
     const auto& s = d_model.settings();
-    const auto delayed = [&](station of, double ns) {
-        return d_stations[of].packet() - kernel::front_end::latency -
+    const auto delayed = [&](const sample* signal, double ns) {
+        return signal - kernel::front_end::latency -
                std::lround(ns * 1e-9 * s.sample_rate);
     };
     for (sample* out : outputs)
         write_noise(out, packet.count);
-    for (const kernel::echo& path : s.paths) {
+    for (const kernel::echo& path : d_echoes) {
         const double turns =
             path.phase_deg / 360 + (path.doppler_hz + s.drift_hz) * packet.time;
-        add(delayed(near, path.delay_ns),
+        add(delayed(d_air[near][path.transmitter], path.delay_ns),
             std::polar(amplitude(path.power_dbm), float(2 * M_PI * std::fmod(turns, 1))),
-            packet.count, outputs[0]);
+            packet.count, outputs[path.antenna]);
     }
-    if (d_stations[far].gain != 0)
-        add(delayed(far, 0), amplitude(s.far_power_dbm), packet.count, outputs[0]);
-    for (size_t n = 1; n < outputs.size(); n++)
-        add(delayed(near, s.ref_delays_ns[n - 1]), amplitude(s.ref_power_dbm),
-            packet.count, outputs[n]);
-    for (emission& e : d_stations)
-        std::copy_n(e.samples.begin() + packet.count, emission::history,
-                    e.samples.begin());
+    const double far_step = M_PI * std::sin(s.far_angle_deg * M_PI / 180);
+    for (int n = 0; n < s.antennas && d_stations[far][0].gain != 0; n++)
+        add(delayed(d_air[far][0], 0),
+            std::polar(amplitude(s.far_power_dbm), float(n * far_step)), packet.count,
+            outputs[n]);
+    auto reference = outputs.begin() + s.antennas;
+    for (const sample* signal : d_air[near])
+        for (const double delay : s.ref_delays_ns)
+            add(delayed(signal, delay), amplitude(s.ref_power_dbm), packet.count,
+                *reference++);
+    for (auto& transmitters : d_stations)
+        for (emission& e : transmitters)
+            std::copy_n(e.samples.begin() + packet.count, emission::history,
+                        e.samples.begin());
 }
 
 void virtual_scene::hear(const virtual_timeline::reception& packet,
@@ -93,13 +104,15 @@ void virtual_scene::hear(const virtual_timeline::reception& packet,
         d_skew = packet.skew < grid_tolerance ? 0 : packet.skew;
         read_settings(packet.tick);
     }
-    for (emission& e : d_stations)
-        e.convert(packet.count);
+    for (auto& transmitters : d_stations)
+        for (emission& e : transmitters)
+            e.convert(packet.count);
     if (d_radio.timeline.is_real_time())
         sketch(packet, outputs);
     else
-        d_model.process(air()[near], d_stations[far].gain != 0 ? air()[far] : nullptr,
-                        outputs.data(), packet.count);
+        d_model.process_array(d_air[near].data(),
+                              d_stations[far][0].gain != 0 ? d_air[far][0] : nullptr,
+                              outputs.data(), packet.count);
     for (size_t n = 0; n < outputs.size(); n++) {
         if (!d_has_oscillator[n])
             write_noise(outputs[n], packet.count);
@@ -112,33 +125,37 @@ void virtual_scene::hear(const virtual_timeline::reception& packet,
     }
 }
 
-// Returns its carrier.
-double virtual_scene::read_transmitter(station of, double tuned_to, int64_t tick)
+// Returns the first one's carrier.
+double virtual_scene::read_transmitters(station of, double tuned_to, int64_t tick)
 {
-    emission& e = d_stations[of];
-    e.gain = 0;
     const std::lock_guard lock(d_radio.air->mutex);
     const auto radio = d_radio.air->transmitters[of].lock();
-    if (!radio)
-        return tuned_to;
-    const auto channel = radio->find_channel("tx", radio->tx_channel);
-    const double carrier = radio->frequency("tx", channel, tick);
-    const double apart = (carrier - tuned_to) / d_radio.rate();
-    if (std::abs(apart) < 0.5)
-        e.gain = amplitude(radio->gain_db(channel) + nominal_backoff_db);
-    e.detuning = 2 * M_PI * apart;
-    return carrier;
+    double first = tuned_to;
+    for (size_t n = 0; n < d_stations[of].size(); n++) {
+        emission& e = d_stations[of][n];
+        e.gain = 0;
+        if (!radio || n >= radio->tx_channels.size())
+            continue;
+        const auto channel = radio->find_channel("tx", radio->tx_channels[n]);
+        const double carrier = radio->frequency("tx", channel, tick);
+        const double apart = (carrier - tuned_to) / d_radio.rate();
+        if (std::abs(apart) < 0.5)
+            e.gain = amplitude(radio->gain_db(channel) + nominal_backoff_db);
+        e.detuning = 2 * M_PI * apart;
+        first = n == 0 ? carrier : first;
+    }
+    return first;
 }
 
 void virtual_scene::read_settings(int64_t tick)
 {
     d_revision = d_radio.timeline.revision;
-    auto scene = d_radio.options.scene(d_channels.size() - 1);
+    auto scene = d_radio.options.scene(d_channels.size());
     scene.sample_rate = d_radio.rate();
     const double tuned_to =
         d_radio.frequency("rx", d_radio.find_channel("rx", d_channels[0]), tick);
-    const double carrier = read_transmitter(near, tuned_to, tick);
-    read_transmitter(far, tuned_to, tick);
+    const double carrier = read_transmitters(near, tuned_to, tick);
+    read_transmitters(far, tuned_to, tick);
     const double skew_ns = d_skew / scene.sample_rate * 1e9;
     for (auto& path : scene.paths) {
         path.phase_deg -= 360 * std::fmod(carrier * path.delay_ns * 1e-9, 1);
@@ -163,6 +180,7 @@ void virtual_scene::read_settings(int64_t tick)
             std::polar(amplitude(d_radio.gain_db(channel)), float(quarters * M_PI / 2)));
     }
     d_model.configure(scene);
+    d_echoes = kernel::echoes_by_pair(scene);
 }
 
 } // namespace gr::fdsic::usrp

@@ -6,8 +6,8 @@
 
 namespace gr::fdsic::usrp {
 
-//! What a virtual device's receivers hear. The first channel streamed is wired to the
-//! antenna, and the others to the delay lines.
+//! What a virtual device's receivers hear. The first channels streamed are wired to the
+//! antennas, and the others to the delay lines.
 class virtual_scene
 {
 public:
@@ -17,10 +17,7 @@ public:
     virtual_scene(virtual_radio& radio, std::vector<size_t> channels);
 
     //! Where each station's next packet is to be written.
-    std::array<sample*, 2> air()
-    {
-        return { d_stations[near].packet(), d_stations[far].packet() };
-    }
+    const virtual_timeline::air_buffers& air() const { return d_air; }
     void hear(const virtual_timeline::reception& packet,
               const std::vector<sample*>& outputs);
 
@@ -37,7 +34,7 @@ private:
     };
 
     void read_settings(int64_t tick);
-    double read_transmitter(station of, double tuned_to, int64_t tick);
+    double read_transmitters(station of, double tuned_to, int64_t tick);
     void write_noise(sample* out, size_t count);
     void sketch(const virtual_timeline::reception& packet,
                 const std::vector<sample*>& outputs);
@@ -45,7 +42,10 @@ private:
     virtual_radio& d_radio;
     const std::vector<size_t> d_channels;
     kernel::front_end d_model;
-    std::array<emission, 2> d_stations;
+    //! For each station, its transmitters.
+    std::array<std::vector<emission>, 2> d_stations;
+    virtual_timeline::air_buffers d_air;
+    std::vector<kernel::echo> d_echoes;
     std::vector<sample> d_gains, d_noise;
     std::vector<bool> d_has_oscillator;
     std::minstd_rand d_random;

@@ -95,7 +95,7 @@ void virtual_timeline::tidy()
 }
 
 bool virtual_timeline::send(station from,
-                            const sample* samples,
+                            const std::vector<const sample*>& channels,
                             size_t count,
                             std::optional<double> time,
                             bool ends_burst,
@@ -109,7 +109,7 @@ bool virtual_timeline::send(station from,
         d_changed.wait_for(lock, std::chrono::milliseconds(2));
     }
     tidy();
-    d_stations[from].push(samples, count, time ? std::optional(*time * d_rate) : time,
+    d_stations[from].push(channels, count, time ? std::optional(*time * d_rate) : time,
                           ends_burst, tick());
     tidy();
     d_changed.notify_all();
@@ -233,7 +233,7 @@ int64_t virtual_timeline::next_count(size_t most)
 }
 
 virtual_timeline::reception
-virtual_timeline::receive(const std::array<sample*, 2>& air, size_t most, double timeout)
+virtual_timeline::receive(const air_buffers& air, size_t most, double timeout)
 {
     lock_t lock(d_mutex);
     reception r;

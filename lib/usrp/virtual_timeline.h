@@ -37,7 +37,7 @@ public:
 
     //! False if there was no room for so long.
     bool send(station from,
-              const sample* samples,
+              const std::vector<const sample*>& channels,
               size_t count,
               std::optional<double> time,
               bool ends_burst,
@@ -57,8 +57,10 @@ public:
     };
     //! \param time when to start, unless the command is for now
     void command(const ::uhd::stream_cmd_t& command, double time);
+    //! For each station, a buffer per transmitter.
+    using air_buffers = std::array<std::vector<sample*>, 2>;
     //! Write what each station transmitted during the receivers' next samples.
-    reception receive(const std::array<sample*, 2>& air, size_t most, double timeout);
+    reception receive(const air_buffers& air, size_t most, double timeout);
 
     //! A setting changes at this time. Returns its tick.
     int64_t schedule_change(double time);

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Self-interference cancellation for full-duplex radios.
 
-Start with `canceller`, and try it behind `ofdm_source` and `simulated_front_end`.
+For arrays and files, call `cancel`. In a flowgraph, start with the block `canceller`, and
+try it behind `ofdm_source` and `simulated_front_end`.
 """
 
 import importlib
@@ -32,12 +33,15 @@ from .ready_canceller import canceller
 from .sim import ofdm_source, simulated_front_end
 
 if TYPE_CHECKING:
+    from .calls import cancel, diagnose
     from .panel import status_panel
     from .planning import plan, predict_residual, single_reference_residual
     from .usrp import usrp_front_end
 
 # Qt, SciPy and UHD are slow to load, so these wait until they are asked for.
 _LAZY = {
+    "cancel": "calls",
+    "diagnose": "calls",
     "plan": "planning",
     "predict_residual": "planning",
     "single_reference_residual": "planning",
@@ -49,7 +53,9 @@ __all__ = [
     "PAPER_PHASE_NOISE",
     "SYNTHESISERS",
     "Calibration",
+    "cancel",
     "canceller",
+    "diagnose",
     "kernel",
     "ls_canceller",
     "make_mask",

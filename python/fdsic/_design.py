@@ -2,14 +2,12 @@
 """From what users know of their rig to a canceller's settings, for blocks and kernels alike."""
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ._files import PathLike
 from ._masks import (
     DIGITAL_DELAY,
     LONGEST,
@@ -74,19 +72,17 @@ class Design:
         iq_imbalance: bool = False,
         nonlinear: bool = False,
         nonlinear_level: float = 0.0,
-        calibration: Calibration | PathLike | None = None,
+        calibration: Calibration | None = None,
         max_delay_ns: float = 0.0,
         track_phase: bool = False,
         undo_phase_noise: bool = False,
     ) -> "Design":
-        """The arguments are `canceller`'s."""
+        """The arguments are `canceller`'s, for one antenna."""
         if method not in ("ls", "nlms"):
             raise ValueError(f"method must be ls or nlms, not {method!r}")
         references = max(len(ref_delays_ns), 1)
         known = tuple(float(delay) for delay in ref_delays_ns if delay is not None)
         delays = known if len(known) == references else None
-        if isinstance(calibration, str | os.PathLike):
-            calibration = Calibration.load(calibration) if calibration else None
 
         mask, digital_delay = usual_mask(method, references, sample_rate, delays), DIGITAL_DELAY
         level = None

@@ -73,6 +73,18 @@ def share_following(residual: Array, signal: Array, lags: range) -> float:
     return float(min(share, 1)) if share > chance else 0.0
 
 
+def floor_share(samples: Samples) -> float:
+    """The lowest level in the spectrum, over the mean level. It is 1 for white noise."""
+    bins = 256
+    segments = samples[: len(samples) // bins * bins].reshape(-1, bins).astype(complex)
+    if len(segments) < 4 or not segments.std() > 0:
+        return 1.0
+    power = np.mean(
+        abs(np.fft.fft((segments - segments.mean()) * np.kaiser(bins, 14))) ** 2, axis=0
+    )
+    return float(np.percentile(power, 5) / power.mean())
+
+
 def occupancy(samples: Samples) -> float:
     """The share of the sample rate, around zero, that holds 99 % of the power."""
     frequencies, power = spectrum(samples - samples.mean())

@@ -12,8 +12,13 @@ Samples = NDArray[np.complex64]
 Reals = NDArray[np.floating[Any]]
 Mask = NDArray[np.float32]
 
-#: As kernel::max_references.
-MOST_REFERENCES = 16
+#: As kernel::max_references and kernel::max_antennas.
+MOST_REFERENCES, MOST_ANTENNAS = 16, 8
+
+
+def require_count(name: str, count: int, most: int) -> None:
+    if not (isinstance(count, int | np.integer) and 1 <= count <= most):
+        raise ValueError(f"{name} must be a whole number from 1 to {most}, not {count}")
 
 
 def complex_ports(count: int) -> gr.io_signature:

@@ -4,7 +4,9 @@
 import itertools
 import json
 import math
-from dataclasses import dataclass, field
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,9 +16,9 @@ from ._types import Array, Mask, Reals, Samples
 from .fdsic_python import count_virtual_lines
 
 FORMAT = "fdsic-calibration"
-#: Version 2 has `state`. A calibration with none is written as version 1.
+#: Version 2 has `state` and `further_antennas`. A calibration with neither is written as version 1.
 VERSIONS = (1, 2)
-_MOST_BYTES = 1 << 22
+_MOST_BYTES = 1 << 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,8 @@ class Calibration:
     undo_phase_noise: bool = False
     #: What the taps rest on besides the filter: see docs/formats.md.
     state: dict[str, list[float]] = field(default_factory=dict)
+    #: For an array, the calibrations of the antennas after the first.
+    further_antennas: tuple["Calibration", ...] = ()
 
     @property
     def _has_amplifier_models(self) -> bool:
@@ -53,22 +57,36 @@ class Calibration:
     def _references(self) -> int:
         return len(self.mask) if self.nonlinear_level is None or self._has_amplifier_models else 1
 
-    def save(self, path: PathLike) -> None:
-        """Write JSON, with each row of the mask and of the taps on a line of its own."""
-        fields = {"format": FORMAT, "version": 2 if self.state else 1, **vars(self)}
+    @property
+    def antennas(self) -> tuple["Calibration", ...]:
+        """Each antenna's own calibration."""
+        return (replace(self, further_antennas=()), *self.further_antennas)
+
+    def _as_json(self, heading: dict[str, Any]) -> str:
+        """With each row of the mask and of the taps on a line of its own."""
+        fields = heading | vars(self)
         if not self.state:
             del fields["state"]
         fields["dc"] = [self.dc.real, self.dc.imag]
         if self.reference_gains:
             fields["reference_gains"] = [[gain.real, gain.imag] for gain in self.reference_gains]
-        taps = fields.pop("taps")
+        taps, further = fields.pop("taps"), fields.pop("further_antennas")
         tables = {"mask": fields.pop("mask"), "taps_real": taps.real, "taps_imag": taps.imag}
         lines = [f' "{key}": {json.dumps(value)}' for key, value in fields.items()]
         for key, table in tables.items():
             rows = (", ".join(f"{value + 0.0:.9g}" for value in row) for row in table)
             lines.append(f' "{key}": [\n' + ",\n".join(f"  [{row}]" for row in rows) + "\n ]")
+        if further:
+            others = textwrap.indent(",\n".join(each._as_json({}) for each in further), "  ")
+            lines.append(f' "further_antennas": [\n{others}\n ]')
+        return "{\n" + ",\n".join(lines) + "\n}"
+
+    def save(self, path: PathLike) -> None:
+        """Write it as JSON."""
+        version = 2 if self.state or self.further_antennas else 1
         with written_whole(path) as partial:
-            partial.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+            text = self._as_json({"format": FORMAT, "version": version})
+            partial.write_text(text + "\n", encoding="utf-8")
 
     @classmethod
     def load(cls, path: PathLike) -> "Calibration":
@@ -140,6 +158,7 @@ class Calibration:
             track_phase=bool(fields.get("track_phase")),
             undo_phase_noise=undone,
             state=state,
+            further_antennas=tuple(map(cls._from_fields, fields.get("further_antennas", ()))),
         )
 
     def require_fit(
@@ -198,3 +217,18 @@ class Calibration:
         delays = np.arange(0, self.taps.shape[1], 1 / 16) - self.digital_delay
         turns = np.exp(2j * np.pi * np.outer(delays, frequencies))
         return delays, abs(turns @ (window * self.response(frequencies)) / window.sum()) ** 2
+
+
+def joined(calibrations: Sequence[Calibration]) -> Calibration:
+    """One calibration from those of an array's antennas."""
+    return replace(calibrations[0], further_antennas=tuple(calibrations[1:]))
+
+
+def per_antenna(given: Calibration | PathLike | None, antennas: int) -> list[Calibration | None]:
+    """A calibration or its file, taken apart. An empty name stands for none."""
+    if not given:
+        return [None] * antennas
+    parts = (given if isinstance(given, Calibration) else Calibration.load(given)).antennas
+    if len(parts) != antennas:
+        raise ValueError(f"the calibration is for {len(parts)} antennas, not {antennas}")
+    return list(parts)

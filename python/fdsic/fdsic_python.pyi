@@ -22,7 +22,9 @@ def phase_noise_from_dbc(
 ) -> float: ...
 def count_virtual_lines(references: int) -> int: ...
 def virtual_lines(references: ArrayLike) -> NDArray[np.complex64]: ...
-def forward_messages(outer: gr.basic_block, inner: gr.basic_block, into: str, out: str) -> None: ...
+def forward_messages(
+    outer: gr.basic_block, inside: list[gr.basic_block], into: str, out: str
+) -> None: ...
 
 class _Control:
     def train(self, samples: int | None = None) -> None: ...
@@ -131,7 +133,14 @@ class mask_generator(gr.basic_block):
 
 class echo:
     def __init__(
-        self, delay_ns: float, power_dbm: float, phase_deg: float = 0.0, doppler_hz: float = 0.0
+        self,
+        delay_ns: float,
+        power_dbm: float,
+        phase_deg: float = 0.0,
+        doppler_hz: float = 0.0,
+        *,
+        antenna: int = -1,
+        transmitter: int = -1,
     ) -> None: ...
 
 class front_end_settings:
@@ -155,6 +164,9 @@ class front_end_settings:
     synthesiser: list[tuple[float, float]]
     carrier_offset_hz: float
     shared_with_transmitter: bool
+    transmitters: int
+    antennas: int
+    far_angle_deg: float
 
 class front_end_model(gr.sync_block):
     LATENCY: ClassVar[int]
@@ -186,6 +198,9 @@ class kernel:
 
     class expander(_Expander):
         def process(self, transmit: ArrayLike) -> NDArray[np.complex64]: ...
+
+class delay_equaliser(gr.sync_block):
+    def __init__(self, members: Sequence[canceller_block], max_offset: int) -> None: ...
 
 class carrier_mapper(gr.sync_block):
     def __init__(self, fft_size: int, half: int, points: list[complex]) -> None: ...

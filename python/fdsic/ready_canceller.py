@@ -8,9 +8,42 @@ from gnuradio import gr
 
 from ._design import Design
 from ._files import PathLike
-from ._types import Samples, complex_ports
-from .calibration import Calibration
-from .fdsic_python import canceller_block, forward_messages
+from ._types import MOST_ANTENNAS, Samples, complex_ports, require_count
+from ._units import to_db
+from .calibration import Calibration, joined, per_antenna
+from .fdsic_python import canceller_block, delay_equaliser, forward_messages
+
+_POWERS = ("antenna_power", "residual_power")
+_COUNTS = (
+    "realignments",
+    "stale_events",
+    "retrainings",
+    "acquisitions",
+    "nonfinite_samples",
+    "clipped_samples",
+)
+
+
+def _summary(statuses: list[dict[str, Any]]) -> dict[str, Any]:
+    """Mean powers and total counts. The rest is of the antenna that does worst."""
+    delay = max(status["delay"] for status in statuses)
+    powers = {key: sum(status[key] for status in statuses) / len(statuses) for key in _POWERS}
+    return {
+        **min(statuses, key=lambda s: (s["condition"] == "cancelling", s["cancellation_db"])),
+        **powers,
+        **{key: sum(status[key] for status in statuses) for key in _COUNTS},
+        "cancellation_db": to_db(powers["antenna_power"]) - to_db(powers["residual_power"]),
+        "sample": min(status["sample"] for status in statuses),
+        "delay": delay,
+        "antennas": [status | {"delay": delay} for status in statuses],
+    }
+
+
+def _calibration(
+    designs: list[Design], cores: Sequence[canceller_block], references: Samples | None
+) -> Calibration:
+    pairs = zip(designs, cores, strict=True)
+    return joined([design.calibration(core, references) for design, core in pairs])
 
 
 class canceller(gr.hier_block2):
@@ -20,9 +53,13 @@ class canceller(gr.hier_block2):
     cleaned signal and the optional output 1 the regenerated interference. The `command`
     and `status` ports are those of the block inside, which is `core`.
 
+    With `antennas=R`, the first R inputs are antennas. The outputs are the R cleaned
+    signals, and then the R optional ones. All have one delay. `cores` has a block per antenna.
+
     sample_rate: in Hz, or None if unknown.
-    ref_delays_ns: one RF delay a reference, in any order; None in place of unknown ones.
-        An empty list stands for one reference, the digital transmit signal.
+    ref_delays_ns: one RF delay per reference, in any order; None in place of unknown ones.
+        An empty list stands for one reference, the digital transmit signal. For the
+        digital signals of several transmitters, give 0 for each.
     method: "ls" tracks a moving channel, through double-talk; "nlms" is the paper's.
     train_samples: learn from so many samples and then freeze; 0 goes on learning.
     iq_imbalance: cancel the receivers' images too.
@@ -40,6 +77,7 @@ class canceller(gr.hier_block2):
     undo_phase_noise: two or more references share the antenna's oscillator; make the
         references of further delay lines from them. 608 samples more delay.
     fixed_delay: add max_offset samples to the delay, which then never changes, as files need.
+    antennas: the count of antennas, up to 8.
     """
 
     def __init__(
@@ -60,58 +98,84 @@ class canceller(gr.hier_block2):
         track_phase: bool = False,
         undo_phase_noise: bool = False,
         fixed_delay: bool = False,
+        antennas: int = 1,
     ) -> None:
-        design = Design.of(
-            sample_rate,
-            ref_delays_ns,
-            method,
-            iq_imbalance=iq_imbalance,
-            nonlinear=nonlinear,
-            nonlinear_level=nonlinear_level,
-            calibration=calibration,
-            max_delay_ns=max_delay_ns,
-            track_phase=track_phase,
-            undo_phase_noise=undo_phase_noise,
+        require_count("antennas", antennas, MOST_ANTENNAS)
+        designs = [
+            Design.of(
+                sample_rate,
+                ref_delays_ns,
+                method,
+                iq_imbalance=iq_imbalance,
+                nonlinear=nonlinear,
+                nonlinear_level=nonlinear_level,
+                calibration=start,
+                max_delay_ns=max_delay_ns,
+                track_phase=track_phase,
+                undo_phase_noise=undo_phase_noise,
+            )
+            for start in per_antenna(calibration, antennas)
+        ]
+        cores = [
+            design.block(
+                train_samples=train_samples,
+                max_offset=max_offset,
+                retrain=bool(design.start) if retrain is None else retrain,
+                full_scale=full_scale,
+            )
+            for design in designs
+        ]
+        references = designs[0].references
+        super().__init__(
+            "canceller", complex_ports(antennas + references), complex_ports(2 * antennas)
         )
-        core = design.block(
-            train_samples=train_samples,
-            max_offset=max_offset,
-            retrain=bool(design.start) if retrain is None else retrain,
-            full_scale=full_scale,
+        self.cores: tuple[canceller_block, ...] = tuple(cores)
+        self.core: canceller_block = cores[0]
+        self._designs, others = designs, cores[1:]
+        self.core._save_calibration_with(
+            lambda first, path: _calibration(designs, [first, *others], None).save(path)
         )
-        super().__init__("canceller", complex_ports(design.references + 1), complex_ports(2))
-        self.core: canceller_block = core
-        self._design = design
-        if fixed_delay:
-            core.set_offset(0, max_offset)
-        core._save_calibration_with(lambda block, path: design.calibration(block).save(path))
-        for port in range(design.references + 1):
-            self.connect((self, port), (self.core, port))
-        for port in (0, 1):
-            self.connect((self.core, port), (self, port))
-        forward_messages(self.to_basic_block(), self.core.to_basic_block(), "command", "status")
+        last = delay_equaliser(cores, max_offset) if others else self
+        for number, core in enumerate(cores):
+            if fixed_delay:
+                core.set_offset(0, max_offset)
+            for port, source in enumerate([number, *range(antennas, antennas + references)]):
+                self.connect((self, source), (core, port))
+            for port in (0, 1):
+                self.connect((core, port), (last, number + port * antennas))
+        for port in range(2 * antennas if others else 0):
+            self.connect((last, port), (self, port))
+        inside = [core.to_basic_block() for core in cores]
+        forward_messages(self.to_basic_block(), inside, "command", "status")
 
     def train(self, samples: int | None = None) -> None:
         """Learn afresh for so many samples (0: for ever; default: train_samples)."""
-        self.core.train(samples)
+        for core in self.cores:
+            core.train(samples)
 
     def freeze(self) -> None:
-        self.core.freeze()
+        """Stop learning and keep the taps."""
+        for core in self.cores:
+            core.freeze()
 
     def reset(self) -> None:
-        self.core.reset()
+        """Zero the taps and train as at the start."""
+        for core in self.cores:
+            core.reset()
 
     def status(self) -> dict[str, Any]:
-        return self.core.status()
+        """With several antennas it is a summary, and "antennas" lists each one's status."""
+        statuses = [core.status() for core in self.cores]
+        return statuses[0] if len(statuses) == 1 else _summary(statuses)
 
     def cancellation_db(self) -> float:
         """Antenna power over output power, during the last few thousand samples."""
         return float(self.status()["cancellation_db"])
 
     def calibration(self, references: Samples | None = None) -> Calibration:
-        """The present taps, ready to be saved.
+        """The present taps of all antennas, ready to be saved.
 
-        references: some thousand samples of each reference, one a row. From them their
-            gains are measured, which the delay profile needs on a real rig.
+        references: some thousand samples of each reference, one per row. Their gains are
+            measured from them, which the delay profile needs on a real rig.
         """
-        return self._design.calibration(self.core, references)
+        return _calibration(self._designs, self.cores, references)

@@ -19,7 +19,7 @@ from workloads import SAMPLES, write_scenes
 # isort: split
 from commands import FDSIC
 from gnuradio import fdsic
-from gnuradio.fdsic.cli.report import table
+from gnuradio.fdsic.reports.tables import table
 from tqdm import tqdm
 
 NLMS_PEERS = ("linear_equalizer", "eqlms_cccf")

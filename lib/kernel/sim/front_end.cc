@@ -8,6 +8,7 @@
 #include "rotation.h"
 #include <gnuradio/fdsic/kernel/front_end.h>
 #include <gnuradio/fdsic/kernel/mask.h>
+#include <random>
 
 namespace gr::fdsic::kernel {
 namespace {
@@ -56,12 +57,21 @@ simd::term at_step(const planes& rows, int step, double weight)
              static_cast<float>(weight) };
 }
 
+size_t count_receivers(const front_end_settings& s)
+{
+    return s.antennas + s.transmitters * s.ref_delays_ns.size();
+}
+
 void check(const front_end_settings& s)
 {
+    require_within("antennas", s.antennas, 1, max_antennas);
+    require_within("transmitters", s.transmitters, 1, max_references);
+    require_within("far_angle_deg", s.far_angle_deg, -180, 180);
     require_positive("sample_rate", s.sample_rate);
-    require_within("the count of paths", s.paths.size(), 0, most_paths);
+    require_within("the count of paths", s.paths.size(), 0,
+                   most_paths * s.antennas * s.transmitters);
     require_within("the count of ref_delays_ns", s.ref_delays_ns.size(), 0,
-                   max_references);
+                   max_references / s.transmitters);
     const double longest_ns = longest_delay / s.sample_rate * 1e9;
     const double fastest_hz = fastest_doppler * s.sample_rate;
     const auto require_level = [](const char* name, std::optional<double> db) {
@@ -71,6 +81,11 @@ void check(const front_end_settings& s)
         require_within("each delay in paths", path.delay_ns, 0, longest_ns);
         require_level("each power in paths", path.power_dbm);
         require(std::isfinite(path.phase_deg), "each phase in paths must be finite");
+        if (path.antenna != -1 || path.transmitter != -1) {
+            require_within("each antenna in paths", path.antenna, 0, s.antennas - 1);
+            require_within("each transmitter in paths", path.transmitter, 0,
+                           s.transmitters - 1);
+        }
         require_within("each Doppler in paths", path.doppler_hz, -fastest_hz, fastest_hz);
     }
     require_within("drift_hz", s.drift_hz, -fastest_hz, fastest_hz);
@@ -92,7 +107,7 @@ void check(const front_end_settings& s)
     require_within("amplifier_backoff_db", s.amplifier_backoff_db.value_or(0), -40, 100);
     require_within("adc_bits", s.adc_bits, 0, 24);
     require_within("adc_full_scale_dbm", s.adc_full_scale_dbm, -200, 100);
-    const size_t receivers = s.ref_delays_ns.size() + 1;
+    const size_t receivers = count_receivers(s);
     require(s.oscillators.empty() || s.oscillators.size() == receivers,
             "oscillators must name one for each of the ", receivers, " receivers");
     for (const int number : s.oscillators)
@@ -101,6 +116,25 @@ void check(const front_end_settings& s)
 
 } // namespace
 
+std::vector<echo> echoes_by_pair(const front_end_settings& s)
+{
+    std::vector<echo> echoes;
+    std::mt19937_64 draw(s.seed);
+    for (const echo& path : s.paths) {
+        if (path.antenna >= 0)
+            echoes.push_back(path);
+        for (int pair = 0; path.antenna < 0 && pair < s.antennas * s.transmitters;
+             pair++) {
+            echo& own = echoes.emplace_back(path);
+            own.antenna = pair / s.transmitters;
+            own.transmitter = pair % s.transmitters;
+            own.power_dbm -= 10 * std::log10(s.transmitters);
+            own.phase_deg += pair > 0 ? static_cast<double>(draw() % 360) : 0;
+        }
+    }
+    return echoes;
+}
+
 class front_end::model
 {
 public:
@@ -108,7 +142,9 @@ public:
     {
         static const std::vector<double> pulse = make_pulse();
         check(initial);
-        for (uint32_t n = 0; n <= initial.ref_delays_ns.size(); n++) {
+        settings = initial;
+        d_transmitters.resize(initial.transmitters);
+        for (uint32_t n = 0; n < count_receivers(initial); n++) {
             d_receivers.emplace_back(d_loops, initial.seed, n);
             d_oscillators.emplace_back(d_loops, initial.seed, 2 * n + 2);
         }
@@ -124,8 +160,11 @@ public:
     void configure(const front_end_settings& s)
     {
         check(s);
-        require(s.ref_delays_ns.size() + 1 == d_receivers.size(),
-                "ref_delays_ns must keep its count of ", d_receivers.size() - 1);
+        require(s.ref_delays_ns.size() == settings.ref_delays_ns.size(),
+                "ref_delays_ns must keep its count of ", settings.ref_delays_ns.size());
+        require(s.antennas == settings.antennas &&
+                    s.transmitters == settings.transmitters,
+                "the counts of antennas and transmitters must stay");
         settings = s;
         const double rate = s.sample_rate * oversampling;
         d_transmit_oscillator->walk.configure(rate, s.tx_phase_noise, s.loop_bandwidth,
@@ -135,45 +174,60 @@ public:
                                       s.synthesiser);
         d_carrier.set_rate(s.carrier_offset_hz / s.sample_rate, d_now);
 
-        std::vector<std::vector<echo>> paths{ s.paths };
-        for (const double delay : s.ref_delays_ns)
-            paths.push_back({ { delay, s.ref_power_dbm, 0 } });
+        std::vector<std::vector<echo>> paths(s.antennas);
+        for (const echo& path : echoes_by_pair(s))
+            paths[path.antenna].push_back(path);
+        for (int t = 0; t < s.transmitters; t++)
+            for (const double delay : s.ref_delays_ns)
+                paths.push_back({ { delay, s.ref_power_dbm, 0, 0, -1, t } });
         double latest = 0;
         for (const auto& list : paths)
             for (const echo& path : list)
                 latest = std::max(latest, path.delay_ns * 1e-9 * s.sample_rate);
-        keep_history(static_cast<int>(latest) + delay_half);
+        for (transmitter& t : d_transmitters)
+            keep_history(t.air, static_cast<int>(latest) + delay_half);
 
         for (size_t n = 0; n < d_receivers.size(); n++) {
             receiver& r = d_receivers[n];
             r.oscillator = s.oscillators.empty() ? 0 : s.oscillators[n];
+            const bool is_antenna = n < size_t(s.antennas);
+            r.far_gain = std::polar(
+                is_antenna ? amplitude(s.far_power_dbm) : 0,
+                float(M_PI * double(n) * std::sin(s.far_angle_deg * M_PI / 180)));
             r.paths.resize(paths[n].size());
             for (size_t k = 0; k < r.paths.size(); k++) {
                 const echo& path = paths[n][k];
+                r.paths[k].transmitter = path.transmitter;
                 r.paths[k].line = delay_line(path.delay_ns * 1e-9 * rate);
                 r.paths[k].gain = std::polar(amplitude(path.power_dbm),
                                              float(path.phase_deg * M_PI / 180));
                 r.paths[k].motion.set_rate(
-                    (path.doppler_hz + (n == 0 ? s.drift_hz : 0)) / s.sample_rate, d_now);
+                    (path.doppler_hz + (is_antenna ? s.drift_hz : 0)) / s.sample_rate,
+                    d_now);
             }
         }
     }
 
-    void process(const cf* transmit, const cf* far, cf* const* outputs, size_t count)
+    void
+    process(const cf* const* transmit, const cf* far, cf* const* outputs, size_t count)
     {
         for (size_t done = 0, n; done < count; done += n, d_used += n) {
             if (d_used == frame_size)
                 draw_noise();
             n = std::min(frame_size - d_used, count - done);
-            send(transmit + done, n);
+            for (size_t k = 0; k < d_transmitters.size(); k++)
+                send(d_transmitters[k], transmit[k] + done, n);
             if (far)
                 split_finite(d_loops, far + done, n, d_far[0]);
             for (size_t k = 0; k < d_receivers.size(); k++) {
-                pick_up(d_receivers[k], far && k == 0, n);
+                pick_up(d_receivers[k], far && k < size_t(settings.antennas), n);
                 digitise(d_receivers[k], n, outputs[k] + done);
             }
-            for (planes* rows : { &d_transmit, &d_far, &d_air })
-                rows->advance(n);
+            for (transmitter& t : d_transmitters) {
+                t.signal.advance(n);
+                t.air.advance(n);
+            }
+            d_far.advance(n);
             d_now += n;
         }
     }
@@ -190,7 +244,12 @@ private:
         planes phasors{ oversampling, far_delay };
     };
 
+    struct transmitter {
+        planes signal{ 1, 2 * pulse_half }, air{ oversampling };
+    };
+
     struct route {
+        int transmitter = 0;
         polyphase_filter line;
         cf gain;
         rotation motion;
@@ -208,18 +267,18 @@ private:
         size_t oscillator = 0;
         gaussian_source source;
         planes mixed{ oversampling, 2 * pulse_half }, noise{ 1 };
-        cf dc_phase, image_phase;
+        cf dc_phase, image_phase, far_gain;
     };
 
-    void keep_history(int samples)
+    static void keep_history(planes& air, int samples)
     {
-        const int kept = d_air.history();
+        const int kept = air.history();
         if (samples <= kept)
             return;
         planes longer(oversampling, samples);
         for (int phase = 0; phase < oversampling; phase++)
-            copy(d_air[phase] + -kept, kept, longer[phase] + -kept);
-        d_air = std::move(longer);
+            copy(air[phase] + -kept, kept, longer[phase] + -kept);
+        air = std::move(longer);
     }
 
     polyphase_filter delay_line(double steps) const
@@ -231,7 +290,8 @@ private:
                 windowed_sinc(k - delay_half - (steps - whole), delay_half, 9);
             if (std::abs(weight) > 1e-12)
                 for (int phase = 0; phase < oversampling; phase++)
-                    line[phase].push_back(at_step(d_air, phase - whole - k, weight));
+                    line[phase].push_back(
+                        at_step(d_transmitters[0].air, phase - whole - k, weight));
         }
         return line;
     }
@@ -256,13 +316,13 @@ private:
     }
 
     //! Pulse shaping, the transmit mixer and the amplifier.
-    void send(const cf* transmit, size_t count)
+    void send(transmitter& t, const cf* transmit, size_t count)
     {
-        split_finite(d_loops, transmit, count, d_transmit[0]);
+        split_finite(d_loops, transmit, count, t.signal[0]);
         const bool offset = d_carrier.write(d_loops, d_now, count, d_scratch[1]);
         for (int phase = 0; phase < oversampling; phase++) {
-            const simd::row air = d_air[phase];
-            d_loops.combine(d_shaping[phase], d_transmit[0], count, air);
+            const simd::row air = t.air[phase];
+            d_loops.combine(d_shaping[phase], t.signal[0], count, air);
             d_loops.multiply(air, d_transmit_oscillator->phasors[phase] + d_used, count,
                              air);
             if (offset)
@@ -282,7 +342,8 @@ private:
         for (const route& path : r.paths) {
             const bool turned = path.motion.write(d_loops, d_now, count, d_scratch[1]);
             for (int phase = 0; phase < oversampling; phase++) {
-                d_loops.combine(path.line[phase], d_air[0], count, part);
+                d_loops.combine(path.line[phase], d_transmitters[path.transmitter].air[0],
+                                count, part);
                 if (turned)
                     d_loops.multiply(part, d_scratch[1], count, part);
                 d_loops.accumulate(part, path.gain, count, r.mixed[phase]);
@@ -292,7 +353,7 @@ private:
             const simd::row sum = r.mixed[phase];
             if (with_far) {
                 d_loops.combine(d_shaping[phase], d_far[0] + -far_delay, count, part);
-                d_loops.accumulate(part, amplitude(settings.far_power_dbm), count, sum);
+                d_loops.accumulate(part, r.far_gain, count, sum);
             }
             d_loops.multiply(sum, d_oscillators[r.oscillator].phasors[phase] + d_used,
                              count, sum);
@@ -334,8 +395,8 @@ private:
     std::optional<noisy_oscillator> d_transmit_oscillator;
     std::vector<noisy_oscillator> d_oscillators;
     std::vector<receiver> d_receivers;
-    planes d_transmit{ 1, 2 * pulse_half }, d_far{ 1, 2 * pulse_half + far_delay };
-    planes d_air{ oversampling }, d_scratch{ 2 };
+    std::vector<transmitter> d_transmitters;
+    planes d_far{ 1, 2 * pulse_half + far_delay }, d_scratch{ 2 };
     rotation d_carrier;
     uint64_t d_now = 0;
     //! Samples of the drawn noise that are spent.
@@ -360,6 +421,15 @@ void front_end::process(const cf* transmit,
                         const cf* far,
                         cf* const* outputs,
                         size_t count)
+{
+    require(settings().transmitters == 1, "several transmitters need process_array()");
+    process_array(&transmit, far, outputs, count);
+}
+
+void front_end::process_array(const cf* const* transmit,
+                              const cf* far,
+                              cf* const* outputs,
+                              size_t count)
 {
     const flush_denormals fast;
     d_model->process(transmit, far, outputs, count);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
+#include "delay_equaliser.h"
 #include "kernel/stream/input_ring.h"
 #include "status_fields.h"
 #include <gnuradio/fdsic/canceller.h>
@@ -218,4 +219,12 @@ void bind_cancellers(py::module_& blocks, py::module_& kernels)
         blocks, "nlms_canceller", nlms_help.c_str()));
     bind_least_squares(py::class_<ls_canceller, canceller, ls_canceller::sptr>(
         blocks, "ls_canceller", ls_help.c_str()));
+
+    py::class_<delay_equaliser, gr::sync_block, gr::block, gr::basic_block,
+               std::shared_ptr<delay_equaliser>>(blocks, "delay_equaliser")
+        .def(py::init([](const std::vector<std::shared_ptr<canceller>>& members,
+                         int max_offset) {
+                 return gnuradio::make_block_sptr<delay_equaliser>(members, max_offset);
+             }),
+             "members"_a, "max_offset"_a);
 }

@@ -9,7 +9,7 @@ namespace {
 // GNU Radio stores both ends of a message connection as shared pointers. A hierarchical
 // block that is one of those ends would own itself, and never be freed.
 void forward_messages(const gr::basic_block_sptr& outer,
-                      const gr::basic_block_sptr& inner,
+                      const std::vector<gr::basic_block_sptr>& inside,
                       const std::string& in,
                       const std::string& out)
 {
@@ -17,8 +17,10 @@ void forward_messages(const gr::basic_block_sptr& outer,
     const gr::basic_block_sptr unowned(gr::basic_block_sptr(), outer.get());
     hierarchy.message_port_register_hier_in(pmt::intern(in));
     hierarchy.message_port_register_hier_out(pmt::intern(out));
-    hierarchy.msg_connect(unowned, in, inner, in);
-    hierarchy.msg_connect(inner, out, unowned, out);
+    for (const auto& inner : inside) {
+        hierarchy.msg_connect(unowned, in, inner, in);
+        hierarchy.msg_connect(inner, out, unowned, out);
+    }
 }
 
 } // namespace
@@ -38,7 +40,7 @@ PYBIND11_MODULE(fdsic_python, blocks)
                 "Choose the instruction set of kernels and blocks made from now on.");
 
     blocks.def("forward_messages", &forward_messages,
-               "Give a hierarchical block two message ports of a block inside it.");
+               "Give a hierarchical block two message ports of the blocks inside it.");
     bind_cancellers(blocks, kernels);
     bind_references(blocks, kernels);
     bind_simulation(blocks, kernels);

@@ -57,8 +57,9 @@ void bind_phase_noise(py::module_& blocks, py::module_& kernels)
 void bind_front_end(py::module_& blocks)
 {
     py::class_<kernel::echo>(blocks, "echo")
-        .def(py::init<double, double, double, double>(), "delay_ns"_a, "power_dbm"_a,
-             "phase_deg"_a = 0.0, "doppler_hz"_a = 0.0);
+        .def(py::init<double, double, double, double, int, int>(), "delay_ns"_a,
+             "power_dbm"_a, "phase_deg"_a = 0.0, "doppler_hz"_a = 0.0, py::kw_only(),
+             "antenna"_a = -1, "transmitter"_a = -1);
 
     using settings = kernel::front_end_settings;
     py::class_<settings>(blocks, "front_end_settings")
@@ -82,7 +83,10 @@ void bind_front_end(py::module_& blocks)
         .def_readwrite("loop_bandwidth", &settings::loop_bandwidth)
         .def_readwrite("synthesiser", &settings::synthesiser)
         .def_readwrite("carrier_offset_hz", &settings::carrier_offset_hz)
-        .def_readwrite("shared_with_transmitter", &settings::shared_with_transmitter);
+        .def_readwrite("shared_with_transmitter", &settings::shared_with_transmitter)
+        .def_readwrite("transmitters", &settings::transmitters)
+        .def_readwrite("antennas", &settings::antennas)
+        .def_readwrite("far_angle_deg", &settings::far_angle_deg);
     blocks.attr("SYNTHESISERS") = kernel::synthesisers();
     blocks.def("phase_noise_at", &kernel::phase_noise_at, "table"_a, "offset_hz"_a);
 

@@ -47,10 +47,11 @@ PYBIND11_MODULE(usrp_python, m)
 
     py::class_<transmit_gate, gr::block, gr::basic_block, std::shared_ptr<transmit_gate>>(
         m, "transmit_gate")
-        .def(py::init([](double rate, float scale, bool remember) {
-                 return gnuradio::make_block_sptr<transmit_gate>(rate, scale, remember);
+        .def(py::init([](double rate, float scale, bool remember, int streams) {
+                 return gnuradio::make_block_sptr<transmit_gate>(rate, scale, remember,
+                                                                 streams);
              }),
-             "rate"_a, "scale"_a, "remember"_a)
+             "rate"_a, "scale"_a, "remember"_a, "streams"_a = 1)
         .def("open", &transmit_gate::open, "time"_a)
         .def("finish", &transmit_gate::finish)
         .def("is_running", &transmit_gate::is_running)

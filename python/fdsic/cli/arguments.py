@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
+from .._types import MOST_ANTENNAS
 from .._units import parse_list, parse_number, parse_plain
 
 T = TypeVar("T")
@@ -77,12 +78,16 @@ def add_json(parser: Parser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object instead")
 
 
+def add_antennas(parser: Parser, meaning: str) -> None:
+    parser.add_argument("--antennas", type=whole(1, MOST_ANTENNAS), metavar="R", help=meaning)
+
+
 def add_delays(parser: Parser) -> None:
     parser.add_argument(
         "--ref-delays-ns",
         type=numbers,
         metavar="LIST",
-        help="one RF delay a reference: 0,33.3,66.7,100",
+        help="one RF delay per reference: 0,33.3,66.7,100",
     )
 
 

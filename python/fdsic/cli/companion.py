@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Open GNU Radio Companion with the blocks loaded.
 
-A flowgraph is a file, or the name of an example: simulation, link, live, packets, files.
+A flowgraph is a file, or the name of an example: simulation, link, mimo, live, packets, files.
 An example is copied to the present folder first, unless a copy is there.
 """
 

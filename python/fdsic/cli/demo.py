@@ -10,12 +10,14 @@ from .._files import refuse_overwriting
 from .._streaming import capture
 from .._streaming import run as run_flowgraph
 from ..ready_canceller import canceller
+from ..reports import plots
+from ..reports.tables import table
 from ..sim import ofdm_source, simulated_front_end
 from ..sim.experiment import SPREAD, Trial, residuals, two_paths
 from ..sim.front_end import PAPER_DELAYS_NS, PAPER_RATE, WALKERS, WALKERS_DRIFT_HZ
 from ..sim.motion import WANTED_DBM, tracked_residuals
-from . import plots, report
 from .arguments import Parser, add_json
+from .output import show
 
 _DELAY_NS, _NOISE_DBM = 83, -90
 _TRAIN = {"nlms": 2_000_000, "ls": 2192}
@@ -87,12 +89,12 @@ def run(args: argparse.Namespace) -> None:
     ]
     lines = [
         f"Echoes of -30 dBm at 0 ns and -40 dBm at {_DELAY_NS} ns leave, with frozen taps:\n",
-        *report.table(rows, ">>>>"),
+        *table(rows, ">>>>"),
         "\nWith three people walking about, 4 references leave, while they track:\n",
-        *report.table(moving_rows, ">>>"),
+        *table(moving_rows, ">>>"),
         f"\nThe spectrum before and after is in {args.output}",
     ]
-    report.show(
+    show(
         args.json,
         {"noise_dbm": _NOISE_DBM, "residual_dbm": results, "moving_room_dbm": moving},
         lines,

@@ -10,9 +10,9 @@ from typing import Any
 from tqdm import tqdm
 
 from .._files import written_whole
+from ..reports import plots
 from ..sim import paper
 from ..sim.experiment import SPREAD
-from . import plots
 from .arguments import Parser
 
 _METHODS = {"nlms": ("NLMS", "-", "o"), "ls": ("least squares", "--", "")}

@@ -2,31 +2,23 @@
 """The recordings that `cancel` and `diagnose` take, and the flags that say how to read them."""
 
 import argparse
+from typing import Any
 
-from .._units import split_list
-from ..offline import Options, Recording
-from ..recordings import RAW_NAMES, open_files
+from ..calls.inputs import format_names
+from ..offline import Options
 from ..recordings.stream import MOST_CHANNELS
-from .arguments import Parser, argument_type, positive, whole
-
-
-@argument_type
-def _formats(text: str) -> list[str]:
-    names = split_list(text.lower())
-    for name in names or [text]:
-        if name not in RAW_NAMES:
-            raise ValueError(f"{name!r} is none of {', '.join(RAW_NAMES)}")
-    return names
+from .arguments import Parser, add_antennas, argument_type, positive, whole
 
 
 def add_inputs(parser: Parser) -> None:
     add = parser.add_argument
     add("rx", metavar="RX", help="the antenna receiver; - for standard input")
     add("references", metavar="REF", nargs="*", default=[], help="the references")
+    add_antennas(parser, "the first R inputs or channels are antennas (default: 1)")
     add("--rate", type=positive, metavar="HZ", help="the sample rate, if no file has the right one")
     add(
         "--format",
-        type=_formats,
+        type=argument_type(format_names),
         default=[],
         metavar="TYPE",
         help="of raw files: cf32, cf64, sc16, sc8 or cu8; or a list, with one for each file",
@@ -58,24 +50,19 @@ def add_inputs(parser: Parser) -> None:
     )
 
 
-def open_recording(args: argparse.Namespace) -> Recording:
-    if args.planar and not args.channels:
-        raise ValueError("--planar needs --channels")
-    (antenna, *rest), *others = open_files(
-        [args.rx, *args.references], args.format, args.channels, args.planar
+def input_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The arguments that `cancel` and `diagnose` share."""
+    same = (
+        "antennas",
+        "references",
+        "ref_delays_ns",
+        "format",
+        "channels",
+        "planar",
+        "loop",
+        "max_offset",
+        "full_scale",
     )
-    if others and rest:
-        raise ValueError(
-            f"{args.rx} has {len(rest) + 1} channels; name the antenna's, as in {args.rx}:0"
-        )
-    references = rest or [stream for streams in others for stream in streams]
-    if not references:
-        raise ValueError(
-            f"{args.rx} has one channel, so a reference must be given too, "
-            "or --channels for a raw file"
-        )
-    return Recording(antenna, references, args.rate, args.loop)
-
-
-def reference_delays(args: argparse.Namespace, recording: Recording) -> tuple[float, ...] | None:
-    return args.ref_delays_ns or (None if args.references else recording.original.ref_delays_ns)
+    return {"antenna": args.rx, "sample_rate": args.rate} | {
+        name: vars(args)[name] for name in same
+    }

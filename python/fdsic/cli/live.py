@@ -12,21 +12,24 @@ from pathlib import Path
 import numpy as np
 
 from .._files import refuse_overwriting
-from ..diagnosis import Trials
+from .._types import MOST_REFERENCES
+from ..diagnosis import examine
 from ..offline import Options, Recording
 from ..ready_canceller import canceller
 from ..recordings import output_files
 from ..sim.front_end import PAPER_DELAYS_NS
 from ..usrp import Rig, profile_names, usrp_front_end
-from ..usrp.check import check_channels, listen
+from ..usrp.check import check_rig
 from ..usrp.experiment import Experiment, recording_names
-from ..usrp.waveform import prepared_ofdm, read_waveform
+from ..usrp.waveform import prepared_ofdm, read_waveforms
 from ..usrp.wiring import is_virtual
-from .arguments import Parser, add_canceller_options, numbers, plain, positive, whole
+from .arguments import Parser, add_antennas, add_canceller_options, numbers, plain, positive, whole
 from .live_report import StatusLine, show_check, show_result
 
 #: The virtual device radiates nothing, so it alone needs no frequency named.
 _VIRTUAL_FREQUENCY = 2.45e9
+#: In Hz. No radio is tuned below this on purpose.
+_LEAST_FREQUENCY = 1e4
 
 
 def configure(parser: Parser) -> None:
@@ -51,13 +54,20 @@ def configure(parser: Parser) -> None:
         help="the carrier; a real radio sends nothing without it",
     )
     add("--rate", type=positive, metavar="HZ", help="the sample rate (default: the rig's)")
+    add_antennas(parser, "receive on R antennas (default: 1)")
+    add(
+        "--transmitters",
+        type=whole(1, MOST_REFERENCES),
+        metavar="T",
+        help="transmit T separate streams (default: one per antenna)",
+    )
     add("--tx-file", metavar="FILE", help="play this recording in a loop, in place of OFDM")
     add("--tx-gain", type=plain, metavar="DB", help="default: the lowest")
     add(
         "--rx-gain",
         type=numbers,
         metavar="DB",
-        help="one for all, or a list, antenna first (default: the lowest)",
+        help="one for all, or a list, antennas first (default: the lowest)",
     )
     add(
         "--samples", type=whole(4096), metavar="K", help="stop after K samples (default: on Ctrl-C)"
@@ -84,6 +94,8 @@ def _delays(args: argparse.Namespace, rig: Rig, virtual: bool) -> tuple[float, .
     for given in (args.ref_delays_ns, rig.ref_delays_ns):
         if given is not None:
             return tuple(given)
+    if max(args.antennas or 1, args.transmitters or 1) > 1:
+        return ()
     if not virtual:
         raise ValueError(
             "give --ref-delays-ns, one for each auxiliary receiver, or --no-references"
@@ -107,6 +119,12 @@ def run(args: argparse.Namespace) -> int:
     virtual = is_virtual(args.device or rig.device)
     if not (args.freq or virtual):
         raise ValueError("--freq must name the frequency before anything is transmitted")
+    if args.freq and args.freq < _LEAST_FREQUENCY:
+        raise ValueError(
+            f"--freq is in hertz, so {args.freq:g} must be a slip; for "
+            f"{'gigahertz' if args.freq < 10 else 'megahertz'}, "
+            f"write {args.freq:g}{'G' if args.freq < 10 else 'M'}"
+        )
     delays = _delays(args, rig, virtual)
     recorded = (
         [f for name in recording_names(args.record) for f in output_files(name)]
@@ -121,8 +139,14 @@ def run(args: argparse.Namespace) -> int:
     )
 
     rate = args.rate or rig.sample_rate
-    waveform = read_waveform(args.tx_file, rate) if args.tx_file else prepared_ofdm()
-    max_offset = min(len(waveform) // 2, Options.max_offset)  # a loop later, it fits as well
+    antennas = args.antennas or 1
+    transmitters = args.transmitters or antennas
+    waveforms = (
+        read_waveforms(args.tx_file, rate, transmitters)
+        if args.tx_file
+        else np.array([prepared_ofdm(number) for number in range(transmitters)])
+    )
+    max_offset = min(waveforms.shape[1] // 2, Options.max_offset)  # a loop later, it fits as well
     front_end = usrp_front_end(
         args.device,
         rate,
@@ -133,21 +157,23 @@ def run(args: argparse.Namespace) -> int:
         rx_gain_db=args.rx_gain,
         tx_device=args.tx_device,
         ask=functools.partial(_ask_operator, virtual=virtual),
+        transmitters=transmitters,
+        antennas=antennas,
     )
     if args.check:
-        quiet, rows = (
-            listen(front_end, signal, max(len(delays), 1) + 1, count)
-            for signal, count in ((np.zeros(4096, np.complex64), 1 << 16), (waveform, 1 << 18))
+        checks, rows = check_rig(front_end, waveforms, delays)
+        options = Options(
+            delays * transmitters or None, max_offset=max_offset, full_scale=front_end.FULL_SCALE
         )
-        checks = check_channels(front_end, rows[:, : quiet.shape[1]], quiet, delays)
-        options = Options(delays or None, max_offset=max_offset, full_scale=front_end.FULL_SCALE)
-        return show_check(
-            checks, Trials(Recording.of(rows, front_end.sample_rate), options), args.json
-        )
+        examinations = [
+            examine(Recording.of(np.vstack([row, rows[antennas:]]), front_end.sample_rate), options)
+            for row in rows[:antennas]
+        ]
+        return show_check(checks, examinations, args.json)
 
     block = canceller(
         front_end.sample_rate,
-        delays,
+        (delays or (0.0,)) * transmitters,
         args.method,
         train_samples=args.train or 0,
         iq_imbalance=args.iq_imbalance,
@@ -159,9 +185,10 @@ def run(args: argparse.Namespace) -> int:
         track_phase=args.track_phase,
         undo_phase_noise=args.undo_phase_noise,
         full_scale=front_end.FULL_SCALE,
+        antennas=antennas,
     )
     experiment, line = (
-        Experiment(front_end, block, waveform, delays, args.samples, args.train),
+        Experiment(front_end, block, waveforms, delays, args.samples, args.train),
         StatusLine(block, front_end),
     )
     try:
@@ -176,5 +203,5 @@ def run(args: argparse.Namespace) -> int:
         raise RuntimeError("the run ended before there was anything to measure")
     if args.save_calibration:
         block.calibration(experiment.references()).save(args.save_calibration)
-    show_result(facts, args.json)
+    show_result(facts | {"files": list(map(str, recorded))}, args.json)
     return 0

@@ -8,16 +8,18 @@ import time
 from typing import Any
 
 from .._units import to_db
-from ..diagnosis import Trials, advise, measure_budget
+from ..diagnosis import Examination
 from ..ready_canceller import canceller
+from ..reports import diagnosis_report
+from ..reports.tables import power_rows, side_by_side, table
 from ..usrp import usrp_front_end
 from ..usrp.check import ChannelCheck
-from . import diagnosis_report, report
+from .output import show
 
 log = logging.getLogger(__name__)
 
 
-def show_check(checks: list[ChannelCheck], trials: Trials, as_json: bool) -> int:
+def show_check(checks: list[ChannelCheck], examinations: list[Examination], as_json: bool) -> int:
     def cell(value: float | None, unit: str) -> str:
         return "" if value is None else f"{value:.1f} {unit}"
 
@@ -28,7 +30,7 @@ def show_check(checks: list[ChannelCheck], trials: Trials, as_json: bool) -> int
             c.name,
             cell(c.level_dbfs, "dBFS"),
             cell(c.headroom_db, "dB"),
-            cell(c.snr_db, "dB") if c.name != "digital" else "",
+            cell(c.snr_db, "dB") if not c.name.startswith("digital") else "",
             cell(c.delay_ns, "ns"),
             cell(c.declared_delay_ns, "ns"),
             shared[c.shares_phase_noise],
@@ -37,13 +39,11 @@ def show_check(checks: list[ChannelCheck], trials: Trials, as_json: bool) -> int
     ]
     problems = [f"{check.name} {problem}" for check in checks for problem in check.problems]
     facts: dict[str, Any] = {"ok": not problems, "channels": list(map(dataclasses.asdict, checks))}
-    lines = [*report.table(rows, "<>>>>><"), "", *(problems or ["The rig looks ready."])]
-    if trials.offset is not None:
-        budget = measure_budget(trials, usrp_front_end.FULL_SCALE)
-        advice = advise(trials, budget)
-        facts["diagnosis"] = diagnosis_report.facts(budget, advice)
-        lines += ["", *diagnosis_report.lines(budget, advice)]
-    report.show(as_json, facts, lines)
+    lines = [*table(rows, "<>>>>><"), "", *(problems or ["The rig looks ready."])]
+    if any(examination.advice.explained for examination in examinations):
+        facts["diagnosis"] = diagnosis_report.facts(examinations)
+        lines += ["", *diagnosis_report.lines(facts["diagnosis"])]
+    show(as_json, facts, lines)
     return int(bool(problems))
 
 
@@ -59,10 +59,13 @@ class StatusLine:
         if time.monotonic() < self._due or status["antenna_power"] == 0:
             return
         self._due = time.monotonic() + (0.25 if self._terminal else 2)
+        depths = " / ".join(
+            f"{each['cancellation_db']:4.1f}" for each in status.get("antennas", [status])
+        )
         line = (
             f"in {to_db(status['antenna_power']):5.1f} "
             f"out {to_db(status['residual_power']):5.1f} dBFS  "
-            f"{status['cancellation_db']:4.1f} dB  {status['state']}, {status['condition']}  "
+            f"{depths} dB  {status['state']}, {status['condition']}  "
             f"O {events['overflows']} U {events['underflows']}"
             + " CLIPPING"
             * bool(events["rx_clipped_samples"] + events["tx_clipped_samples"])
@@ -80,8 +83,11 @@ class StatusLine:
 
 
 def show_result(facts: dict[str, Any], as_json: bool) -> None:
-    if not facts["aligned"] and facts["cancellation_db"] < 1:
-        log.warning("the references explain nothing of the antenna signal; try --check")
+    antennas = facts.get("antennas", [facts])
+    for number, own in enumerate(antennas):
+        if not own["aligned"] and own["cancellation_db"] < 1:
+            name = f"antenna {number}" if len(antennas) > 1 else "the antenna signal"
+            log.warning("the references explain nothing of %s; try --check", name)
     for side, advice in (("rx", "lower the gains"), ("tx", "lower the signal")):
         if count := facts[f"{side}_clipped_samples"]:
             log.warning("%d %s samples were clipped: %s", count, side.upper(), advice)
@@ -89,10 +95,12 @@ def show_result(facts: dict[str, Any], as_json: bool) -> None:
         log.warning("samples were lost or late; if the computer is the cause, lower --rate")
     rows = [
         ("radio", f"{facts['frequency'] / 1e6:.9g} MHz, {facts['sample_rate'] / 1e6:.9g} MS/s"),
-        *report.power_rows(facts, "dBFS"),
         *(
             (key, f"{facts[key]:,}")
             for key in ("samples", "overflows", "underflows", "retrainings")
         ),
     ]
-    report.show(as_json, facts, report.table(rows, "<<"))
+    rows += [("recorded", file) for file in facts["files"]]
+    powers = side_by_side([power_rows(own, "dBFS") for own in antennas])
+    note = "Powers are in dBFS: 0 is a tone at the receiver's full scale."
+    show(as_json, facts, [*table(rows, "<<"), "", *powers, "", note])

@@ -12,9 +12,10 @@ from .._types import MOST_REFERENCES
 from .._units import parse_list, parse_number, parse_plain, split_list
 from ..fdsic_python import PAPER_PHASE_NOISE, SYNTHESISERS, phase_noise_from_dbc
 from ..planning.planner import scene_of
+from ..reports.tables import table
 from ..sim.front_end import phase_noise_table
-from . import report
 from .arguments import Parser, add_json, argument_type, plain, positive, whole
+from .output import show
 
 
 @argument_type
@@ -181,7 +182,7 @@ def run(args: argparse.Namespace) -> None:
         for layout in layouts
     ]
     lines = [
-        *report.table(rows, ">>><<"),
+        *table(rows, ">>><<"),
         f"\nThe noise floor is {args.noise_dbm:g} dBm, "
         f"and the signal of interest {args.wanted_dbm:g} dBm. "
         f"Cables have a velocity factor of {args.velocity_factor:g}.",
@@ -190,7 +191,7 @@ def run(args: argparse.Namespace) -> None:
     enough = next(n for n, layout in enumerate(layouts, 1) if layout.residual_dbm < best + 0.5)
     if enough < len(layouts):
         lines.append(f"More than {enough} would gain less than 0.5 dB.")
-    report.show(
+    show(
         args.json,
         {
             "phase_noise": None if args.synthesiser else noise,

@@ -1,8 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What limits the cancellation in a recording, and what to do about it."""
+"""Finding out what limits the cancellation in a recording, and what would help."""
 
 from .advice import Advice, advise
 from .budget import Budget, measure_budget
+from .examination import Examination, choose_options, examine
 from .trials import Trials
 
-__all__ = ["Advice", "Budget", "Trials", "advise", "measure_budget"]
+__all__ = [
+    "Advice",
+    "Budget",
+    "Examination",
+    "Trials",
+    "advise",
+    "choose_options",
+    "examine",
+    "measure_budget",
+]

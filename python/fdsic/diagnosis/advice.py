@@ -3,57 +3,60 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from .._echoes import Echo, find_echoes
-from .._measure import occupancy
+from .._echoes import Echo
 from .._units import to_db
 from ..planning.planner import METRES_PER_NS
 from .budget import Budget
+from .choice import best_choice
 from .trials import Choice, Trials
 
 _VELOCITY_FACTOR = 0.66
-#: In samples.
-_TOGETHER = 16
+#: The longest delay line that is advised: 100 m of cable, or so many samples at an unknown rate.
+_LONGEST_LINE_NS, _LONGEST_LINE_SAMPLES = 500, 16
+#: Below so many dB of cancellation, it is in doubt whether the rest is another station.
+_DOUBTFUL_DB = 10
 
 
 @dataclass(frozen=True)
 class Advice:
-    #: Words for `fdsic cancel` or `fdsic live`.
+    #: The options that help, and the words for `fdsic cancel` or `fdsic live`.
+    choice: Choice
     flags: list[str]
     #: Antenna over output: with those flags, and with none.
     expected_db: float
     default_db: float
     #: For each cause that shows.
     remedies: dict[str, str]
+    #: A sentence for each thing that was found out about the streams.
+    findings: dict[str, str]
+    explained: bool = True
+
+
+def nothing_explained(is_too_short: bool) -> Advice:
+    remedy = (
+        "record for longer: too few samples have references"
+        if is_too_short
+        else "check that these are the right files, their --format, and whether they were "
+        "recorded more than --max-offset apart"
+    )
+    return Advice(frozenset(), [], 0, 0, {"unexplained": remedy}, {}, False)
 
 
 def _flag(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 
-def echoes_of(trials: Trials) -> list[Echo]:
-    """With delays in samples after the earliest reference."""
-    plain = trials.run(trials.advised() & {"track_phase"}).calibration
-    # Streams that are so nearly aligned were recorded together, and the offset is an echo's.
-    offset = trials.offset if trials.offset and abs(trials.offset) <= _TOGETHER else 0
-    in_samples = replace(plain, sample_rate=1e9, ref_delays_ns=tuple(trials.lags + offset))
-    return find_echoes(in_samples, occupancy(trials.recording.excerpt[0]))
-
-
-def _delay_line(trials: Trials) -> str:
+def _delay_line(trials: Trials, echo: Echo | None) -> str:
     """An echo's phase noise grows with its distance from the nearest reference."""
     rate = trials.recording.rate
-    worst = max(
-        echoes_of(trials), key=lambda e: e.power * abs(trials.lags - e.delay).min(), default=None
-    )
-    if worst is None or abs(trials.lags - worst.delay).min() < 0.1:
+    longest = _LONGEST_LINE_NS * 1e-9 * rate if rate else _LONGEST_LINE_SAMPLES
+    if not (echo and 0 < echo.delay <= longest and abs(trials.lags - echo.delay).min() >= 0.1):
         return "a quieter oscillator, or one that all receivers share"
     if not rate:
-        return f"a further reference, {worst.delay:.1f} samples behind the earliest"
-    ns = worst.delay / rate * 1e9
-    if ns < 0:
-        return f"a reference with {-ns:.0f} ns less delay than the earliest"
+        return f"a further reference, {echo.delay:.1f} samples behind the earliest"
+    ns = echo.delay / rate * 1e9
     cable = ns * METRES_PER_NS * _VELOCITY_FACTOR
     return (
         f"a further reference on a delay line of {ns:.0f} ns more than the earliest "
@@ -61,34 +64,71 @@ def _delay_line(trials: Trials) -> str:
     )
 
 
-def _phase_remedy(trials: Trials, choice: Choice) -> str:
+def _phase_remedy(trials: Trials, choice: Choice, echo: Echo | None) -> str:
     if "track_phase" in choice:
         return "--track-phase; better, a reference receiver on the antenna receiver's oscillator"
-    return "--undo-phase-noise; better, " * ("undo_phase_noise" in choice) + _delay_line(trials)
+    return "--undo-phase-noise; better, " * ("undo_phase_noise" in choice) + _delay_line(
+        trials, echo
+    )
+
+
+def _findings(trials: Trials, budget: Budget) -> dict[str, str]:
+    rate, carrier = trials.recording.rate, trials.state.get("carrier_offset", [0])[0]
+    size = f"{carrier * rate:.6g} Hz" if rate else f"{carrier:.3g} cycles per sample"
+    found = {
+        "carrier_offset": carrier and f"There is a carrier offset of {size}. It is removed.",
+        "clock_offset": trials.clock_offset
+        and f"The sample clocks are {1e6 * abs(trials.clock_offset):.1f} ppm apart.",
+        "iq_swapped": trials.state.get("iq_swapped", [0])[0]
+        and "I and Q are exchanged. That is allowed for.",
+        "slips": trials.slips
+        and f"The streams slip against each other; slips seen: {trials.slips}.",
+        "gain_steps": budget.causes["gain_steps"]
+        and f"The gain or the phase steps; gain steps seen: {trials.gain_steps}.",
+        "dac_clipping": budget.causes["dac_clipping"]
+        and "I and Q are clipped in the DAC, each by itself.",
+    }
+    return {key: text for key, text in found.items() if isinstance(text, str)}
 
 
 def advise(trials: Trials, budget: Budget) -> Advice:
-    choice, causes, rate = trials.advised(), budget.causes, trials.recording.rate
+    choice, causes, rate = best_choice(trials), budget.causes, trials.recording.rate
 
     def flag_or_none(*options: str) -> str:
         return next(
             (_flag(option) for option in options if option in choice),
-            "too small to be worth a flag",
+            "no flag would take enough of it away",
         )
 
     doppler = trials.run(choice).doppler * (rate or 0)
+    expected_db = trials.forecast_db(choice)
     latest = trials.further_lags + 12
     raise_db = to_db(causes["reference_noise"] / (0.12 * causes["noise_and_wanted"]))
     in_antenna, in_references = budget.clipped_shares
     remedies: dict[str, Callable[[], str]] = {
-        "noise_and_wanted": lambda: "this is what should be left",
+        "noise_and_wanted": lambda: (
+            "this is what should be left"
+            if expected_db >= _DOUBTFUL_DB
+            else "it shows no sign of our transmission; if no other station is this loud, "
+            "a transmitter may lack its reference"
+        ),
         "reference_noise": lambda: (
             f"raise the references by {math.ceil(raise_db)} dB, with less attenuation"
             if causes["reference_noise"] > 0.4 * causes["noise_and_wanted"]
             else "it costs about a decibel or less"
         ),
-        "phase_noise": lambda: _phase_remedy(trials, choice),
+        "phase_noise": lambda: _phase_remedy(trials, choice, budget.noisy_echo),
         "amplifier": lambda: flag_or_none("nonlinear"),
+        "dac_clipping": lambda: (
+            "scale the transmit signal down" + "; or --nonlinear" * ("nonlinear" in choice)
+        ),
+        "slips": lambda: (
+            "cancel follows them; to be rid of them, lower the sample rate or use timestamps"
+        ),
+        "gain_steps": lambda: "cancel follows them; to be rid of them, switch the AGC off",
+        "clock_offset": lambda: "tracked by default; better, give the radios one 10 MHz reference",
+        "dc_drift": lambda: "tracked by default; switch the receiver's DC correction off",
+        "unexplained": lambda: "it goes with our transmission, but fits none of the models",
         "images": lambda: flag_or_none("iq_imbalance", "nonlinear"),
         "motion": lambda: (
             "tracked by default, so do not freeze the taps"
@@ -108,10 +148,11 @@ def advise(trials: Trials, budget: Budget) -> Advice:
             else f"lower the references' gain: {100 * in_references:.2g} % are at the rails"
         ),
     }
-    expected_db = trials.forecast_db(choice)
     return Advice(
+        choice,
         [_flag(option) for option in sorted(choice)],
         expected_db,
-        trials.forecast_db(frozenset()) if choice else expected_db,
+        trials.forecast_db(frozenset()),
         {cause: remedy() for cause, remedy in remedies.items() if causes[cause] > 0},
+        _findings(trials, budget),
     )

@@ -2,36 +2,41 @@
 """Splitting what a plain canceller leaves into its causes.
 
 Each cause that a model can take is what the fullest model leaves more without that part.
-What even that leaves is split by how it follows the signal.
+Any other cause needs evidence of its own. What then remains is unexplained, or is noise.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._measure import share_following
-from .._types import Array, Reals, Samples
-from .trials import Choice, Trial, Trials
+from .._echoes import Echo
+from .._types import Array, Samples
+from . import evidence
+from .trials import Choice, Taps, Trial, Trials
 
 NAMES = {
     "noise_and_wanted": "noise and signal of interest",
     "reference_noise": "the references' own noise",
     "phase_noise": "phase noise",
     "amplifier": "amplifier distortion",
+    "dac_clipping": "clipping in the DAC",
     "images": "receiver images",
     "motion": "motion",
+    "slips": "slips between the streams",
+    "gain_steps": "gain steps",
+    "clock_offset": "a sample clock offset",
+    "dc_drift": "a drifting DC offset",
     "long_echoes": "echoes beyond the span",
     "clipping": "clipping",
+    "unexplained": "unexplained",
 }
 PHASE_OPTIONS = frozenset({"track_phase", "undo_phase_noise"})
 #: A difference below this share of what is left may be chance.
 _LEAST_SHARE = 0.05
-#: The same for phase noise, which takes the blame for all that the models miss.
-_LEAST_PHASE_SHARE = 0.25
-#: Enough to find the floor at the very edge of the band, past the skirts of the phase noise.
-_BINS = 512
-#: Samples at exactly the largest value of I or Q that are a rail.
-_RAIL_HITS = 4
+#: The same for what is found by how it follows the signal, which is less exact.
+_LEAST_FOLLOWING_SHARE = 0.25
+#: The receive filter spreads an echo's phase noise, so that this much less is in quadrature.
+_SPREAD = 3
 
 
 @dataclass(frozen=True)
@@ -40,121 +45,147 @@ class Budget:
     #: By the keys of NAMES; 0 for a cause that does not show.
     causes: dict[str, float]
     #: Of the scored samples, in the antenna and in any reference.
-    clipped_shares: tuple[float, float]
+    clipped_shares: tuple[float, float] = (0, 0)
     #: With every model that helps but the phase stages.
-    linear: Trial
+    linear: Trial | None = None
+    #: The echo whose phase noise shows most, unless all echoes turn together.
+    noisy_echo: Echo | None = None
 
     @property
     def largest(self) -> str:
         return max(self.causes, key=self.causes.__getitem__)
 
 
-def _at_rails(row: Samples, full_scale: float | None) -> Array:
-    parts = row.view(np.float32).reshape(-1, 2)
-    rails = [(parts == end) for end in (parts.min(), parts.max())]
-    # A constellation's own levels are met more often than that.
-    hit = [rail for rail in rails if _RAIL_HITS <= rail.sum() < len(row) / 2]
-    beyond = abs(parts) >= (full_scale or np.inf)
-    return np.asarray(np.any([beyond, *hit], axis=(0, 2)))
-
-
-def _floors(references: Samples) -> Reals:
-    """The lowest level in each one's spectrum, of what the others do not have too.
-
-    It is by the median over time, so that a symbol's edges do not count.
-    """
-    window, count = np.blackman(_BINS), min(references.shape[1], 1 << 17) // _BINS * _BINS
-    segments = references[:, :count] - references.mean(axis=1, keepdims=True)
-    spectra = np.fft.fft(segments.reshape(len(references), -1, _BINS) * window).transpose(2, 0, 1)
-    # OpenBLAS 0.3.21 reads past the end of a strided complex vector, and may crash.
-    spectra = np.ascontiguousarray(spectra)
-    if spectra.shape[2] >= 8 * len(references):
-        gram = spectra @ spectra.conj().transpose(0, 2, 1)
-        ridge = (1e-12 * abs(gram).max() + 1e-60) * np.eye(len(references))
-        inverse = np.linalg.inv(gram + ridge)
-        spectra = inverse @ spectra / np.diagonal(inverse, 0, 1, 2)[..., None]
-    levels = np.median(abs(spectra) ** 2, axis=2) / np.sum(window**2) / np.log(2)
-    return np.asarray(np.sort(levels, axis=0)[:3].mean(axis=0))
-
-
 def _reference_noise(trials: Trials, trial: Trial, additive: float) -> float:
     """Their floor, through the taps. A signal that fills the band hides a single one's."""
     references = trials.rows[1:]
-    floors = _floors(references)
+    if references.shape[1] < 2048:
+        return 0.0
     taps = trial.calibration.taps[: len(references)]
-    power = float(floors @ np.sum(abs(taps) ** 2, axis=1))
+    power = float(evidence.floors(references) @ np.sum(abs(taps) ** 2, axis=1))
     return min(power, additive) if power < 2 * additive else 0.0
 
 
-def _additive(trials: Trials, choice: Choice, sound: Array) -> float:
-    """What is left whether or not the transmitter is loud at that instant."""
-    trial = trials.run(choice)
-    left: Array = trial.output * sound
-    if "track_phase" in choice:  # which takes some of what is in quadrature
-        left = 2**0.5 * (left * trial.regenerated.conj()).real / (abs(trial.regenerated) + 1e-30)
-    part = slice(1 << 18)
-    following = max(
-        share_following(left[part], signal[part], lags)
-        for signal, lags in ((trial.regenerated, range(-2, 3)), (trials.rows[1], range(-4, 20)))
+def _phase_noise(
+    trials: Trials, linear: Trial, sound: Array, following: float
+) -> tuple[float, Echo | None]:
+    """following: the power that goes with the transmission, of which this is a part."""
+    left = linear.output[sound]
+    common = evidence.quadrature_excess(left, linear.regenerated[sound])
+    if common > following / 2:
+        return common, None
+    own, echo = max(
+        (
+            (evidence.quadrature_excess(left, signal[sound]), echo)
+            for echo, signal in trials.echo_signals(linear)
+        ),
+        key=lambda pair: pair[0],
+        default=(0.0, None),
     )
-    return float(np.mean(abs(left[sound]) ** 2)) * max(1 - following, 0.01)
+    if own <= 1.2 * common:
+        own, echo = common, None
+    return min(_SPREAD * own, max(following, own)), echo
 
 
-def measure_budget(trials: Trials, full_scale: float | None) -> Budget:
+def _kind_of_change(trials: Trials, frozen: Trial, tracked: Trial) -> str:
+    """Why fixed taps do worse than the tracker."""
+    if trials.slips:
+        return "slips"
+    if trials.gain_steps:
+        return "gain_steps"
+    if trials.clock_offset:
+        return "clock_offset"
+    slow = evidence.slow_share(frozen.output - tracked.output)
+    return "dc_drift" if slow > max(0.5, 10 * evidence.slow_share(trials.rows[1])) else "motion"
+
+
+def _without_clipping(
+    trials: Trials, full_scale: float | None
+) -> tuple[Trials, Array, tuple[float, float]]:
+    """The trials with nothing learnt at the rails, the samples off them, and the shares on them."""
+
     def at_rails(number: int, row: Samples) -> Array:
-        return _at_rails(row, full_scale if number == 0 else None)
+        return evidence.at_rails(row, full_scale if number == 0 else None)
 
     rails = [at_rails(*numbered) for numbered in enumerate(trials.rows)]
     in_references = np.any(rails[1:], axis=0)
     sound = ~(rails[0] | (np.convolve(in_references, np.ones(17), "same") > 0))
-    as_recorded = trials
-    if sound.mean() < 0.1:
-        sound[:] = True
-    elif not sound.all():
-        trials = trials.without(at_rails)
+    shares = float(rails[0].mean()), float(in_references.mean())
+    plain = trials.run(frozenset())
+    # A digital signal with few levels meets its peak too, but is cancelled there as elsewhere.
+    if sound.all() or sound.mean() < 0.1 or plain.power(~sound) < 2 * plain.power(sound):
+        return trials, np.ones(len(sound), bool), (0, 0)
+    return trials.without(at_rails), sound, shares
+
+
+def measure_budget(as_recorded: Trials, full_scale: float | None) -> Budget:
+    trials, sound, clipped_shares = _without_clipping(as_recorded, full_scale)
+    unclipped, full = sound, trials.fullest()
+    if trials.slips or trials.gain_steps:
+        sound = sound & evidence.calm(trials.run(full & PHASE_OPTIONS).output)
+    # In a still room, taps that have seen all the samples are spared the tracker's first
+    # meeting with each part of the band.
+    plain: Choice = frozenset()
+    is_still = trials.run(plain, Taps.MEAN).power(sound) < trials.run(plain).power(sound) / (
+        1 + _LEAST_SHARE
+    )
+    taps = Taps.MEAN if is_still else Taps.TRACKED
+
+    def left(choice: Choice, how: Taps = taps, long: bool = True) -> float:
+        return trials.run(choice, how, long).power(sound)
+
+    def more(power: float, than: float, chance: float = 0) -> float:
+        excess = power - (1 + chance) * than
+        return excess if excess > _LEAST_SHARE * than else 0.0
+
     # An option that gains nothing only adds noise of its own.
-    full = trials.fullest()
     for option in sorted(full):
-        if trials.run(full - {option}).power(sound) < (1 + _LEAST_SHARE) * trials.run(full).power(
-            sound
-        ):
+        if left(full - {option}) < (1 + _LEAST_SHARE) * left(full):
             full -= {option}
-    best, linear = trials.run(full), trials.run(full - PHASE_OPTIONS)
+    best, linear = trials.run(full, taps), trials.run(full - PHASE_OPTIONS, taps)
+    causes = dict.fromkeys(NAMES, 0.0)
 
-    def more(trial: Trial, than: Trial, chance: float = 0) -> float:
-        excess = trial.power(sound) - (1 + chance) * than.power(sound)
-        return excess if excess > _LEAST_SHARE * than.power(sound) else 0.0
-
-    additive = _additive(trials, full, sound)
-    conjugated = (
-        trials.run(full - {"nonlinear"} | {"iq_imbalance"}) if "nonlinear" in full else best
+    additive = trials.additive(full, taps, sound)
+    following = max(linear.power(sound) - additive, 0)
+    phase_noise, noisy_echo = _phase_noise(trials, linear, sound, following)
+    additive = max(min(additive, linear.power(sound) - phase_noise), 0.01 * additive)
+    unexplained = min(following - phase_noise, left(full) - additive)
+    for name, power in (("phase_noise", phase_noise), ("unexplained", unexplained)):
+        causes[name] = power if power > _LEAST_FOLLOWING_SHARE * additive else 0.0
+    noise = _reference_noise(
+        trials, trials.run(full - PHASE_OPTIONS - {"nonlinear"}, taps), additive
     )
-    phase_noise = linear.power(sound) - additive
+    causes["noise_and_wanted"] = max(additive - noise, _LEAST_SHARE * additive)
+    causes["reference_noise"] = noise if noise > _LEAST_SHARE * additive else 0.0
+
     frozen = min(
-        (trials.run(full, frozen=True, tracked=tracked) for tracked in (False, True)),
-        key=lambda trial: trial.power(sound),
+        (trials.run(full, how) for how in (Taps.TRAINED, Taps.FROZEN)),
+        key=lambda t: t.power(unclipped),
     )
-    reference_noise = _reference_noise(
-        trials, trials.run(full - PHASE_OPTIONS - {"nonlinear"}), additive
+    chance = 2 * np.count_nonzero(frozen.calibration.taps) / trials.training
+    # Frozen taps also miss what the signal had yet to show them, but the mean channel does not.
+    change = min(
+        more(frozen.power(unclipped), left(full), chance),
+        30 * more(trials.run(full, Taps.MEAN).power(unclipped), left(full)),
     )
-    motion = more(frozen, best, 2 * np.count_nonzero(frozen.calibration.taps) / trials.training)
-    unmirrored = full - {"nonlinear", "iq_imbalance"}
+    if trials.slips or trials.gain_steps:
+        change = max(change, more(trials.run(full, Taps.MEAN).power(unclipped), left(full)))
+    causes[_kind_of_change(trials, frozen, best)] = change
+
+    if "nonlinear" in full:
+        conjugated = trials.run(full - {"nonlinear"} | {"iq_imbalance"}, taps)
+        in_dac = any(
+            evidence.is_clipped_in_i_and_q(conjugated.output - best.output, row)
+            for row in trials.rows[1:]
+        )
+        causes["dac_clipping" if in_dac else "amplifier"] = more(
+            conjugated.power(sound), left(full)
+        )
     # Frozen taps compare more exactly, where they can be used.
-    images = more(
-        trials.run(unmirrored, frozen=not motion),
-        trials.run(unmirrored | {"iq_imbalance"}, frozen=not motion),
-    )
-    causes = {
-        "noise_and_wanted": max(additive - reference_noise, _LEAST_SHARE * additive),
-        "reference_noise": reference_noise if reference_noise > _LEAST_SHARE * additive else 0.0,
-        "phase_noise": phase_noise if phase_noise > _LEAST_PHASE_SHARE * additive else 0.0,
-        "amplifier": more(conjugated, best),
-        "images": images,
-        "motion": motion,
-        "long_echoes": more(trials.run(full, long=False), best),
-        "clipping": as_recorded.run(full).power() - best.power(sound),
-    }
-    if causes["clipping"] < _LEAST_SHARE * best.power(sound):
-        causes["clipping"] = 0.0
+    unmirrored, how = full - {"nonlinear", "iq_imbalance"}, taps if change else Taps.MEAN
+    causes["images"] = more(left(unmirrored, how), left(unmirrored | {"iq_imbalance"}, how))
+    causes["long_echoes"] = more(left(full, long=False), left(full))
+    if trials is not as_recorded:
+        causes["clipping"] = more(as_recorded.run(full, taps).power(), left(full))
     antenna = float(np.mean(abs(trials.rows[0]) ** 2, dtype=float))
-    return Budget(antenna, causes, (float(rails[0].mean()), float(in_references.mean())), linear)
+    return Budget(antenna, causes, clipped_shares, linear, noisy_echo)

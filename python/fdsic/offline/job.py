@@ -48,6 +48,8 @@ class Options:
 class Outcome:
     antenna: Curve
     output: Curve
+    #: What the block would have put out.
+    first_pass: Curve
     #: The samples that the figures are taken over.
     scored: tuple[int, int]
     #: Of all the antenna's samples.
@@ -112,6 +114,7 @@ class Job:
         if delays is not None and len(delays) != count:
             raise ValueError(f"--ref-delays-ns gives {len(delays)} delays for {count} references")
         self._recording, self._options = recording, options
+        self.length = recording.original.length
         self.design = Design.of(
             recording.rate,
             delays or [None] * count,
@@ -219,6 +222,7 @@ class Job:
         return Outcome(
             antenna,
             output,
+            passes.first_pass,
             (start, end),
             share,
             alignment.offset,

@@ -17,6 +17,7 @@ import numpy as np
 from .._design import Design
 from .._measure import finite
 from .._types import Samples
+from .curve import Curve, bin_edges
 from .recording import Recording
 from .splice import is_uneven, splice
 from .survey import Alignment
@@ -62,6 +63,7 @@ class Passes:
         self.covered = recording.covered(self.offset)
         #: How fast the channel moved while the taps followed it.
         self.doppler = 0.0
+        self.first_pass = Curve(bin_edges(recording.antenna.length, []))
         self._held: deque[Samples] = deque()
         self._held_from = self._made = 0
         self._again_at = list(_AGAIN_AFTER)
@@ -111,6 +113,7 @@ class Passes:
         self.core.process_into(list(rows), cleaned)
         self._status = now = self.core.status()
         self._held.append(cleaned[max(now["delay"] - position, 0) :])
+        self.first_pass.add(self._held[-1])
         self._made += len(self._held[-1])
         self._marks.append((self._made, now))
         self.doppler = now["doppler"] or self.doppler

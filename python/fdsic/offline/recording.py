@@ -88,13 +88,15 @@ class Recording:
         references: list[Stream],
         rate: float | None = None,
         loop: bool = False,
+        reading: "threading.Lock | None" = None,
     ) -> None:
+        """reading: the lock of other recordings that have some of these streams."""
         if not 1 <= len(references) <= MOST_REFERENCES:
             raise ValueError(
                 f"from 1 to {MOST_REFERENCES} references are needed, not {len(references)}"
             )
         streams = [antenna, *references]
-        self.original, self.loop, self._reading = antenna, loop, threading.Lock()
+        self.original, self.loop, self._reading = antenna, loop, reading or threading.Lock()
         self.rate = _common_rate(streams, rate)
         _warn_of_tunings(streams)
         streams = [replace(s, gaps=[g for g in s.gaps if 0 < g[0] < s.length]) for s in streams]

@@ -77,24 +77,31 @@ def open_raw(path: Path, kind: str, channels: int = 1, planar: bool = False) -> 
     return streams
 
 
-def _sizes_as_cf32(path: Path) -> Array:
+def _sizes(path: Path, part: str = "<f4") -> Array:
     """Of some values that are not zero, in order, with NaN last."""
     middle = path.stat().st_size // 32 * 16
-    values = np.concatenate([np.fromfile(path, "<f4", 4096, offset=at) for at in (0, middle)])
+    values = np.concatenate([np.fromfile(path, part, 4096, offset=at) for at in (0, middle)])
     with np.errstate(invalid="ignore"):
         return np.sort(abs(values[values != 0]))
 
 
+def looks_like_cf64(path: Path) -> bool:
+    return not looks_like_cf32(path) and _are_plausible(_sizes(path, "<f8"), 1e4)
+
+
 def looks_like_cf32(path: Path) -> bool:
-    """Read as single precision, any other type gives sizes spread over many decades."""
-    sizes = _sizes_as_cf32(path)
+    return _are_plausible(_sizes(path), 1e7)
+
+
+def _are_plausible(sizes: Array, spread: float) -> bool:
+    """Samples that are read as the wrong type have sizes spread over many decades."""
     if not len(sizes):
         return False
     low, high = (float(sizes[int(share * len(sizes))]) for share in (0.1, 0.9))
-    return 1e-14 < low <= high < min(1e9, 1e7 * low)
+    return 1e-14 < low <= high < min(1e9, spread * low)
 
 
 def is_absurd_as_cf32(path: Path) -> bool:
-    sizes = _sizes_as_cf32(path)
+    sizes = _sizes(path)
     with np.errstate(invalid="ignore"):
         return bool(np.count_nonzero((sizes > 1e-25) & (sizes < 1e15)) < 0.75 * len(sizes))

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from . import arrays, binary, file_meta, matlab, sigmf_files, text, wav
 from .pipes import STANDARD_INPUT, Spool
-from .stream import NotComplexError, Stream
+from .stream import NotComplexError, Stream, deinterleaved
 from .variables import Chooser, Variables
 
 _Opener = Callable[[Path], Variables | list[Stream]]
@@ -25,6 +25,8 @@ _BY_NAME: dict[str, _Opener] = {
     ".wav": wav.open_wav,
     **dict.fromkeys([".csv", ".tsv", ".txt"], text.open_text),
 }
+#: The last selector, for one real channel that has I and Q in turn.
+_INTERLEAVED = "interleaved"
 #: Extensions that promise something other than raw samples.
 STRUCTURED = set(_BY_NAME)
 _COMPRESSED = (b"\x1f\x8b\x08\0", b"\x1f\x8b\x08\x08", b"\xfd7zXZ\0", b"\x28\xb5\x2f\xfd")
@@ -143,6 +145,10 @@ def _raw_kind(given: _Input) -> str:
         raise NotComplexError
     if given.named_kind not in (None, "cf32"):
         return str(given.named_kind)
+    if binary.looks_like_cf64(given.path):
+        raise ValueError(
+            "its values are those of double precision; give --format cf64, or cf32 to insist"
+        )
     if given.named_kind:
         if binary.is_absurd_as_cf32(given.path):
             log.warning("%s: its values are not like cf32; if it is not, give --format", given.name)
@@ -155,7 +161,7 @@ def _raw_kind(given: _Input) -> str:
 
 
 def _select(content: Variables | list[Stream], given: _Input) -> list[Stream]:
-    selectors = given.selectors
+    selectors = [selector for selector in given.selectors if selector != _INTERLEAVED]
     if isinstance(content, dict):
         chooser = Chooser(content, str(given.name))
         if selectors and (selectors[0] in content or not selectors[0].isdecimal()):
@@ -168,7 +174,20 @@ def _select(content: Variables | list[Stream], given: _Input) -> list[Stream]:
         if not selector.isdecimal() or int(selector) >= len(content):
             raise ValueError(f"it has no channel {selector!r}, only 0 to {len(content) - 1}")
         content = [content[int(selector)]]
-    return content
+    if _INTERLEAVED not in given.selectors:
+        return content
+    if not all(stream.is_real for stream in content):
+        raise ValueError(f"it holds I and Q already, so leave out :{_INTERLEAVED}")
+    return list(map(deinterleaved, content))
+
+
+def refuse_real(stream: Stream) -> None:
+    """A transmit signal may be real, but not what a receiver gives."""
+    if stream.is_real:
+        raise ValueError(
+            f"cannot read {stream.name}: {NotComplexError()}; if it has I and Q in turn, "
+            f"name it {stream.name}:{_INTERLEAVED}"
+        )
 
 
 def _open(given: _Input, channels: int, planar: bool, spool: Spool) -> list[Stream]:
@@ -191,12 +210,13 @@ def open_files(
     formats: Sequence[str] = (),
     channels: int | None = None,
     planar: bool = False,
+    antennas: int = 1,
 ) -> list[list[Stream]]:
     """Every channel that each spec names. Any fault is a ValueError that names the file.
 
     formats: the type of raw files, or of each file.
     channels, planar: the layout of the raw files that have a channel picked. If none has,
-        of a file that stands alone, or else of all but the first, which is the antenna's.
+        of a file that stands alone, or else of all but a lone antenna's, which is the first.
     """
     inputs = []
     for spec in specs:
@@ -211,11 +231,15 @@ def open_files(
     any_picked = any(given.selectors for given in inputs if not given.opener)
     opened = []
     for given in inputs:
-        several = given.selectors or not (any_picked or (given is inputs[0] and len(inputs) > 1))
+        is_lone_antenna = given is inputs[0] and len(inputs) > 1 and antennas == 1
+        several = given.selectors or not (any_picked or is_lone_antenna)
         with _naming(given.spec):
             opened.append(_open(given, (channels or 1) if several else 1, planar, spool))
     return opened
 
 
 def open_streams(spec: str, raw_format: str | None = None) -> list[Stream]:
-    return open_files([spec], [raw_format] if raw_format else [])[0]
+    """One file's channels, of which the first must be complex."""
+    (streams,) = open_files([spec], [raw_format] if raw_format else [])
+    refuse_real(streams[0])
+    return streams

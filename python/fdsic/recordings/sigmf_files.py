@@ -25,6 +25,8 @@ META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 #: Of the fields that begin with "fdsic:".
 EXTENSION_VERSION = "1.0.0"
+#: The same for a recording that has "fdsic:antennas".
+_ARRAY_VERSION = "1.1.0"
 
 #: Extensions that we know not to change the meaning of the samples.
 _DESCRIPTIVE = ("fdsic", "antenna", "capture_details", "signal", "spatial", "traceability")
@@ -172,6 +174,7 @@ def _recording(find: _Finder, stem: str) -> tuple[list[Stream], bool]:
     for stream in streams:
         stream.files = [meta.path, data.path]
         stream.ref_delays_ns = tuple(info.get("fdsic:ref_delays_ns", ())) or None
+        stream.antennas = info.get("fdsic:antennas")
         stream.full_scale = (
             full_scale_of(4 * kind["sample_size"]) if kind["is_fixedpoint"] else None
         )
@@ -273,13 +276,14 @@ def describe(rate: float | None, channels: int, known: dict[str, Any]) -> bytes:
     given = known.get("global", {})
     listed = given.get("core:extensions", [])
     others = [e for e in listed if isinstance(e, dict) and e["name"] != "fdsic"]
+    version = _ARRAY_VERSION if "fdsic:antennas" in given else EXTENSION_VERSION
     info = given | {
         "core:datatype": "cf32_le",
         "core:num_channels": channels,
         "core:recorder": "gr-fdsic",
         "core:extensions": [
             *others,
-            {"name": "fdsic", "version": EXTENSION_VERSION, "optional": True},
+            {"name": "fdsic", "version": version, "optional": True},
         ],
         **({"core:sample_rate": rate} if rate else {}),
     }

@@ -2,7 +2,7 @@
 """What every format is turned into."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from .._types import Array, Samples
 
-#: The antenna and 16 references, with room for channels that are not used.
+#: The antennas and 16 references, with room for channels that are not used.
 MOST_CHANNELS = 256
 #: Formats that cannot be read in pieces are refused beyond this size in memory.
 MOST_BYTES_IN_MEMORY = 1 << 31
@@ -26,7 +26,12 @@ class Stream:
     rate: float | None = None
     #: Known only for recordings that `fdsic live` made.
     ref_delays_ns: tuple[float, ...] | None = None
+    antennas: int | None = None
     name: str = ""
+    #: Its variable's or its column's name, in a file that has such names.
+    label: str = ""
+    #: Whether the file has no imaginary part for it.
+    is_real: bool = False
     #: Files that hold it, beside the one that was named.
     files: list[Path] = field(default_factory=list)
     #: The size of I or Q at an integer format's rails.
@@ -58,6 +63,15 @@ class Stream:
 class NotComplexError(ValueError):
     def __init__(self, what: str = "real-valued data") -> None:
         super().__init__(f"it holds {what}, but complex (I and Q) samples are needed")
+
+
+def deinterleaved(real: Stream) -> Stream:
+    """From one channel that has I and Q in turn."""
+
+    def fill(start: int, out: Samples) -> None:
+        out.view(np.float32)[:] = real.read(2 * start, 2 * len(out)).real
+
+    return replace(real, length=real.length // 2, fill=fill, is_real=False)
 
 
 def require_room(size: int) -> None:

@@ -7,6 +7,7 @@ import itertools
 import logging
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from .._files import read_text
 from .._types import Array
 from .._units import plain_text
-from .stream import NotComplexError, Stream, from_table
+from .stream import MOST_CHANNELS, NotComplexError, Stream, from_table
 from .variables import paired_names
 
 MOST_BYTES = 1 << 28
@@ -28,6 +29,9 @@ _COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]$|N/A$|#*$)|#$")
 #: A number whose comma may as well be grouping thousands.
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
+#: More columns than this are samples, and the rows are the channels.
+_MOST_COLUMNS = 2 * MOST_CHANNELS + 1
+
 _Row = tuple[int, list[str]]
 
 log = logging.getLogger(__name__)
@@ -35,6 +39,7 @@ log = logging.getLogger(__name__)
 
 def _rows(lines: list[str], delimiter: str) -> Iterator[_Row]:
     """The rows that are not empty, with their line numbers and no empty cells at the end."""
+    csv.field_size_limit(MOST_BYTES)  # a row may be a whole channel
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     for row in reader:
         cells = [cell.strip().lstrip("'") for cell in row]
@@ -45,11 +50,11 @@ def _rows(lines: list[str], delimiter: str) -> Iterator[_Row]:
 
 
 def _numbers(cells: list[str]) -> list[float]:
-    """One number for each real cell; two for each cell such as 1+2j."""
+    """One number for each real cell; two for every cell if any is such as 1+2j."""
     try:
         return [float(cell.replace(",", ".")) for cell in cells]
     except ValueError:
-        if not all(re.search(r"\d\s*[ij]\)?$", cell) for cell in cells):
+        if not any(re.search(r"\d\s*[ij]\)?$", cell) for cell in cells):
             raise
     values = [
         complex(re.sub(r"\s", "", cell).replace("i", "j").replace("+-", "-")) for cell in cells
@@ -68,7 +73,8 @@ def _width(cell: str) -> int:
 def _choose_delimiter(lines: list[str]) -> str:
     def score(delimiter: str) -> tuple[int, int]:
         rows = [
-            [_width(cell) for cell in cells if cell] for _, cells in _rows(lines[:500], delimiter)
+            [_width(cell) for cell in cells[:_MOST_COLUMNS] if cell]
+            for _, cells in _rows(lines[:500], delimiter)
         ]
         rows = [widths for widths in rows if sum(widths) >= 2]
         return sum(map(all, rows)), len(rows)
@@ -144,8 +150,8 @@ def _from_polar(table: Array, names: list[str], label: str) -> None:
             table[:, k], table[:, k + 1] = values.real, values.imag
 
 
-def _read_table(lines: list[str], label: str) -> Array:
-    """I and Q in pairs of columns."""
+def _read_table(lines: list[str], label: str) -> tuple[Array, list[str]]:
+    """A column per channel, which is complex unless it stands alone; and their names."""
     rows = _rows(lines, _choose_delimiter(lines))
     firsts, columns, heading, named = _find_start(rows)
     first = firsts[0]
@@ -171,18 +177,24 @@ def _read_table(lines: list[str], label: str) -> Array:
             f"line {doubtful[0]}: the comma in {doubtful[1]} may mark decimals or thousands; "
             "save the file without grouping, or with decimal points"
         )
-    if len(values) != count * sum(_width(first[1][k]) for k in columns):
+    if len(values) != count * len(_numbers([first[1][k] for k in columns])):
         raise ValueError("it mixes real and complex cells")
 
     table: Array = np.frombuffer(values).reshape(count, -1)
     in_cells = table.shape[1] > len(columns)
-    timed = not named and count > 8 and np.all(np.diff(table[:, 0]) > 0)  # or a row number
-    if timed:
-        table, columns = table[:, 1:], columns[1:]
-    if table.shape[1] % 2 or not table.size:
+    if len(columns) > _MOST_COLUMNS or (in_cells and count < len(columns)):
+        table = np.ascontiguousarray((table.view(complex) if in_cells else table).T).view(float)
+        columns, heading, named = list(range(count)), [], False
+        log.info("%s: its rows are read as %s", label, "channels" if in_cells else "columns")
+    rising = len(table) > 8 and np.all(np.diff(table[:, 0]) > 0)  # the time, or a row number
+    if timed := not named and rising and len(columns) > 1:
+        table, columns = table[:, 1 + in_cells :], columns[1:]
+    if table.shape[1] == 1:
+        return table, [""]
+    if table.shape[1] % 2:
         raise NotComplexError("an odd number of real columns")
+    names = [heading[k] if k < len(heading) else "" for k in columns]
     if named and not in_cells:
-        names = [heading[k] for k in columns]
         _from_polar(table, names, label)
         if len(names) > 2:
             pairs = map("+".join, zip(names[::2], names[1::2], strict=True))
@@ -191,12 +203,14 @@ def _read_table(lines: list[str], label: str) -> Array:
         taken = ", ".join(str(k + 1) for k in columns)
         reason = f"the heading {','.join(heading)!r} names no I and Q, so " * bool(heading)
         log.info("%s: %scolumns %s are read as I and Q in turn", label, reason, taken)
-    return table
+    return np.ascontiguousarray(table).view(complex), names[:: 1 if in_cells else 2]
 
 
 def open_text(path: Path) -> list[Stream]:
     text = plain_text(read_text(path, MOST_BYTES))
-    table = np.ascontiguousarray(_read_table(text.rstrip("\x1a\0").splitlines(), str(path))).view(
-        complex
-    )
-    return from_table(len(table), table.shape[1], lambda start, count: table[start : start + count])
+    table, names = _read_table(text.rstrip("\x1a\0").splitlines(), str(path))
+    streams = from_table(len(table), len(names), lambda start, count: table[start : start + count])
+    return [
+        replace(stream, label=name, is_real=not np.iscomplexobj(table))
+        for stream, name in zip(streams, names, strict=True)
+    ]

@@ -114,6 +114,8 @@ def complex_channels(variable: Variable, label: str) -> list[Stream]:
     streams, is_complex = variable.open()
     if is_complex:
         return streams
+    if len(streams) == 1:
+        return [replace(streams[0], is_real=True)]
     if len(streams) % 2:
         raise NotComplexError
     log.info("%s: its %d real columns are read as I and Q in turn", label, len(streams))
@@ -181,4 +183,4 @@ class Chooser:
                     else ("none holds complex samples; join two real ones with FILE:I+Q")
                 )
                 raise ValueError(f"of its variables ({', '.join(self._variables)}), {problem}")
-        return [stream for name in names for stream in self.named(name)]
+        return [replace(stream, label=name) for name in names for stream in self.named(name)]

@@ -52,10 +52,14 @@ def output_files(path: Path) -> list[Path]:
     return [path]
 
 
-def _npy_header(count: int) -> bytes:
+def _npy_header(count: int, channels: int) -> bytes:
+    """Interleaved channels are rows in Fortran's order."""
     header = io.BytesIO()
     form: Any = np.lib.format
-    form.write_array_header_1_0(header, {"descr": "<c8", "fortran_order": False, "shape": (count,)})
+    shape = (channels, count) if channels > 1 else (count,)
+    form.write_array_header_1_0(
+        header, {"descr": "<c8", "fortran_order": channels > 1, "shape": shape}
+    )
     return header.getvalue()
 
 
@@ -102,24 +106,31 @@ def _shorts(file: IO[bytes]) -> Iterator[Write]:
 
 
 @contextlib.contextmanager
-def _wav(path: Path, count: int, rate: float | None) -> Iterator[Write]:
+def _wav(path: Path, count: int, channels: int, rate: float | None) -> Iterator[Write]:
     if not rate or not 1 <= rate < 1 << 29:
         raise ValueError("a WAV file needs a sample rate from 1 Hz to 536 MHz: give --rate")
-    kind = "WAV" if 8 * count < (1 << 32) - 4096 else "RF64"
-    with import_soundfile().SoundFile(str(path), "w", round(rate), 2, "FLOAT", format=kind) as file:
-        yield lambda samples: file.write(samples.view(np.float32).reshape(-1, 2))
+    kind = "WAV" if 8 * count * channels < (1 << 32) - 4096 else "RF64"
+    with import_soundfile().SoundFile(
+        str(path), "w", round(rate), 2 * channels, "FLOAT", format=kind
+    ) as file:
+        yield lambda samples: file.write(samples.view(np.float32).reshape(-1, 2 * channels))
 
 
 @contextlib.contextmanager
-def _matlab(path: Path, count: int, rate: float | None) -> Iterator[Write]:
-    """The variables are `cleaned` and `fs`."""
+def _matlab(path: Path, count: int, channels: int, rate: float | None) -> Iterator[Write]:
+    """The variables are `cleaned`, with a column per channel, and `fs`."""
     scalars = {"fs": float(rate)} if rate else {}
-    if count <= _MOST_IN_MEMORY:
+    if count * channels <= _MOST_IN_MEMORY:
         from scipy.io import savemat
 
         pieces: list[Samples] = []
         yield lambda samples: pieces.append(samples.copy())
-        savemat(str(path), {"cleaned": np.hstack(pieces), **scalars}, False, oned_as="column")
+        savemat(
+            str(path),
+            {"cleaned": np.hstack(pieces).reshape(-1, channels), **scalars},
+            False,
+            oned_as="column",
+        )
         return
     import h5py
 
@@ -127,29 +138,35 @@ def _matlab(path: Path, count: int, rate: float | None) -> Iterator[Write]:
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, value in scalars.items():
             file.create_dataset(name, data=[[value]]).attrs["MATLAB_class"] = np.bytes_("double")
-        cleaned = file.create_dataset("cleaned", (1, count), record)
+        cleaned = file.create_dataset("cleaned", (channels, count), record)
         cleaned.attrs["MATLAB_class"] = np.bytes_("single")
 
         def write(samples: Samples) -> None:
             nonlocal done
-            cleaned[0, done : done + len(samples)] = samples.view(record)
-            done += len(samples)
+            rows = samples.view(record).reshape(-1, channels).T
+            cleaned[:, done : done + rows.shape[1]] = rows
+            done += rows.shape[1]
 
         yield write
     with open(path, "r+b") as start:
         start.write(b"MATLAB 7.3 MAT-file".ljust(116) + bytes(8) + b"\0\2IM")
 
 
-def _metadata(rate: float | None, source: Stream | None) -> bytes:
+def _metadata(rate: float | None, channels: int, source: Stream | None) -> bytes:
     if source and source.sigmf:
-        return describe(rate, 1, inherited(source.sigmf))
+        return describe(rate, channels, inherited(source.sigmf))
     tunings = dict(source.tunings[:1] if source else [])
     captures = [{"core:sample_start": at, "core:frequency": hz} for at, hz in tunings.items()]
-    return describe(rate, 1, {"captures": captures})
+    return describe(rate, channels, {"captures": captures})
 
 
 def _open_format(
-    stack: contextlib.ExitStack, path: Path, count: int, rate: float | None, source: Stream | None
+    stack: contextlib.ExitStack,
+    path: Path,
+    count: int,
+    channels: int,
+    rate: float | None,
+    source: Stream | None,
 ) -> Write:
     if is_standard_output(path):
         if sys.stdout.isatty():
@@ -158,39 +175,47 @@ def _open_format(
     data, *meta = output_files(path)
     extension = path.suffix.lower()
     is_short = RAW_EXTENSIONS.get(extension[1:]) == "sc16"
-    size, free = count * (4 if is_short else 8), shutil.disk_usage(data.resolve().parent).free
+    size, free = (
+        count * channels * (4 if is_short else 8),
+        shutil.disk_usage(data.resolve().parent).free,
+    )
     if size > free and (data.is_file() or not data.exists()):
         raise ValueError(f"no space for {data}: it needs {size:,} bytes, and {free:,} are free")
     for name in meta:
-        stack.enter_context(written_whole(name)).write_bytes(_metadata(rate, source))
+        stack.enter_context(written_whole(name)).write_bytes(_metadata(rate, channels, source))
     partial = stack.enter_context(written_whole(data))
     if extension in (".wav", ".mat"):
-        return stack.enter_context((_wav if extension == ".wav" else _matlab)(partial, count, rate))
+        return stack.enter_context(
+            (_wav if extension == ".wav" else _matlab)(partial, count, channels, rate)
+        )
     file = stack.enter_context(open(partial, "wb"))  # noqa: SIM115
     if is_short:
         return stack.enter_context(_shorts(file))
     if extension == ARCHIVES[0]:
         return stack.enter_context(
-            _floats(file, *_archive_ends(path.stem, _metadata(rate, source), size))
+            _floats(file, *_archive_ends(path.stem, _metadata(rate, channels, source), size))
         )
-    return stack.enter_context(_floats(file, _npy_header(count) if extension == ".npy" else b""))
+    return stack.enter_context(
+        _floats(file, _npy_header(count, channels) if extension == ".npy" else b"")
+    )
 
 
 @contextlib.contextmanager
 def open_output(
-    path: Path, count: int, rate: float | None, source: Stream | None = None
+    path: Path, count: int, rate: float | None, source: Stream | None = None, channels: int = 1
 ) -> Iterator[Write]:
     """The output gets its name only once all `count` samples are in it.
 
     source: the recording whose metadata it takes over.
+    channels: with more than one, each piece that is written has a row per channel.
     """
     with contextlib.ExitStack() as stack:
-        put, written = _open_format(stack, path, count, rate, source), 0
+        put, written = _open_format(stack, path, count, channels, rate, source), 0
 
         def write(samples: Samples) -> None:
             nonlocal written
-            put(samples)
-            written += len(samples)
+            put(samples.T.ravel())
+            written += samples.shape[-1]
 
         yield write
         if written != count:

@@ -2,10 +2,11 @@
 """The simulated front end: ports and parameters around the C++ model."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from gnuradio import blocks, gr
 
-from .._types import complex_ports
+from .._types import MOST_ANTENNAS, MOST_REFERENCES, complex_ports, require_count
 from ..fdsic_python import (
     PAPER_PHASE_NOISE,
     SYNTHESISERS,
@@ -17,6 +18,8 @@ from ..fdsic_python import (
 )
 
 Paths = Sequence[Sequence[float]]
+#: For each antenna, the paths from each transmitter.
+PairedPaths = Sequence[Sequence[Paths]]
 #: A name in SYNTHESISERS, or (offset in Hz, dBc/Hz) pairs.
 Synthesiser = str | Sequence[Sequence[float]] | None
 
@@ -28,9 +31,21 @@ WALKERS = (*STILL_ROOM, (25, -50, 0, 16), (70, -54, 0, -40), (95, -58, 0, 27))
 WALKERS_DRIFT_HZ = 10 / 360
 
 
-def _echoes(paths: Paths) -> list[echo]:
+def _echoes(paths: Any, antennas: int, transmitters: int) -> list[echo]:
     try:
-        return [echo(*path) for path in paths]
+        if not any(hasattr(part, "__len__") for path in paths for part in path):
+            return [echo(*path) for path in paths]
+        if [len(row) for row in paths] != [transmitters] * antennas:
+            raise ValueError(
+                f"paths must have a row for each of {antennas} antennas, "
+                f"with a list of echoes for each of {transmitters} transmitters"
+            )
+        return [
+            echo(*path, antenna=antenna, transmitter=transmitter)
+            for antenna, row in enumerate(paths)
+            for transmitter, pair in enumerate(row)
+            for path in pair
+        ]
     except TypeError:
         raise ValueError(
             "paths must be a list of (delay_ns, power_dbm[, phase_deg[, doppler_hz]])"
@@ -66,7 +81,14 @@ class simulated_front_end(gr.hier_block2):
     references, in the square root of milliwatts. With no `ref_delays_ns`, output 1 is the
     digital transmit signal. The receivers' outputs lag the inputs by LATENCY samples.
 
-    paths: (delay_ns, power_dbm[, phase_deg[, doppler_hz]]) for each echo.
+    With several `transmitters`, each has an input, and the far station's comes last. The
+    outputs are then the `antennas`, followed by each transmitter's references.
+
+    paths: (delay_ns, power_dbm[, phase_deg[, doppler_hz]]) for each echo. In an array,
+        every pair has these echoes at phases of its own, and the transmitters share the
+        powers. Or give paths[antenna][transmitter], a list of echoes for each pair.
+    far_angle_deg: the far station's direction from broadside. The antennas stand in a
+        line, half a wavelength apart.
     drift_hz: turns a second of all echoes together, as when an amplifier warms.
     tx_phase_noise, rx_phase_noise: in rad^2/s.
     loop_bandwidth: of the synthesisers, in Hz; 0 lets the oscillators run free.
@@ -87,7 +109,7 @@ class simulated_front_end(gr.hier_block2):
     def __init__(
         self,
         sample_rate: float = PAPER_RATE,
-        paths: Paths = STILL_ROOM,
+        paths: Paths | PairedPaths = STILL_ROOM,
         ref_delays_ns: Sequence[float] = PAPER_DELAYS_NS,
         *,
         ref_power_dbm: float = -20.0,
@@ -109,13 +131,21 @@ class simulated_front_end(gr.hier_block2):
         synthesiser: Synthesiser = None,
         carrier_offset_hz: float = 0.0,
         shared_with_transmitter: bool = False,
+        transmitters: int = 1,
+        antennas: int = 1,
+        far_angle_deg: float = 0.0,
     ) -> None:
         if seed < 0:
             raise ValueError(f"seed must be 0 or more, not {seed}")
-        receivers = len(ref_delays_ns) + 1
+        require_count("transmitters", transmitters, MOST_REFERENCES)
+        require_count("antennas", antennas, MOST_ANTENNAS)
+        receivers = antennas + transmitters * len(ref_delays_ns)
+        digital = 0 if len(ref_delays_ns) else transmitters
         settings = front_end_settings()
+        settings.transmitters, settings.antennas = transmitters, antennas
+        settings.far_angle_deg = far_angle_deg
         settings.sample_rate = sample_rate
-        settings.paths = _echoes(paths)
+        settings.paths = _echoes(paths, antennas, transmitters)
         settings.ref_delays_ns = list(ref_delays_ns)
         settings.ref_power_dbm = ref_power_dbm
         settings.noise_dbm = noise_dbm
@@ -136,9 +166,9 @@ class simulated_front_end(gr.hier_block2):
         settings.shared_with_transmitter = shared_with_transmitter
         model = front_end_model(settings)
 
-        inputs = 2 if far_station else 1
+        inputs = transmitters + bool(far_station)
         super().__init__(
-            "simulated_front_end", complex_ports(inputs), complex_ports(max(receivers, 2))
+            "simulated_front_end", complex_ports(inputs), complex_ports(receivers + digital)
         )
         self._model = model
         sent = [(self, port) for port in range(inputs)]
@@ -149,8 +179,8 @@ class simulated_front_end(gr.hier_block2):
             self.connect(sent[port], (model, port))
         for port in range(receivers):
             self.connect((model, port), (self, port))
-        if receivers == 1:
-            self.connect(sent[0], blocks.copy(gr.sizeof_gr_complex), (self, 1))
+        for port in range(digital):
+            self.connect(sent[port], blocks.copy(gr.sizeof_gr_complex), (self, receivers + port))
 
     def _change(self, **changes: object) -> None:
         settings = self._model.settings()
@@ -158,9 +188,10 @@ class simulated_front_end(gr.hier_block2):
             setattr(settings, name, value)
         self._model.configure(settings)
 
-    def set_paths(self, paths: Paths) -> None:
+    def set_paths(self, paths: Paths | PairedPaths) -> None:
         """Each echo goes on from where its Doppler has turned it."""
-        self._change(paths=_echoes(paths))
+        settings = self._model.settings()
+        self._change(paths=_echoes(paths, settings.antennas, settings.transmitters))
 
     def set_drift_hz(self, drift_hz: float) -> None:
         self._change(drift_hz=drift_hz)

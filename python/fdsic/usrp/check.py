@@ -12,10 +12,12 @@ from .._streaming import capture, run
 from .._types import Samples
 from .._units import to_db
 from .front_end import usrp_front_end
-from .waveform import looped
+from .waveform import play
 
 _TAPS, _FIT, _BLOCK = 32, 1024, 64
 _LEAST_HEADROOM_DB = 3
+#: Samples in a capture.
+_SHORT = 1 << 16
 #: In dB above a channel's noise: the least signal that shows, the least that can be
 #: examined, and one that proves the gains sufficient for a channel wired alike.
 _AUDIBLE_DB, _CLEAR_DB, _STRONG_DB = -13, 10, 30
@@ -40,7 +42,7 @@ class ChannelCheck:
 def listen(front_end: usrp_front_end, waveform: Samples, streams: int, count: int) -> Samples:
     """Transmit for some milliseconds, and return what the receivers get."""
     graph, sink = gr.top_block("fdsic check"), capture(streams, count, skip=1 << 16)
-    graph.connect(looped(waveform), front_end)
+    play(graph, waveform, front_end)
     for port in range(streams):
         graph.connect((front_end, port), (sink, port))
     run(graph, [sink], front_end.raise_error)
@@ -87,43 +89,74 @@ def _faintness(front_end: usrp_front_end, n: int, snr_db: float, best_db: float)
     return f"hears nothing of the transmitter at these gains: {gains}; if that fails, {cables}"
 
 
-def check_channels(
-    front_end: usrp_front_end, rows: Samples, quiet: Samples, ref_delays_ns: Sequence[float]
-) -> list[ChannelCheck]:
-    """rows: the antenna and the references, while a wide-band signal is sent.
+def check_rig(
+    front_end: usrp_front_end, waveforms: Samples, ref_delays_ns: Sequence[float]
+) -> tuple[list[ChannelCheck], Samples]:
+    """Each transmitter is heard alone. Also returns a longer capture with all of them on."""
+    radio, each = front_end.radio, max(len(ref_delays_ns), 1)
+    streams = radio.antennas + radio.transmitters * each
+    quiet = listen(front_end, np.zeros((len(waveforms), 4096), np.complex64), streams, _SHORT)
+    together, checks = listen(front_end, waveforms, streams, 4 * _SHORT), []
+    for number in range(radio.transmitters):
+        rows = together[:, :_SHORT]
+        if radio.transmitters > 1:
+            is_on = np.arange(radio.transmitters)[:, None] == number
+            rows = listen(front_end, waveforms * is_on, streams, _SHORT)
+        first = radio.antennas + number * each
+        ports = [*range(radio.antennas), *range(first, first + each)]
+        suffix = f" from tx{number}" * (radio.transmitters > 1)
+        checks += _check_channels(front_end, ports, rows, quiet, together, ref_delays_ns, suffix)
+    return checks, together
 
-    quiet: the same, while zeros are.
+
+def _check_channels(
+    front_end: usrp_front_end,
+    ports: list[int],
+    rows: Samples,
+    quiet: Samples,
+    loudest: Samples,
+    ref_delays_ns: Sequence[float],
+    suffix: str,
+) -> list[ChannelCheck]:
+    """ports: the antennas, and then one transmitter's references.
+
+    rows, quiet, loudest: every port while that transmitter is on, while none is, and all are.
     """
-    rate, receivers = front_end.sample_rate, front_end.radio.receivers
-    noise = np.var(quiet, axis=1).astype(float) + 1e-30
+    rate, receivers, first = (
+        front_end.sample_rate,
+        front_end.radio.receivers,
+        front_end.radio.antennas,
+    )
+    rows, noise = rows[ports], np.var(quiet[ports], axis=1).astype(float) + 1e-30
     snrs = [to_db(max(ratio - 1, 1e-3)) for ratio in np.var(rows, axis=1) / noise]
-    digital = not ref_delays_ns
-    declared = [None, *ref_delays_ns] if ref_delays_ns else [None, None]
-    names = ["antenna", *(["digital"] if digital else (f"ref{n}" for n in range(len(rows) - 1)))]
+    best_snr = max(snr for snr, port in zip(snrs, ports, strict=True) if port < receivers)
+    declared = [*[None] * first, *(ref_delays_ns or [None])]
+    names = [f"antenna{n}" for n in range(first)] if first > 1 else ["antenna"]
+    names += [f"ref{n}" for n in range(len(ref_delays_ns))] or ["digital"]
     checks = []
-    for n, row in enumerate(rows):
+    for n, (port, row) in enumerate(zip(ports, rows, strict=True)):
         # A short stretch, since separate oscillators would blur a long one.
-        lag, _ = delay_and_gain(row[:4096], rows[1, :4096])
-        left, wander = _phase_wander(row, rows[1], round(lag))
-        clear = min(snrs[n], snrs[1]) >= _CLEAR_DB
+        lag, _ = delay_and_gain(row[:4096], rows[first, :4096])
+        left, wander = _phase_wander(row, rows[first], round(lag))
+        clear = min(snrs[n], snrs[first]) >= _CLEAR_DB
         heard, planned = clear and left < 0.5, declared[n]
-        faint = _faintness(front_end, n, snrs[n], max(snrs[:receivers])) if n < receivers else None
-        delay = lag / rate * 1e9 + (declared[1] or 0)
-        headroom = -to_db(float(abs(row.view(np.float32)).max()) ** 2) + 0.0
+        faint = _faintness(front_end, port, snrs[n], best_snr) if port < receivers else None
+        delay = lag / rate * 1e9 + (declared[first] or 0)
+        headroom = -to_db(float(abs(loudest[port].view(np.float32)).max()) ** 2) + 0.0
         findings = {
             faint or "": bool(faint),
             "clips, or nearly: lower its gain or add attenuation": headroom < _LEAST_HEADROOM_DB
-            and not (digital and n == 1),
-            f"does not hear what {names[1]} hears: check the cables": clear and not heard,
-            f"does not share its phase noise with {names[1]}": heard and wander > 3,
+            and port < receivers,
+            f"does not hear what {names[first]} hears: check the cables": clear and not heard,
+            f"does not share its phase noise with {names[first]}": heard and wander > 3,
             "is not at its declared delay": heard
             and planned is not None
             and abs(delay - planned) > 0.25e9 / rate,
         }
-        compared = heard and n != 1
+        compared = heard and n != first
         checks.append(
             ChannelCheck(
-                name=names[n],
+                name=names[n] + suffix,
                 level_dbfs=to_db(float(np.var(row))),
                 headroom_db=headroom,
                 snr_db=snrs[n],

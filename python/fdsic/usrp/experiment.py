@@ -16,7 +16,7 @@ from ..fdsic_python import stream_probe
 from ..ready_canceller import canceller
 from ..recordings.live_writer import open_live_recording
 from .front_end import usrp_front_end
-from .waveform import looped
+from .waveform import play
 
 #: Samples that the figures leave out, for the first convergence.
 _SETTLING = 1 << 16
@@ -30,12 +30,22 @@ def recording_names(name: Path) -> tuple[Path, Path]:
     return name.with_name(f"{stem}.sigmf-meta"), name.with_name(f"{stem}-cleaned.sigmf-meta")
 
 
+def _figures(antenna: float, output: float, status: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "cancellation_db": to_db(antenna) - to_db(output),
+        "final_cancellation_db": status["cancellation_db"],
+        "antenna_db": to_db(antenna),
+        "output_db": to_db(output),
+        **{key: status[key] for key in ("offset", "aligned", "realignments", "retrainings")},
+    }
+
+
 class Experiment:
     def __init__(
         self,
         front_end: usrp_front_end,
         block: canceller,
-        waveform: Samples,
+        waveforms: Samples,
         ref_delays_ns: Sequence[float],
         samples: int | None,
         train: int | None,
@@ -44,49 +54,52 @@ class Experiment:
         self._delays, self._samples = list(ref_delays_ns), samples
         self._graph = graph = gr.top_block("fdsic live")
         self._delay = block.status()["delay"]
-        graph.connect(looped(waveform), front_end)
+        play(graph, waveforms, front_end)
+        self._antennas = antennas = front_end.radio.antennas
 
-        self._receivers: list[Any] = [
-            (front_end, port) for port in range(max(len(ref_delays_ns), 1) + 1)
-        ]
+        self._receivers: list[Any] = [(front_end, port) for port in range(front_end._outputs)]
         settling = min(_SETTLING, (samples or 2 * _SETTLING) // 2)
         skip = train if train and train + 2048 <= (samples or 2 * train + 2048) else settling
         end = (samples or 1 << 62) + self._delay
-        self._probes = (
-            stream_probe(len(self._receivers), skip, end, settling // 2, 1 << 13),
-            stream_probe(1, skip + self._delay, end),
-        )
+        # The first antenna's probe keeps an excerpt of the references too.
+        self._before = [stream_probe(len(self._receivers), skip, end, settling // 2, 1 << 13)]
+        self._before += [stream_probe(1, skip, end) for _ in range(1, antennas)]
+        self._after = [stream_probe(1, skip + self._delay, end) for _ in range(antennas)]
         for port, receiver in enumerate(self._receivers):
             graph.connect(receiver, (block, port))
-            graph.connect(receiver, (self._probes[0], port))
-        graph.connect(block, self._probes[1])
-        block.core.set_min_output_buffer(_BUFFER)
+            graph.connect(receiver, (self._before[0], port))
+        for port, core in enumerate(block.cores):
+            if port > 0:
+                graph.connect(self._receivers[port], self._before[port])
+            graph.connect((block, port), self._after[port])
+            core.set_min_output_buffer(_BUFFER)
 
     def _add_recorders(self, name: Path, stack: contextlib.ExitStack) -> list[callback_sink]:
-        radio, width = self._front_end, len(self._receivers)
-        received, cleaned = (
-            stack.enter_context(
+        radio, sinks = self._front_end, []
+        layout: dict[str, Any] = {"ref_delays_ns": self._delays * radio.radio.transmitters}
+        if self._antennas > 1:
+            layout["antennas"] = self._antennas
+        cleaned = [(self._block, port) for port in range(self._antennas)]
+        for path, sources, skip, ours in zip(
+            recording_names(name),
+            (self._receivers, cleaned),
+            (0, self._delay),
+            (layout, {}),
+            strict=True,
+        ):
+            write = stack.enter_context(
                 open_live_recording(
-                    path, radio.sample_rate, channels, radio.frequency, radio.gaps, **ours
+                    path, radio.sample_rate, len(sources), radio.frequency, radio.gaps, **ours
                 )
             )
-            for path, channels, ours in zip(
-                recording_names(name),
-                (width, 1),
-                ({"ref_delays_ns": self._delays}, {}),
-                strict=True,
-            )
-        )
-        sinks = [
-            callback_sink(received, self._samples, 0, width),
-            callback_sink(cleaned, self._samples, self._delay),
-        ]
-        frames = blocks.streams_to_vector(gr.sizeof_gr_complex, width)
-        frames.set_min_output_buffer(_BUFFER)
-        for port, receiver in enumerate(self._receivers):
-            self._graph.connect(receiver, (frames, port))
-        self._graph.connect(frames, sinks[0])
-        self._graph.connect(self._block, sinks[1])
+            sinks.append(callback_sink(write, self._samples, skip, len(sources)))
+            frames = sources[0]
+            if len(sources) > 1:
+                frames = blocks.streams_to_vector(gr.sizeof_gr_complex, len(sources))
+                frames.set_min_output_buffer(_BUFFER)
+                for port, source in enumerate(sources):
+                    self._graph.connect(source, (frames, port))
+            self._graph.connect(frames, sinks[-1])
         return sinks
 
     def run(self, record: Path | None, tick: Callable[[], None]) -> None:
@@ -100,23 +113,24 @@ class Experiment:
 
     def references(self) -> Samples | None:
         """A stretch of the references, from near the start."""
-        rows = np.array(self._probes[0].excerpt()[1:], np.complex64)
+        rows = np.array(self._before[0].excerpt()[self._antennas :], np.complex64)
         return rows if rows.size else None
 
     def facts(self) -> dict[str, Any] | None:
         """None until there has been something to measure."""
-        antenna, output = (probe.power() for probe in self._probes)
-        if antenna is None or output is None:
+        before, after = (
+            [power for probe in probes if (power := probe.power()) is not None]
+            for probes in (self._before, self._after)
+        )
+        if len(before + after) < 2 * self._antennas:
             return None
         status = self._block.status()
-        return {
-            "cancellation_db": to_db(antenna) - to_db(output),
-            "final_cancellation_db": status["cancellation_db"],
-            "antenna_db": to_db(antenna),
-            "output_db": to_db(output),
-            "samples": self._probes[1].seen() - self._delay,
+        facts = _figures(float(np.mean(before)), float(np.mean(after)), status)
+        if self._antennas > 1:
+            facts["antennas"] = list(map(_figures, before, after, status["antennas"]))
+        return facts | {
+            "samples": min(probe.seen() for probe in self._after) - self._delay,
             "sample_rate": self._front_end.sample_rate,
             "frequency": self._front_end.frequency,
-            **{key: status[key] for key in ("offset", "aligned", "realignments", "retrainings")},
             **self._front_end.events(),
         }

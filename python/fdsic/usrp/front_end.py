@@ -33,10 +33,13 @@ class usrp_front_end(gr.hier_block2):
     the rest are the references, with 1.0 as full scale. With no `ref_delays_ns`, output 1
     is the digital transmit signal, matched to the antenna by the device's timestamps.
 
+    With several `transmitters`, each has an input. The outputs are then the `antennas`,
+    followed by each transmitter's references. The receive channels are wired in that order.
+
     device: UHD's arguments, or "" for the rig's; "type=fdsic_virtual" to rehearse.
     frequency: in Hz. It has no default: nothing is sent until you name one.
     rig: a profile's name, a rig file, or a Rig.
-    tx_gain_db, rx_gain_db: None for the lowest. rx_gain_db may be a list, antenna first.
+    tx_gain_db, rx_gain_db: None for the lowest. rx_gain_db may be a list, antennas first.
     tx_backoff_db: how far below full scale a signal of unit power is sent.
     tx_device: UHD's arguments for a separate transmitter.
     fill_idle: send zeros between packets, which then wait up to 20 ms for their turn. A
@@ -64,23 +67,34 @@ class usrp_front_end(gr.hier_block2):
         tx_device: str = "",
         fill_idle: bool = False,
         ask: Callable[[str], object] = _tell,
+        transmitters: int = 1,
+        antennas: int = 1,
     ) -> None:
         if not frequency or not frequency > 0:
             raise ValueError("frequency must be named before anything is transmitted")
         if not 0 <= tx_backoff_db <= 100:
             raise ValueError(f"tx_backoff_db must be from 0 to 100, not {tx_backoff_db}")
+        if fill_idle and transmitters != 1:
+            raise ValueError("fill_idle takes one transmitter: several must stay in step")
         rig = rig if isinstance(rig, Rig) else Rig.load(rig)
-        wiring = wire(rig, device, tx_device, sample_rate, list(ref_delays_ns))
+        wiring = wire(
+            rig, device, tx_device, sample_rate, list(ref_delays_ns), antennas, transmitters
+        )
         radio = Radio(wiring, sample_rate, ask)
         frequency = radio.tune(frequency, ask)
         radio.set_rx_gain(rx_gain_db)
         radio.set_tx_gain(tx_gain_db)
 
-        super().__init__("usrp_front_end", complex_ports(1), complex_ports(max(radio.receivers, 2)))
+        self._outputs = radio.receivers + transmitters * radio.is_digital
+        super().__init__(
+            "usrp_front_end", complex_ports(transmitters), complex_ports(self._outputs)
+        )
         self.sample_rate, self.frequency = radio.sample_rate, frequency
         self.source, self.sink = radio.source, radio.sink
         self.radio = radio
-        self._gate = transmit_gate(radio.tx_rate, 10 ** (-tx_backoff_db / 20), radio.receivers == 1)
+        self._gate = transmit_gate(
+            radio.tx_rate, 10 ** (-tx_backoff_db / 20), radio.is_digital, transmitters
+        )
         self._meter = receive_meter(radio.sample_rate)
         self._watchdog = watchdog(radio, self._gate, self._meter, fill_idle)
         self._changes = {"retunes": 0, "gain_changes": 0}
@@ -89,23 +103,30 @@ class usrp_front_end(gr.hier_block2):
     def _connect_inside(self, fill_idle: bool) -> None:
         fillers = [filler_for(self._gate, self.sink)] if fill_idle else []
         self.connect(self, *fillers, self._gate, self.sink)
-        zeros = [
-            blocks.null_source(gr.sizeof_gr_complex) for _ in range(1, self.radio.transmitters)
-        ]
-        for port, source in enumerate(zeros, 1):
-            self.connect(source, (self.sink, port))
-        queues: list[gr.basic_block] = [*fillers, self._gate, *zeros]
-        for block in queues:
-            block.set_min_output_buffer(max(round(_TRANSMIT_QUEUE * self.radio.tx_rate), 8192))
-        self._watchdog.queues = [(block, 0) for block in queues]
+        queues = [(block, 0) for block in [*fillers, self._gate]]
+        for port in range(1, self.radio.tx_streams):
+            if port < self.radio.transmitters:
+                queues.append((self._gate, port))
+                self.connect((self, port), queues[-1])
+            else:
+                queues.append((blocks.null_source(gr.sizeof_gr_complex), 0))
+            self.connect(queues[-1], (self.sink, port))
+        for block, port in queues:
+            block.set_min_output_buffer(
+                port, max(round(_TRANSMIT_QUEUE * self.radio.tx_rate), 8192)
+            )
+        self._watchdog.queues = queues
         self.msg_connect(self.sink, "async_msgs", self._watchdog, "events")
         for port in range(self.radio.receivers):
             self.source.set_min_output_buffer(port, _BUFFER)
             self._watchdog.queues.append((self.source, port))
             self.connect((self.source, port), (self._meter, port))
             self.connect((self.source, port), (self, port))
-        if self.radio.receivers == 1:
-            self.connect(self.source, digital_reference(self._gate), (self, 1))
+        if self.radio.is_digital:
+            sent = digital_reference(self._gate)
+            self.connect(self.source, sent)
+            for port in range(self.radio.transmitters):
+                self.connect((sent, port), (self, self.radio.receivers + port))
 
     def set_frequency(self, frequency: float) -> None:
         with self._watchdog.tuning:

@@ -26,11 +26,14 @@ def _nth(values: Sequence[str], number: int) -> str:
 
 
 class Radio:
-    """The two blocks. Channel numbers here count the streamed ones, antenna first."""
+    """The two blocks. Channel numbers here count the streamed ones, antennas first."""
 
     def __init__(self, wiring: Wiring, sample_rate: float, ask: Callable[[str], object]) -> None:
         self._wiring, self._rig = wiring, wiring.rig
-        self.receivers, self.transmitters = len(wiring.rx_channels), len(wiring.tx_channels)
+        self.receivers, self.tx_streams = len(wiring.rx_channels), len(wiring.tx_channels)
+        self.antennas, self.transmitters = wiring.antennas, wiring.transmitters
+        #: Whether the digital transmit signals are the references.
+        self.is_digital = self.receivers == self.antennas
         self.separate = wiring.tx_args != wiring.rx_args
 
         def streams(channels: Sequence[int]) -> Any:
@@ -56,7 +59,7 @@ class Radio:
         self.source.start()
         self.sink.start()
         self._clocks.share_time()
-        if self._clocks.apart and self.receivers == 1:
+        if self._clocks.apart and self.is_digital:
             raise RuntimeError(
                 f"the digital reference needs the transmitter to share the receiver's time, but "
                 f"{self._clocks.apart}; mend that, or use an auxiliary receiver"
@@ -69,7 +72,7 @@ class Radio:
                 block.set_subdev_spec(subdev, uhd.ALL_MBOARDS)
         self.set_tx_gain(None)
         self.set_rx_gain(None)
-        for n in range(self.transmitters if rig.tx_antenna else 0):
+        for n in range(self.tx_streams if rig.tx_antenna else 0):
             self.sink.set_antenna(rig.tx_antenna, n)
         for n, channel in enumerate(self._wiring.rx_channels):
             if rig.rx_antennas:
@@ -99,7 +102,7 @@ class Radio:
         self.sink.set_samp_rate(rate)
         if not math.isclose(rate, wanted, rel_tol=1e-6):
             log.warning("the radio runs at %.9g S/s, the nearest it has to %.9g", rate, wanted)
-        if self.receivers == 1 and not math.isclose(self.sink.get_samp_rate(), rate, rel_tol=1e-9):
+        if self.is_digital and not math.isclose(self.sink.get_samp_rate(), rate, rel_tol=1e-9):
             raise ValueError(
                 f"the transmitter runs at {self.sink.get_samp_rate():.9g} S/s and the receiver at "
                 f"{rate:.9g}, so the digital signal cannot be the reference"
@@ -131,7 +134,7 @@ class Radio:
             for n in range(1, self.receivers):
                 self.source.set_center_freq(same, n)
             actual = float(self.source.get_center_freq(0))
-            for n in range(self.transmitters):
+            for n in range(self.tx_streams):
                 self.sink.set_center_freq(uhd.tune_request(actual), n)
         finally:
             for block, _ in timed:
@@ -156,9 +159,12 @@ class Radio:
         return float(limits.start() if gain_db is None else gain_db)
 
     def set_tx_gain(self, gain_db: float | None) -> None:
-        """None is the lowest, where any second channel always stays."""
-        for n in range(self.transmitters):
-            self.sink.set_gain(self._gain(self.sink, "tx_gain_db", None if n else gain_db, n), n)
+        """None is the lowest, where a channel that sends zeros always stays."""
+        gain = self._gain(self.sink, "tx_gain_db", gain_db, 0)
+        for n in range(self.tx_streams):
+            self.sink.set_gain(
+                gain if n < self.transmitters else self._gain(self.sink, "", None, n), n
+            )
 
     def set_rx_gain(self, gain_db: float | Sequence[float] | None) -> None:
         given = list(gain_db) if isinstance(gain_db, Sequence) else [gain_db]
@@ -188,7 +194,7 @@ class Radio:
         """What is out of lock, if anything is. A missing LO cable does not show here."""
         sides = (
             ("receive", self.source, self._wiring.rx_channels),
-            ("transmit", self.sink, self._wiring.tx_channels[:1]),
+            ("transmit", self.sink, self._wiring.tx_channels[: self.transmitters]),
         )
         for side, block, channels in sides:
             for n, channel in enumerate(channels):

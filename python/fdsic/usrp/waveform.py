@@ -22,23 +22,26 @@ _PEAK = 5.0
 log = logging.getLogger(__name__)
 
 
-def prepared_ofdm() -> Samples:
+def prepared_ofdm(transmitter: int = 0) -> Samples:
+    """Each transmitter has data of its own."""
     graph, sink = gr.top_block("fdsic waveform"), capture(1, _OFDM_SAMPLES)
-    graph.connect(ofdm_source(), sink)
+    graph.connect(ofdm_source(seed=transmitter), sink)
     run(graph, [sink])
     return np.asarray(sink.samples[0])
 
 
-def read_waveform(spec: str, rate: float) -> Samples:
-    """A recording's one channel, scaled to unit power apart from its pauses."""
-    stream, *others = open_streams(spec)
-    if others:
-        raise ValueError(f"{spec} has {len(others) + 1} channels: choose one with FILE:INDEX")
+def read_waveforms(spec: str, rate: float, transmitters: int) -> Samples:
+    """A recording with a channel per transmitter, scaled to unit power apart from its pauses."""
+    stream, *others = streams = open_streams(spec)
+    if others and transmitters == 1:
+        raise ValueError(f"{spec} has {len(streams)} channels: choose one with FILE:INDEX")
+    if len(streams) != transmitters:
+        raise ValueError(f"{spec} must have a channel for each of {transmitters} transmitters")
     if stream.length > _MOST_SAMPLES:
         raise ValueError(f"{spec} has more than the {_MOST_SAMPLES:,} samples that can be looped")
     if stream.rate and not math.isclose(stream.rate, rate, rel_tol=1e-6):
         log.warning("%s was made for %.9g S/s, and is played at %.9g", spec, stream.rate, rate)
-    samples = stream.read(0, stream.length)
+    samples = np.array([each.read(0, stream.length) for each in streams])
     peak = float(abs(samples.view(np.float32)).max())
     if not 0 < peak < math.inf:
         raise ValueError(f"{spec} holds {'only zeros' if peak == 0 else 'NaN or Inf'}")
@@ -48,7 +51,9 @@ def read_waveform(spec: str, rate: float) -> Samples:
     return samples
 
 
-def looped(waveform: Samples) -> waveform_source:
-    source = waveform_source(waveform)
-    source.set_min_output_buffer(1 << 18)
-    return source
+def play(graph: gr.top_block, waveforms: Samples, front_end: gr.hier_block2) -> None:
+    """Loop one waveform, or a row per transmitter."""
+    for port, waveform in enumerate(np.atleast_2d(waveforms)):
+        source = waveform_source(waveform)
+        source.set_min_output_buffer(1 << 18)
+        graph.connect(source, (front_end, port))

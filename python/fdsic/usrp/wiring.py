@@ -8,6 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from .._types import MOST_ANTENNAS, MOST_REFERENCES, require_count
 from .rig import Rig
 
 VIRTUAL_TYPE = "fdsic_virtual"
@@ -46,11 +47,13 @@ class Wiring:
     rx_args: str
     tx_args: str
     units: int
-    #: The antenna's first. A lone one means that the digital signal is the reference.
+    #: The antennas' first. If there are no others, the digital signals are the references.
     rx_channels: tuple[int, ...]
-    #: The antenna's first. Any other sends zeros.
+    #: The transmitters' first. Any other sends zeros.
     tx_channels: tuple[int, ...]
     generator: Generator | None
+    antennas: int
+    transmitters: int
 
 
 def _generator(rig: Rig, arguments: dict[str, str]) -> Generator | None:
@@ -63,7 +66,11 @@ def _virtual_transmitter(receiver: dict[str, str], tx_device: str) -> dict[str, 
     """A second virtual device on the receiver's air. A real one is never reached for."""
     receiver.setdefault("air", f"rig{next(_airs)}")
     own = _parse(tx_device) if is_virtual(tx_device) else {"type": VIRTUAL_TYPE}
-    shared = {key: receiver[key] for key in ("air", "master_clock_rate") if key in receiver}
+    shared = {
+        key: receiver[key]
+        for key in ("air", "master_clock_rate", "transmitters")
+        if key in receiver
+    }
     return shared | own | {"air": receiver["air"], "role": "transmitter"}
 
 
@@ -84,20 +91,33 @@ def _clock_rate(rig: Rig, rate: float) -> float | None:
     return min(rig.clock_rates, key=badness)
 
 
-def _channels(rig: Rig, references: int, units: int) -> tuple[int, ...]:
+def _channels(rig: Rig, antennas: int, references: int, units: int) -> tuple[int, ...]:
     at_hand = rig.rx_channels or tuple(range(rig.channels_per_unit * units))
     if len(set(at_hand)) != len(at_hand) or max(at_hand) >= rig.channels_per_unit * units:
         raise ValueError(f"rx_channels must differ, and be below {rig.channels_per_unit * units}")
-    if references >= len(at_hand):
+    if antennas > len(at_hand):
+        raise ValueError(f"antennas is {antennas}, but this rig has {len(at_hand)} receivers")
+    if antennas + references > len(at_hand):
         raise ValueError(
             f"ref_delays_ns asks for {references} references, but this rig has receivers for "
-            f"{len(at_hand) - 1} beside the antenna"
+            f"{len(at_hand) - antennas} beside the antenna{'s' * (antennas > 1)}"
         )
-    return at_hand[: references + 1]
+    return at_hand[: antennas + references]
 
 
-def _warn(rig: Rig, channels: tuple[int, ...], rate: float, units: int, virtual: bool) -> None:
-    if len(channels) > 1 and rig.lo_group is None and not virtual:
+def _tx_channels(rig: Rig, transmitters: int, receivers: int, units: int) -> tuple[int, ...]:
+    count = rig.channels_per_unit * units
+    if transmitters > count:
+        raise ValueError(f"transmitters is {transmitters}, but this rig has {count}")
+    if rig.paired_channels and transmitters > receivers:
+        raise ValueError("this rig cannot run two transmitters with one receiver")
+    if rig.paired_channels and receivers > 1:
+        return rig.tx_channel, rig.tx_channel ^ 1
+    return (rig.tx_channel, *[n for n in range(count) if n != rig.tx_channel][: transmitters - 1])
+
+
+def _warn_of_oscillators(rig: Rig, channels: tuple[int, ...], virtual: bool) -> None:
+    if rig.lo_group is None and not virtual:
         log.warning("the rig does not say whether its receivers share an oscillator: check it")
     if rig.lo_group and len({channel // rig.lo_group for channel in channels}) > 1:
         log.warning(
@@ -105,14 +125,25 @@ def _warn(rig: Rig, channels: tuple[int, ...], rate: float, units: int, virtual:
             "the cancellation",
             ", ".join(map(str, channels)),
         )
-    bits = 32 * rate * min(len(channels), rig.channels_per_unit)
+
+
+def _warn_of_link(rig: Rig, channels: int, rate: float) -> None:
+    bits = 32 * rate * min(channels, rig.channels_per_unit)
     if rig.link_rate and bits > rig.link_rate:
         log.warning(
             "a unit sends %.1f Gbit/s, more than its link carries: expect overflows", bits / 1e9
         )
 
 
-def wire(rig: Rig, device: str, tx_device: str, rate: float, delays: Sequence[float]) -> Wiring:
+def wire(
+    rig: Rig,
+    device: str,
+    tx_device: str,
+    rate: float,
+    delays: Sequence[float],
+    antennas: int = 1,
+    transmitters: int = 1,
+) -> Wiring:
     """Raises ValueError, with the reason, for what cannot work."""
     given = _parse(device or rig.device)
     if not given:
@@ -125,13 +156,18 @@ def wire(rig: Rig, device: str, tx_device: str, rate: float, delays: Sequence[fl
         units = int(given.get("boards", units))
     if rig.lo_outputs and units > rig.lo_outputs:
         raise ValueError(f"one N321 feeds at most {rig.lo_outputs} units, not {units}")
-    channels = _channels(rig, len(delays), units)
+    require_count("antennas", antennas, MOST_ANTENNAS)
+    require_count("transmitters", transmitters, MOST_REFERENCES)
+    channels = _channels(rig, antennas, transmitters * len(delays), units)
+    tx_channels = _tx_channels(rig, transmitters, len(channels), units)
 
     arguments = _parse(rig.device_args)
     if clock := _clock_rate(rig, rate):
         arguments["master_clock_rate"] = f"{clock:.12g}"
     if virtual:
         arguments |= _parse(rig.virtual) | {"boards": str(units)}
+        if antennas * transmitters > 1:
+            arguments |= {"antennas": str(antennas), "transmitters": str(transmitters)}
         if delays:
             arguments["ref_delays_ns"] = ";".join(f"{delay:.9g}" for delay in delays)
     arguments |= given
@@ -147,9 +183,17 @@ def wire(rig: Rig, device: str, tx_device: str, rate: float, delays: Sequence[fl
     elif not _parse(tx_args):
         raise ValueError("this rig only receives, so tx_device must name a transmitter")
 
-    _warn(rig, channels, rate, units, virtual)
-    paired = rig.paired_channels and len(channels) > 1
-    tx_channels = (rig.tx_channel, rig.tx_channel ^ 1) if paired else (rig.tx_channel,)
+    if delays:
+        _warn_of_oscillators(rig, channels, virtual)
+    _warn_of_link(rig, max(len(channels), len(tx_channels)), rate)
     return Wiring(
-        rig, _join(arguments), tx_args, units, channels, tx_channels, _generator(rig, arguments)
+        rig,
+        _join(arguments),
+        tx_args,
+        units,
+        channels,
+        tx_channels,
+        _generator(rig, arguments),
+        antennas,
+        transmitters,
     )

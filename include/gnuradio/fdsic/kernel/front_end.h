@@ -18,7 +18,12 @@ struct echo {
     double phase_deg = 0.0;
     //! Turns of its phase a second. Walking at 1 m/s gives 16 Hz at 2.4 GHz.
     double doppler_hz = 0.0;
+    //! The pair that it lies between. With -1 for both, every pair has such an echo at a
+    //! phase of its own, and the transmitters share its power.
+    int antenna = -1, transmitter = -1;
 };
+
+constexpr int max_antennas = 8;
 
 //! Powers are those at the receivers for a transmit signal of unit power.
 struct front_end_settings {
@@ -31,7 +36,7 @@ struct front_end_settings {
     //! In rad^2/s.
     double tx_phase_noise = paper_phase_noise;
     double rx_phase_noise = paper_phase_noise;
-    //! Which oscillator each receiver has, antenna first. Empty: one for all.
+    //! Which oscillator each receiver has, antennas first. Empty: one for all.
     std::vector<int> oscillators;
     //! Saturation of a Rapp amplifier above the mean power; none for a linear one.
     std::optional<double> amplifier_backoff_db;
@@ -52,7 +57,16 @@ struct front_end_settings {
     double carrier_offset_hz = 0.0;
     //! The receivers on oscillator 0 have the transmitter's.
     bool shared_with_transmitter = false;
+    //! The transmitters share an oscillator. Each has an amplifier, and all of
+    //! ref_delays_ns.
+    int transmitters = 1, antennas = 1;
+    //! The far station's direction. The antennas stand in a line, half a wavelength
+    //! apart.
+    double far_angle_deg = 0.0;
 };
+
+//! The paths, with an entry for each pair that has one.
+FDSIC_API std::vector<echo> echoes_by_pair(const front_end_settings& settings);
 
 //! A full-duplex radio from its transmit samples to its receive samples, in sqrt(mW).
 class FDSIC_API front_end
@@ -77,6 +91,12 @@ public:
                  const std::complex<float>* far,
                  std::complex<float>* const* outputs,
                  size_t count);
+    //! The same with a signal per transmitter. The outputs are the antennas, and then
+    //! each transmitter's references.
+    void process_array(const std::complex<float>* const* transmit,
+                       const std::complex<float>* far,
+                       std::complex<float>* const* outputs,
+                       size_t count);
 
 private:
     class model;

@@ -2,7 +2,6 @@
 """The picture of `fdsic cancel --plot`."""
 
 import dataclasses
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from ..offline import Outcome
 from . import plots
 
 _BEFORE = {"color": "0.35", "label": "antenna"}
+_FIRST = {"color": plots.COLOURS[1], "label": "first pass, as a block would do"}
 _AFTER = {"color": plots.COLOURS[2], "label": "output"}
 
 
@@ -57,29 +57,42 @@ def _draw_amplifiers(am_am: Any, am_pm: Any, curves: list[list[float]]) -> None:
     am_am.legend(loc="upper left")
 
 
-def draw(path: Path, outcome: Outcome, rate: float | None) -> None:
-    state = outcome.calibration.state
+def _draw_antenna(
+    spectra: Any, learning: Any, profile: Any, outcome: Outcome, rate: float | None
+) -> None:
+    plots.draw_spectrum(spectra, outcome.antenna_excerpt, rate, **_BEFORE)
+    plots.draw_spectrum(spectra, outcome.output_excerpt, rate, **_AFTER)
+    spectra.set(title="Spectra", ylabel="Power density (dB in the sample rate)")
+    spectra.legend(loc="center")
+
+    for curve, style in (
+        (outcome.antenna, _BEFORE),
+        (outcome.first_pass, _FIRST),
+        (outcome.output, _AFTER),
+    ):
+        shown = curve.edges[1:] <= outcome.scored[1]
+        learning.semilogx(curve.edges[1:][shown], plots.decibels(curve.powers()[shown]), **style)
+    learning.set(title="Learning curve", xlabel="Sample", ylabel="Power (dB)")
+    learning.legend(loc="center right")
+
+    _draw_profile(profile, outcome, rate)
+    profile.legend(loc="upper right")
+
+
+def draw(outcomes: list[Outcome], rate: float | None) -> Any:
+    """A row per antenna, and one for the amplifiers as the best antenna sees them."""
+    state = max(
+        (outcome.calibration for outcome in outcomes), key=lambda c: c.cancellation_db
+    ).state
     curves = [values for key, values in state.items() if key.startswith("gain_curve") and values]
-    rows = 2 if curves else 1
-    with plots.picture(path, 3, (13, 4 * rows), rows) as (spectra, learning, profile, *below):
-        if curves:
-            _draw_amplifiers(below[0], below[1], curves)
-            below[2].remove()
-        plots.draw_spectrum(spectra, outcome.antenna_excerpt, rate, **_BEFORE)
-        plots.draw_spectrum(spectra, outcome.output_excerpt, rate, **_AFTER)
-        spectra.set(title="Spectra", ylabel="Power density (dB in the sample rate)")
-
-        for curve, style in ((outcome.antenna, _BEFORE), (outcome.output, _AFTER)):
-            shown = curve.edges[1:] <= outcome.scored[1]
-            learning.semilogx(
-                curve.edges[1:][shown], plots.decibels(curve.powers()[shown]), **style
-            )
-        learning.set(title="Learning curve", xlabel="Sample", ylabel="Power (dB)")
-
-        _draw_profile(profile, outcome, rate)
-        for axes, place in (
-            (spectra, "center"),
-            (learning, "center right"),
-            (profile, "upper right"),
-        ):
-            axes.legend(loc=place)
+    rows = len(outcomes) + bool(curves)
+    figure, axes = plots.new_figure(3, (13, 4 * rows), rows)
+    for number, outcome in enumerate(outcomes):
+        spectra, learning, profile = row = axes[3 * number :][:3]
+        _draw_antenna(spectra, learning, profile, outcome, rate)
+        if len(outcomes) > 1:
+            plots.name_antenna(row, number)
+    if curves:
+        _draw_amplifiers(axes[-3], axes[-2], curves)
+        axes[-1].remove()
+    return figure

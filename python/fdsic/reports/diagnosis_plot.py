@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The picture of `fdsic diagnose --plot`."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,9 @@ from scipy import signal
 
 from .._measure import finite, occupancy
 from .._units import to_db
-from ..diagnosis import Budget, Trials
+from ..diagnosis import Budget, Examination, Trials
 from ..diagnosis.budget import NAMES
+from ..diagnosis.trials import Choice, Trial
 from . import plots
 
 #: The delay-Doppler map is of so many blocks of so many samples, within so long a stretch.
@@ -36,13 +36,13 @@ def _draw_budget(axes: Any, budget: Budget) -> None:
     axes.legend(loc="lower right")
 
 
-def _draw_spectra(axes: Any, trials: Trials) -> None:
+def _draw_spectra(axes: Any, trials: Trials, advised: Choice) -> None:
     rate, last = trials.recording.rate, slice(-(1 << 16), None)
     plots.draw_spectrum(axes, trials.rows[0, last], rate, color="0.35", label="antenna")
     plots.draw_spectrum(
         axes, trials.run(frozenset()).output[last], rate, color=plots.COLOURS[1], label="output"
     )
-    if advised := trials.advised():
+    if advised:
         plots.draw_spectrum(
             axes,
             trials.run(advised).output[last],
@@ -94,13 +94,13 @@ def _draw_delay_doppler(axes: Any, trials: Trials) -> None:
     axes.set(
         title="Delay and Doppler",
         xlabel=f"Delay after the earliest reference ({'ns' if rate else 'samples'})",
-        ylabel=f"Doppler ({'Hz' if rate else 'cycles a sample'})",
+        ylabel=f"Doppler ({'Hz' if rate else 'cycles per sample'})",
     )
 
 
-def _draw_phase_noise(axes: Any, trials: Trials, budget: Budget) -> None:
+def _draw_phase_noise(axes: Any, trials: Trials, trial: Trial) -> None:
     """What is left in quadrature with the interference, and in phase, which is no phase noise."""
-    rate, trial = trials.recording.rate, budget.linear
+    rate = trials.recording.rate
     power = abs(trial.regenerated).astype(float) ** 2 + 1e-60
     divisor = power + 0.1 * power.mean()  # where the interference is weak, it shows no phase
     relative = trial.output * trial.regenerated.conj() / (divisor * np.mean(power / divisor))
@@ -118,15 +118,30 @@ def _draw_phase_noise(axes: Any, trials: Trials, budget: Budget) -> None:
     axes.set_ylim(top=max(axes.get_ylim()[1], axes.get_ylim()[0] + 20))
     axes.set(
         title="Phase noise that the references do not share",
-        xlabel=f"Offset ({'Hz' if rate else 'cycles a sample'})",
+        xlabel=f"Offset ({'Hz' if rate else 'cycles per sample'})",
         ylabel="dBc/Hz" if rate else "dBc in the sample rate",
     )
     axes.legend(loc="upper right")
 
 
-def draw(path: Path, trials: Trials, budget: Budget) -> None:
-    with plots.picture(path, 2, (13, 8), rows=2) as (causes, spectra, motion, phase):
-        _draw_budget(causes, budget)
-        _draw_spectra(spectra, trials)
-        _draw_delay_doppler(motion, trials)
-        _draw_phase_noise(phase, trials, budget)
+def draw(examinations: list[Examination]) -> Any:
+    """Four panels per antenna. Those that need a cancellation are left out if there is none."""
+    count = len(examinations)
+    figure, axes = (
+        plots.new_figure(2, (13, 8), 2)
+        if count == 1
+        else plots.new_figure(4, (24, 4 * count), count)
+    )
+    for number, found in enumerate(examinations):
+        causes, spectra, motion, phase = panels = axes[4 * number :][:4]
+        _draw_budget(causes, found.budget)
+        if found.trials and found.budget.linear:
+            _draw_spectra(spectra, found.trials, found.advice.choice)
+            _draw_delay_doppler(motion, found.trials)
+            _draw_phase_noise(phase, found.trials, found.budget.linear)
+        else:
+            for panel in panels[1:]:
+                panel.set_visible(False)
+        if count > 1:
+            plots.name_antenna(panels, number)
+    return figure

@@ -2,6 +2,7 @@
 """What the commands' pictures share."""
 
 import contextlib
+import io
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -26,19 +27,42 @@ def picture_format(path: Path) -> str:
     return kind
 
 
-@contextlib.contextmanager
-def picture(
-    path: Path, panels: int = 1, size: tuple[float, float] = (7.5, 4.6), rows: int = 1
-) -> Iterator[list[Any]]:
-    """Axes side by side, saved at the end."""
-    figure = Figure(size, 110, layout="constrained")
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """For a notebook, which otherwise shows only pyplot's figures."""
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
+def new_figure(panels: int, size: tuple[float, float], rows: int = 1) -> tuple[Figure, list[Any]]:
+    """With its axes, row by row."""
+    figure = _Figure(size, 110, layout="constrained")
     FigureCanvasAgg(figure)
     axes = list(figure.subplots(rows, panels, squeeze=False).flat)
     for panel in axes:
         panel.grid(alpha=0.3)
-    yield axes
+    return figure, axes
+
+
+def save(figure: Figure, path: Path) -> None:
     with written_whole(path) as partial:
         figure.savefig(partial, format=picture_format(path))
+
+
+@contextlib.contextmanager
+def picture(
+    path: Path, panels: int = 1, size: tuple[float, float] = (7.5, 4.6)
+) -> Iterator[list[Any]]:
+    """Axes side by side, saved at the end."""
+    figure, axes = new_figure(panels, size)
+    yield axes
+    save(figure, path)
+
+
+def name_antenna(axes: list[Any], number: int) -> None:
+    for panel in axes:
+        panel.set_title(f"Antenna {number}: {panel.get_title()}")
 
 
 def decibels(powers: Array) -> Array:
@@ -50,5 +74,5 @@ def draw_spectrum(axes: Any, samples: Samples, rate: float | None, **style: Any)
     """Scaled so that white noise lies at its total power."""
     frequencies, power = spectrum(finite(samples))
     axes.plot(frequencies * (rate / 1e6 if rate else 1), decibels(power * len(power)), **style)
-    axes.set_xlabel("Frequency (MHz)" if rate else "Frequency (cycles a sample)")
+    axes.set_xlabel("Frequency (MHz)" if rate else "Frequency (cycles per sample)")
     axes.margins(x=0)

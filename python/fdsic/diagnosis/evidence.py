@@ -1,0 +1,166 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Tests that tell one cause from another. Each looks for what only that cause does."""
+
+import numpy as np
+
+from .._measure import share_following
+from .._types import Array, Reals, Samples
+
+#: Samples over which powers are compared from moment to moment.
+_BLOCK = 128
+#: Standard deviations that are no chance.
+_DEVIATIONS = 5
+#: Enough to find the floor at the very edge of the band, past the skirts of the phase noise.
+_BINS = 512
+#: Samples at exactly the largest value of I or Q that are a rail.
+_RAIL_HITS = 4
+
+
+def _blocks(values: Array, size: int = _BLOCK) -> Array:
+    return values[: len(values) // size * size].reshape(-1, size)
+
+
+def _powers(samples: Array, size: int = _BLOCK) -> Reals:
+    return np.asarray(_blocks(abs(samples).astype(float) ** 2, size).mean(axis=1))
+
+
+def at_rails(row: Samples, full_scale: float | None) -> Array:
+    parts = row.view(np.float32).reshape(-1, 2)
+    rails = [(parts == end) for end in (parts.min(), parts.max())]
+    # A constellation's own levels are met more often than that.
+    hit = [rail for rail in rails if _RAIL_HITS <= rail.sum() < len(row) / 2]
+    beyond = abs(parts) >= (full_scale or np.inf)
+    return np.asarray(np.any([beyond, *hit], axis=(0, 2)))
+
+
+def floors(references: Samples) -> Reals:
+    """The lowest level in each one's spectrum, of what the others do not have too.
+
+    It is by the median over time, so that a symbol's edges do not count.
+    """
+    window, count = np.blackman(_BINS), min(references.shape[1], 1 << 17) // _BINS * _BINS
+    segments = references[:, :count] - references.mean(axis=1, keepdims=True)
+    spectra = np.fft.fft(segments.reshape(len(references), -1, _BINS) * window).transpose(2, 0, 1)
+    # OpenBLAS 0.3.21 reads past the end of a strided complex vector, and may crash.
+    spectra = np.ascontiguousarray(spectra)
+    if spectra.shape[2] >= 8 * len(references):
+        gram = spectra @ spectra.conj().transpose(0, 2, 1)
+        ridge = (1e-12 * abs(gram).max() + 1e-60) * np.eye(len(references))
+        inverse = np.linalg.inv(gram + ridge)
+        spectra = inverse @ spectra / np.diagonal(inverse, 0, 1, 2)[..., None]
+    levels = np.median(abs(spectra) ** 2, axis=2) / np.sum(window**2) / np.log(2)
+    return np.asarray(np.sort(levels, axis=0)[:3].mean(axis=0))
+
+
+def quadrature_excess(residual: Array, echo: Array) -> float:
+    """The residual's power in quadrature with an echo, less that in phase; 0 if it is chance.
+
+    Phase noise turns an echo, and so lies in quadrature. Noise lies in both alike.
+    """
+    turned = residual.astype(complex) * echo.conj() / (abs(echo) + 1e-30)
+    parts = np.array([part.mean() for part in np.array_split(turned.imag**2 - turned.real**2, 32)])
+    # One event may turn the phase too, but it does not do so all the time.
+    usual = np.sort(parts)[:-3]
+    return float(parts.mean()) if usual.mean() > 4 * usual.std() / np.sqrt(len(usual)) else 0.0
+
+
+def following_power(residual: Array, regenerated: Array, reference: Array) -> float:
+    """The part of a residual that goes with our transmission, by the surest of three signs."""
+    power, part = float(np.mean(abs(residual) ** 2, dtype=float)), slice(1 << 18)
+    with_envelope = max(
+        share_following(residual[part], signal[part], lags)
+        for signal, lags in ((regenerated, range(-2, 3)), (reference, range(-4, 20)))
+    )
+    return max(
+        power * with_envelope,
+        _above_pauses(residual, reference),
+        _correlated(residual, regenerated),
+    )
+
+
+def _above_pauses(residual: Array, reference: Array) -> float:
+    sent, left = _powers(reference - reference.mean()), _powers(residual)
+    is_off = (
+        np.convolve(sent > 1e-3 * sent.mean(), np.ones(3), "same") == 0
+        if len(sent) > 2
+        else sent < 0
+    )
+    if is_off.mean() < 0.1 or is_off.sum() < 8:
+        return 0.0
+    # By a low quantile, for another station may send at any time.
+    floor, beside = (
+        float(np.quantile(left[blocks], 0.25)) for blocks in (is_off, sent > sent.mean())
+    )
+    return float(max(left.mean() - left[is_off].mean(), 0)) if beside > 1.5 * floor else 0.0
+
+
+def _correlated(residual: Array, regenerated: Array) -> float:
+    """What a gain per block explains, beyond what it does of a signal from another time."""
+    left = _blocks(residual.astype(complex))
+    if len(left) < 16:
+        return 0.0
+    own, other = (
+        abs(np.sum(left * signal.conj(), axis=1)) ** 2
+        / (np.sum(abs(signal) ** 2, axis=1) + 1e-300)
+        / _BLOCK
+        for signal in (_blocks(regenerated), _blocks(np.roll(regenerated, len(regenerated) // 3)))
+    )
+    excess = own - 2 * other
+    return (
+        float(excess.mean()) if np.median(own) > 3 * np.median(other) and excess.mean() > 0 else 0.0
+    )
+
+
+def calm(output: Samples) -> Array:
+    """Marks the samples outside the bursts that events leave."""
+    powers = _powers(output)
+    is_loud = np.convolve(powers > 3 * np.quantile(powers, 0.6), np.ones(3), "same") > 0
+    return np.asarray(np.r_[~is_loud.repeat(_BLOCK), np.ones(len(output) % _BLOCK, bool)])
+
+
+def gain_steps(output: Samples, regenerated: Samples) -> int:
+    """Counts the moments at which the residual leaps up and is then a copy of the interference."""
+    size = _BLOCK // 2
+    left, made = _blocks(output.astype(complex), size), _blocks(regenerated.astype(complex), size)
+    power, level = _powers(output, size), _powers(regenerated, size) + 1e-300
+    explained = abs(np.mean(left * made.conj(), axis=1)) ** 2 / level
+    # To a narrow signal any error of the taps is a gain, so the signal must not change there.
+    tone = np.mean(made[:, 1:] * made[:, :-1].conj(), axis=1) / level
+    after, before = slice(4, None), slice(1, -3)
+    is_step = (
+        (power[after] > 10 * np.maximum(power[before], power[:-4]))
+        & (explained[after] > 0.8 * power[after])
+        & (explained[after] > 1e-4 * level[after])
+        & (abs(tone[after] - tone[before]) < np.maximum(2 * (1 - abs(tone[before])), 0.02))
+        & (level[before] > level[after] / 4)
+    )
+    return int(np.count_nonzero(np.diff(np.flatnonzero(is_step), prepend=-99) > 8))
+
+
+def slow_share(samples: Array) -> float:
+    """The share of the power that is in the means of long blocks, near DC."""
+    blocks = _blocks(samples.astype(complex), 8 * _BLOCK)
+    return float(
+        np.sum(abs(blocks.mean(axis=1)) ** 2) / (np.sum(np.mean(abs(blocks) ** 2, axis=1)) + 1e-300)
+    )
+
+
+def is_clipped_in_i_and_q(distortion: Samples, reference: Samples) -> bool:
+    """An amplifier treats every phase alike. A DAC clips sooner on the axes than between them."""
+    size, power = abs(reference), abs(distortion).astype(float) ** 2
+    is_peak = size > np.quantile(size, 0.9)
+    bearing = np.cos(4 * np.angle(reference)) * is_peak * size**4
+    count = len(power) - 40
+    if count < 1000 or not bearing.std() > 0 or not power.std() > 0:
+        return False
+    lag = max(range(32), key=lambda lag: float(power[lag:][:count] @ (size**4)[:count]))
+    left, trend = power[lag:][:count][is_peak[:count]], (size**4)[:count][is_peak[:count]]
+    columns = np.array(
+        [np.ones(len(left)), trend, trend**2, bearing[:count][is_peak[:count]]], float
+    ).T
+    columns /= np.linalg.norm(columns, axis=0) + 1e-300
+    round_only, with_bearing = (
+        np.sum((left - part @ np.linalg.lstsq(part, left, rcond=None)[0]) ** 2)
+        for part in (columns[:, :3], columns)
+    )
+    return bool(with_bearing < round_only * (1 - max(0.1, _DEVIATIONS**2 / len(left))))
