@@ -117,7 +117,8 @@ def test_a_bad_antenna_does_not_disturb_the_other(fault):
 def test_messages_reach_all_antennas_or_one_and_one_file_holds_all(tmp_path):
     rows, block = simulate(40_000, **QUIET), fdsic.canceller(RATE, [0, 0], antennas=2)
     graph, store = gr.top_block(), blocks.message_debug()
-    sender = blocks.message_strobe(pmt.intern("status"), 3_600_000)
+    sender = gr.basic_block("sender", None, None)
+    sender.message_port_register_out(pmt.intern("strobe"))
     for port, row in enumerate(rows):
         graph.connect(blocks.vector_source_c(row, True), (block, port))
     graph.connect(block, blocks.null_sink(8))

@@ -15,7 +15,7 @@ from gnuradio.fdsic import usrp
 from gnuradio.fdsic._streaming import capture
 from gnuradio.fdsic.usrp.check import listen
 from gnuradio.fdsic.usrp.watchdog import watchdog
-from gnuradio.fdsic.usrp.waveform import looped, prepared_ofdm
+from gnuradio.fdsic.usrp.waveform import play, prepared_ofdm
 from radios import device, front_end, running, settle, stock_blocks
 from scenes import RATE, dbm, wait_for
 
@@ -187,7 +187,8 @@ class hiccup(gr.sync_block):
 def test_in_real_time_a_late_transmitter_underflows_and_a_slow_reader_overflows():
     radio = front_end(delays=(), arguments="real_time=1", rate=RATE / 16)
     graph, block, before, after = gr.top_block(), fdsic.canceller(RATE / 16, ()), hiccup(), hiccup()
-    graph.connect(looped(prepared_ofdm()), before, radio, block, after, blocks.null_sink(8))
+    play(graph, prepared_ofdm(), before)
+    graph.connect(before, radio, block, after, blocks.null_sink(8))
     graph.connect((radio, 1), (block, 1))
     graph.start()
     try:
