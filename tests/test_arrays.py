@@ -31,7 +31,9 @@ def simulate(count, size=2, delays=(), far=None, **options):
 
 def cleaned(rows, antennas, delays=None, most=None, **options):
     """With sample k belonging to the antennas' sample k."""
-    block = fdsic.canceller(RATE, delays or [0] * (len(rows) - antennas), antennas=antennas, **options)
+    block = fdsic.canceller(
+        RATE, delays or [0] * (len(rows) - antennas), antennas=antennas, **options
+    )
     out = np.array([data(sink) for sink in run_block(block, rows, most, outputs=antennas)])
     return out[:, block.status()["delay"] :], block
 
@@ -82,15 +84,25 @@ def test_a_far_station_keeps_its_direction_when_one_antenna_needs_more_delay(mos
 
 
 def test_the_simulated_far_station_has_a_direction():
-    rows = simulate(8000, 3, far=ofdm(8000), paths=(), far_angle_deg=-30, far_power_dbm=-40, **QUIET)
-    np.testing.assert_allclose(rows[:3] @ rows[0].conj() / np.sum(abs(rows[0]) ** 2), [1, -1j, -1], atol=0.01)
+    rows = simulate(
+        8000, 3, far=ofdm(8000), paths=(), far_angle_deg=-30, far_power_dbm=-40, **QUIET
+    )
+    np.testing.assert_allclose(
+        rows[:3] @ rows[0].conj() / np.sum(abs(rows[0]) ** 2), [1, -1j, -1], atol=0.01
+    )
 
 
 @pytest.mark.blocks
 def test_no_sample_or_tag_is_lost_and_the_interference_keeps_step():
     x = band_noise(1, 30_000, 0.6)
     rows = np.array([0.03 * x, 0.03 * np.roll(x, -2000), x], np.complex64)
-    tags = {port: [gr.python_to_tag({"offset": at, "key": pmt.intern("mark"), "value": pmt.PMT_T}) for at in (50, 20_000)] for port in (0, 1)}
+    tags = {
+        port: [
+            gr.python_to_tag({"offset": at, "key": pmt.intern("mark"), "value": pmt.PMT_T})
+            for at in (50, 20_000)
+        ]
+        for port in (0, 1)
+    }
     sinks = run_block(fdsic.canceller(RATE, [], antennas=2), rows, 1000, tags, outputs=4)
     for number in (0, 1):
         whole = data(sinks[number]) + data(sinks[2 + number])
@@ -162,7 +174,7 @@ def test_a_stored_calibration_of_two_antennas():
 def test_cancel_writes_a_channel_per_antenna(name):
     rows = simulate(20_000, **QUIET)
     result = fdsic.cancel(rows[:2], rows[2:], RATE)
-    assert max(map(dbm, result.cleaned[:, :-64])) < -89
+    assert max(map(dbm, result.cleaned[:, 64:-64])) < -89
     fdsic.cancel(rows, None, RATE, antennas=2, output=name)
     written = [stream.read(0, stream.length) for stream in open_streams(name)]
     np.testing.assert_array_equal(written, result.cleaned)
@@ -188,7 +200,9 @@ def test_the_commands_report_each_antenna():
 @pytest.mark.parametrize(("rig", "size"), [("b210", 2), ("n310", 4)])
 def test_live_and_its_replay(tmp_path, rig, size):
     flags = ("--rig", rig, "--antennas", size, "--samples", "200k", "--record", "run")
-    live = facts("live", "--device", f"{VIRTUAL},overflow_at=30000", *flags, "--save-calibration", "c.json")
+    live = facts(
+        "live", "--device", f"{VIRTUAL},overflow_at=30000", *flags, "--save-calibration", "c.json"
+    )
     assert [own["cancellation_db"] > 55 for own in live["antennas"]] == [True] * size
     assert (live["tx_clipped_samples"], live["overflows"]) == (0, 1)
     assert sigmf.fromfile("run-cleaned").shape == (200_000, size)
