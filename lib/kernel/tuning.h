@@ -78,6 +78,9 @@ constexpr double onset_ratio = 30;
 //! Within a frame, the output may have louder_ratio times the antenna's energy, and this
 //! share of the antenna's loudest frame besides. Twice their sum is below 4, or 6 dB.
 constexpr double burst_share = 0.7;
+//! New taps that cancel their own frame by this ratio end the bypass. A fit to an
+//! unrelated signal gains a few decibels.
+constexpr double relearnt_ratio = 100;
 } // namespace guard
 
 namespace coherence {
@@ -320,10 +323,11 @@ constexpr int rise_frames = 3;
 constexpr double linear_ridge = 100;
 //! The sums are in single precision, and a narrow signal makes the terms nearly alike.
 constexpr double term_ridge = 1e-11;
-//! While tracking, this share of the frames checks a model, which must leave this ratio.
+//! While tracking, this share of the frames checks a model. If the waveform keeps
+//! changing, it must leave this ratio.
 constexpr double checked_share = 0.25;
 constexpr double checked_ratio = 0.9;
-//! Rounds of model and room at the end of a training.
+//! The most strides that refine model and room at the end of a training.
 constexpr int final_rounds = 5;
 //! The weight of the prior that the amplifier is linear, relative to the noise.
 constexpr double prior_weight = 30;

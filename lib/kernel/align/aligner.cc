@@ -9,7 +9,7 @@ std::optional<offset_search::answer> aligner::poll(offset_search& search,
                                                    const frame& f,
                                                    const filter_bank& taps,
                                                    taps_are trust,
-                                                   bool cancelling)
+                                                   double depth_db)
 {
     const int64_t failures = d_schedule.failures();
     const bool is_due =
@@ -24,7 +24,7 @@ std::optional<offset_search::answer> aligner::poll(offset_search& search,
                                 trust != taps_are::unproven || is_aligned() ? &taps
                                                                             : nullptr,
                                 trust == taps_are::final,
-                                cancelling,
+                                depth_db,
                                 !is_due };
     auto found = search.find(past, query);
     if (!is_due && !(found && found->offset != query.offset))

@@ -34,7 +34,7 @@ public:
                                               const frame& f,
                                               const filter_bank& taps,
                                               taps_are trust,
-                                              bool cancelling);
+                                              double depth_db);
 
     //! The offset has followed a drift of the sample clocks, or has met its limit.
     void follow(bool possible) { d_exhausted = !possible; }

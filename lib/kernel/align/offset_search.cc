@@ -279,7 +279,7 @@ std::optional<offset_search::fits> offset_search::fit_best(const aligned_view& p
         auto nearer = fit_around(past, q, rival, common);
         const auto further =
             nearer && found ? fit_around(past, q, echo, common) : std::nullopt;
-        if (!further && rival >= first && rival <= last && q.cancelling)
+        if (!further && rival >= first && rival <= last && q.is_cancelling())
             return std::nullopt; // there is no such stretch yet
         if (!further)
             nearer = fit_around(past, q, rival, own);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "carrier_search.h"
+#include "kernel/tuning.h"
 #include "lag_scan.h"
 #include "trial_fit.h"
 
@@ -26,11 +27,12 @@ public:
         //! Taps that have cancelled before, or null.
         const filter_bank* taps;
         bool frozen;
-        //! Whether they have cancelled in the latest frames.
-        bool cancelling;
+        //! What they have cancelled in the latest frames.
+        double depth_db;
         //! Use short windows, and answer only if the streams have plainly slipped.
         bool quick = false;
 
+        bool is_cancelling() const { return depth_db > tuning::depth::proven_db; }
         int fit_samples() const
         {
             return quick ? trial_fit::fewest_samples : trial_fit::usual_samples;
@@ -98,6 +100,10 @@ private:
         aligned_view past, const query& q, int64_t centre, int samples, int rounds);
     std::optional<answer>
     find_carrier(const aligned_view& past, const query& q, int echo, bool is_poor);
+    bool helps_all_references(aligned_view past,
+                              const alignment& other,
+                              int64_t centre,
+                              int samples);
     void find_skews(aligned_view past, const query& q, answer& found);
     double
     mask_residual(const aligned_view& past, const query& q, int offset, int64_t start);

@@ -42,6 +42,30 @@ bool offset_search::is_turning(aligned_view past, const query& q, int echo)
     return chance_gain * residual_at(past, q, echo, centre, samples) < before;
 }
 
+// One reference alone explains little of several transmitters, and chance may add to
+// that.
+bool offset_search::helps_all_references(aligned_view past,
+                                         const alignment& other,
+                                         int64_t centre,
+                                         int samples)
+{
+    if (!d_mask_fit || d_candidates.size() == 1)
+        return true;
+    const auto residual = [&] {
+        const int64_t start = centre - samples / 2;
+        const int offset = past.aligned.offset;
+        if (start - offset - d_layout.length < past.oldest() ||
+            start + samples - offset + d_digital_delay > past.end())
+            return 1.0;
+        d_mask_fit->gather(past, start, samples, d_digital_delay - offset,
+                           [](int n) { return 1 + n; });
+        return d_mask_fit->residual([](const auto&) { return true; });
+    };
+    const double before = residual();
+    past.aligned = other;
+    return chance_gain * residual() < before;
+}
+
 //! \param echo where the strongest echo lies at the present carrier offset
 std::optional<offset_search::answer> offset_search::find_carrier(const aligned_view& past,
                                                                  const query& q,
@@ -90,7 +114,7 @@ std::optional<offset_search::answer> offset_search::find_carrier(const aligned_v
     const auto both = stretch(std::min(offset, echo), std::max(offset, echo));
     const bool is_common = both.second >= 2 * samples;
     const auto [centre, length] = is_common ? both : stretch(offset, offset);
-    if (length < samples || (q.cancelling && !is_common))
+    if (length < samples || (q.is_cancelling() && !is_common))
         return std::nullopt;
     double carrier = d_carrier.line_near(fitted),
            left = residual(carrier, centre, length);
@@ -107,11 +131,15 @@ std::optional<offset_search::answer> offset_search::find_carrier(const aligned_v
     const double change = std::abs(carrier - past.aligned.carrier);
     const bool is_other = view.aligned.mirrored != past.aligned.mirrored ||
                           change > tuning::carrier::tracked_step;
-    // The tracker follows a small error, so that is corrected only once.
+    // Phase noise and motion mimic a small offset, but only a true one mends the fit.
+    // A tracker that does far better than the fit has to follow such motion anyway.
+    const bool lags = left < wrong_ratio * std::pow(10, -q.depth_db / 10);
+    const double turn = change * length;
     const bool is_retuned =
-        is_other || (!d_has_checked_carrier && !q.cancelling &&
-                     (change * length > tuning::carrier::refining_radians ||
-                      (past.aligned.carrier != 0 && std::abs(offset - echo) <= spread)));
+        is_other ||
+        (turn > tuning::carrier::first_radians && lags && wrong_ratio * left < before) ||
+        (!d_has_checked_carrier && !q.is_cancelling() && past.aligned.carrier != 0 &&
+         (turn > tuning::carrier::refining_radians || std::abs(offset - echo) <= spread));
     // Lines of a comb differ only at the pulses' edges.
     const double margin_ratio = is_other && is_common
                                     ? 1 + tuning::carrier::significant_nats / length
@@ -123,15 +151,18 @@ std::optional<offset_search::answer> offset_search::find_carrier(const aligned_v
         return std::nullopt;
     if (!is_retuned)
         view.aligned.carrier = past.aligned.carrier;
+    if (is_retuned && !helps_all_references(past, view.aligned, centre, length))
+        return std::nullopt;
     d_has_checked_carrier &= !is_other;
 
     query there = q;
     there.antenna_end = std::min(found->centre + margin, q.antenna_end);
-    there.taps = q.frozen ? q.taps : nullptr;
+    there.taps = q.frozen || !is_retuned ? q.taps : nullptr;
     const auto around =
         fit_around(view, there, offset, window_start(view, there, offset));
     auto result = around ? conclude(view, there, *around) : answer{ offset, false };
-    result->retuned = view.aligned;
+    if (is_retuned)
+        result->retuned = view.aligned;
     return result;
 }
 

@@ -47,15 +47,13 @@ public:
         }
     }
 
-    //! Whether a quick look for a slip is due, before the search that hurry() has set.
+    //! Whether a quick look for a slip is due. They follow hurry() for a while.
     bool is_glance_due(int64_t now)
     {
-        if (d_phase != phase::searching || now < d_glance || now >= d_due)
+        if (d_phase != phase::searching || now < d_glance)
             return false;
-        d_glance = now + 2 * lag_scan::short_window <
-                           d_due + frame_size + lag_scan::short_window / 2
-                       ? now + lag_scan::short_window
-                       : never;
+        d_glance =
+            now < d_hurried + 2 * lag_scan::window ? now + lag_scan::short_window : never;
         return true;
     }
 

@@ -139,6 +139,8 @@ void pipeline::close_frame()
     else
         watch_frozen_taps(f);
     d_output.decide(f, d_verdict, distrusts_taps());
+    if (d_output.is_bypassing() && has_learnt(f))
+        d_output.release();
     f.advance();
 
     if (f.count > 0 && p.search) {
@@ -253,7 +255,7 @@ void pipeline::align(const frame& f)
         !proven     ? taps_are::unproven
         : revisable ? taps_are::proven
                     : taps_are::final,
-        d_depth.depth_db() > tuning::depth::proven_db);
+        d_depth.depth_db());
     if (!found || (found->offset == d_input.offset() && !found->retuned))
         return;
     alignment moved = found->retuned.value_or(aligned());
@@ -334,6 +336,18 @@ void pipeline::assess_anew(double known_db)
 {
     d_depth = depth_monitor(known_db);
     d_output.release();
+}
+
+//! Whether the new taps would have cancelled the frame that they were just learnt from.
+bool pipeline::has_learnt(const frame& f)
+{
+    if (!d_training.is_learning() || d_verdict != verdict::good)
+        return false;
+    d_parts->method->subtract(f, f.begin, f.count, f.target() + f.begin, d_trial[0]);
+    const double left = d_loops.measure(d_trial[0], f.count).power();
+    return left * tuning::guard::relearnt_ratio < f.antenna_moments.variance &&
+           d_parts->method->proves_cancellation(
+               10 * std::log10(f.antenna_moments.variance / left));
 }
 
 bool pipeline::distrusts_taps() const

@@ -102,6 +102,7 @@ private:
     void retrain_if_stale();
     void assess_anew(double known_db);
 
+    bool has_learnt(const frame& f);
     bool distrusts_taps() const;
     const char* condition() const;
     void report_if_due();
@@ -116,6 +117,7 @@ private:
     training d_training;
     depth_monitor d_depth;
     output_guard d_output;
+    planes d_trial{ 1 };
     power_meter d_meter;
     verdict d_verdict = verdict::incomplete;
     uint64_t d_retrainings = 0, d_acquisitions = 0;

@@ -272,7 +272,7 @@ channel_tracker::outcome channel_tracker::update(const batch& b, bool averages)
     if (b.hides_phase()) // nothing else would ever stop such a rotation
         d_filter.remove_rotation(d_rotation);
     if (!d_filter.moving().empty())
-        d_common.add_position(d_filter, b, d_layout);
+        d_common.add_position(d_filter, b, d_layout, d_motion.copies());
     if (first.alarm && !averages) {
         const double span =
             std::max(d_time - std::exchange(d_alarm_time, d_time), d_elapsed);

@@ -44,18 +44,21 @@ public:
                    : 0;
     }
 
-    //! Follow the lag at which the first reference correlates best with the interference.
+    //! Follow the lag at which the first reference correlates best with its own echoes.
+    //! Those of another transmitter would move it at each switch of a beam.
     void add_position(const information_filter& filter,
                       const batch& b,
-                      const tap_layout& layout)
+                      const tap_layout& layout,
+                      const stream_set& copies)
     {
         const int count = static_cast<int>(filter.unknowns().size()) - 1;
         d_taps.clear();
         d_echoes.clear();
-        for (int place = 0; place < count; place++)
-            d_taps.set(place, filter.value(filter.unknowns()[place]));
-        b.G.subtract_product(d_echoes, d_taps, d_echoes);
         const auto tap = [&](int place) { return layout.taps[filter.unknowns()[place]]; };
+        for (int place = 0; place < count; place++)
+            if (copies.any() || tap(place).stream == tap(0).stream)
+                d_taps.set(place, filter.value(filter.unknowns()[place]));
+        b.G.subtract_product(d_echoes, d_taps, d_echoes);
         int best = 0;
         for (int place = 1; place < count && tap(place).stream == tap(0).stream; place++)
             if (std::norm(d_echoes[place]) > std::norm(d_echoes[best]))

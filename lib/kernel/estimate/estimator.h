@@ -73,6 +73,8 @@ public:
     //! The offset has grown by so many samples, and the taps must make up for it.
     virtual void shift(int /*samples*/) {}
 
+    //! Whether the references' spectrum has long been the same.
+    virtual bool has_steady_signal() const { return false; }
     //! In cycles per sample.
     virtual double doppler() const { return 0; }
 

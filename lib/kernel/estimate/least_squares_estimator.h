@@ -40,6 +40,10 @@ public:
     }
     int drift() const override { return d_batch.samples() == 0 ? d_tracker.drift() : 0; }
     void shift(int samples) override;
+    bool has_steady_signal() const override
+    {
+        return d_batch.steady_samples() > tuning::carrier::steady_samples;
+    }
     double doppler() const override { return d_tracker.doppler(); }
 
 private:

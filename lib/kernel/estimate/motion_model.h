@@ -26,6 +26,7 @@ public:
     void restart();
     //! The references that are copies of another. The others are separate transmitters.
     void set_copies(const stream_set& copies) { d_copies = copies; }
+    const stream_set& copies() const { return d_copies; }
     //! Move the state on by so many samples, and add the slopes' noise.
     void predict(information_filter& filter, double elapsed) const;
     //! Learn from the step that the filter has just taken.

@@ -49,6 +49,9 @@ amplifier_fit::amplifier_fit(const tap_layout& layout,
       d_signals(signal_rows, 0, 2 * frame_size),
       d_probe(1, layout.history, frame_size + amplifier_model::lookahead),
       d_one_room(layout),
+      d_earlier_room(layout),
+      d_best_room(layout),
+      d_best(layout.references),
       d_term_sums(terms(), loops),
       d_room_sums(layout, loops),
       d_term_solver(count_of(terms()) + 1, loops),
@@ -270,7 +273,9 @@ void amplifier_fit::add_prior(const amplifier_model::parameters& p,
 // Terms without memory come first. They hold in every part of the band, and a narrow
 // signal cannot tell them from the others. Returns how many terms are in use; 0 if that
 // fails.
-int amplifier_fit::solve(amplifier_model::parameters& p, double samples)
+int amplifier_fit::solve(amplifier_model::parameters& p,
+                         double samples,
+                         choice terms_from)
 {
     const int all = count_of(terms());
     // The linear part only makes up for what the terms add to it.
@@ -283,6 +288,8 @@ int amplifier_fit::solve(amplifier_model::parameters& p, double samples)
     d_uses[all] = use::always;
     int count = 0;
     for (const bool memoryless : { true, false }) {
+        if (memoryless && terms_from == choice::all)
+            continue;
         for (const int k : d_taps)
             if (const auto& tap = terms().taps[k]; tap.stream == 0)
                 d_uses[k] = use::always;
@@ -295,10 +302,12 @@ int amplifier_fit::solve(amplifier_model::parameters& p, double samples)
                                         [&](int k) { return d_uses[k] != use::never; });
         const auto least = d_term_solver.fit(d_term_gram, ridge, d_order,
                                              static_cast<int>(end - d_order.begin()));
-        count = least ? d_term_solver.factorise_greedily(
-                            d_term_gram, ridge, 0,
-                            { d_uses, samples, d_thrifty ? INFINITY : *least })
-                      : 0;
+        count = least
+                    ? d_term_solver.factorise_greedily(
+                          d_term_gram, ridge, 0,
+                          { d_uses, samples,
+                            d_thrifty || terms_from == choice::all ? INFINITY : *least })
+                    : 0;
         if (count == 0)
             return 0;
         d_order = d_term_solver.order();
@@ -315,7 +324,7 @@ int amplifier_fit::solve(amplifier_model::parameters& p, double samples)
 
 void amplifier_fit::fit_model(models& amplifiers,
                               int transmitter,
-                              bool with_memory,
+                              choice terms_from,
                               double judged_samples)
 {
     // One frame's peak may be an outlier, which a polynomial would have to bend for.
@@ -332,7 +341,7 @@ void amplifier_fit::fit_model(models& amplifiers,
     p.tangent = present.tangent;
     d_taps.clear();
     for (int k = 0; k < count_of(terms()); k++)
-        if (with_memory || terms().taps[k].stream == 0 ||
+        if (terms_from != choice::memoryless || terms().taps[k].stream == 0 ||
             amplifier_model::is_memoryless(terms().taps[k]))
             d_taps.push_back(k);
     // The taps' own errors can pass for distortion if the signal is narrow. So the model
@@ -344,7 +353,7 @@ void amplifier_fit::fit_model(models& amplifiers,
     for (size_t k = 0; k < d_used.size(); k++)
         d_used[k]->is_held_out = k < checked;
     gather(amplifiers, transmitter, p);
-    const int count = solve(p, judged_samples);
+    const int count = solve(p, judged_samples, terms_from);
     if (count == 0)
         return;
 
@@ -369,33 +378,84 @@ void amplifier_fit::fit_model(models& amplifiers,
     const double before = residual(amplifiers), held_out_before = held_out();
     d_kept.assign(present);
     present.assign(p);
-    if (!(residual(amplifiers) < before * (1 - count / d_samples)) ||
-        held_out() > tuning::amplifier::checked_ratio * held_out_before)
+    // Each unknown explains one sample's worth by chance. In the last rounds the present
+    // model has had that gain too, and a sparser one does better on new peaks.
+    int chances = count;
+    for (int k = 0; terms_from == choice::all && k < count_of(terms()); k++)
+        chances -= get(d_kept.c.coefficients(), terms().taps[k].slot) != cf();
+    const int needed = chances < 0 ? 3 * chances : std::max(chances, count / 8);
+    const bool is_better = residual(amplifiers) < before * (1 - needed / d_samples) &&
+                           held_out() <= d_checked_ratio * held_out_before;
+    if (!is_better)
         present.assign(d_kept);
 }
 
-void amplifier_fit::fit(models& amplifiers, int most, filter_bank* room, bool thrifty)
+void amplifier_fit::fit(models& amplifiers, int most, filter_bank* room, purpose aim)
 {
+    const bool thrifty = d_thrifty = aim != purpose::final;
     d_room = room;
-    d_thrifty = thrifty;
+    d_checked_ratio =
+        aim == purpose::tracking_changes ? tuning::amplifier::checked_ratio : 1;
     choose(most);
     const double judged =
-        thrifty ? std::min(d_samples, tuning::amplifier::thrifty_samples) : d_samples;
+        thrifty ? std::min(d_samples,
+                           std::max(d_samples / 4, tuning::amplifier::thrifty_samples))
+                : d_samples;
     // A room that is fitted must first meet the distortion, which lies partly outside the
     // signal's band. A simple model shows it that.
-    const int rounds = !room ? 1 : thrifty ? 3 : tuning::amplifier::final_rounds;
+    if (room) {
+        for (record* r : d_used)
+            r->weight = 1;
+        fit_room(amplifiers);
+    }
+    const int rounds = !room ? 1 : thrifty ? 3 : 5;
     for (int round = 0; round < rounds; round++) {
-        if (room && round == 0) {
-            for (record* r : d_used)
-                r->weight = 1;
-            fit_room(amplifiers);
-        }
         weigh(amplifiers);
-        for (int n = 0; n < d_layout.references; n++) {
-            fit_model(amplifiers, n, !room || round >= 2, judged);
-            if (room)
-                fit_room(amplifiers);
+        fit_all(amplifiers,
+                room && round < 2 ? choice::memoryless : choice::memoryless_first,
+                judged);
+    }
+    if (room && !thrifty)
+        refine(amplifiers);
+}
+
+void amplifier_fit::fit_all(models& amplifiers, choice terms_from, double judged_samples)
+{
+    for (int n = 0; n < d_layout.references; n++) {
+        fit_model(amplifiers, n, terms_from, judged_samples);
+        if (d_room)
+            fit_room(amplifiers);
+    }
+}
+
+// Fits in turn creep along a valley. So each round starts with the room's taps moved on
+// by a multiple of their last change, and is undone if that does not pay.
+void amplifier_fit::refine(models& amplifiers)
+{
+    const auto taps = [](filter_bank& bank) { return bank.coefficients(); };
+    d_earlier_room.assign(*d_room);
+    fit_all(amplifiers, choice::all, d_samples);
+    double least = residual(amplifiers);
+    float stride = 4;
+    for (int round = 0; round < tuning::amplifier::final_rounds && stride >= 1; round++) {
+        d_best_room.assign(*d_room);
+        for (int n = 0; n < d_layout.references; n++)
+            d_best[n].assign(amplifiers[n]);
+        d_loops.accumulate(taps(d_best_room), stride, d_layout.slots, taps(*d_room));
+        d_loops.accumulate(taps(d_earlier_room), -stride, d_layout.slots, taps(*d_room));
+        fit_all(amplifiers, choice::all, d_samples);
+        if (const double left = residual(amplifiers);
+            left < least * (1 - 10 / d_samples)) {
+            d_earlier_room.assign(*d_room);
+            fit_all(amplifiers, choice::all, d_samples);
+            least = residual(amplifiers);
+            stride *= 2;
+            continue;
         }
+        d_room->assign(d_best_room);
+        for (int n = 0; n < d_layout.references; n++)
+            amplifiers[n].assign(d_best[n]);
+        stride /= 4;
     }
 }
 

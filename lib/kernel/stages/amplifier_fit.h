@@ -33,14 +33,21 @@ public:
     //! Keep a frame, in place of the oldest. \param room the taps that it went through
     void add(const frame& f, const filter_bank& room);
 
+    enum class purpose {
+        //! The taps are about to freeze.
+        final,
+        //! While tracking, a term must be worth its cost.
+        tracking,
+        //! The same for a signal that shows the taps only a part of the band at a time.
+        tracking_changes,
+    };
     /*!
      * Better the models.
      * \param most the most frames to use
      * \param room if given, it stands still and is fitted too. Otherwise each frame has
      *             the taps that it went through.
-     * \param thrifty whether a term must be worth its cost while tracking
      */
-    void fit(models& amplifiers, int most, filter_bank* room, bool thrifty);
+    void fit(models& amplifiers, int most, filter_bank* room, purpose aim);
 
 private:
     struct record {
@@ -52,6 +59,8 @@ private:
         bool is_held_out = false;
         std::array<float, max_references> peaks{};
     };
+
+    enum class choice { memoryless, memoryless_first, all };
 
     void choose(int most);
     const filter_bank& room_of(const record& r) const
@@ -66,11 +75,13 @@ private:
                 int transmitter,
                 const amplifier_model::parameters& p);
     void add_prior(const amplifier_model::parameters& p, const stream_set& wanted);
-    int solve(amplifier_model::parameters& p, double samples);
+    int solve(amplifier_model::parameters& p, double samples, choice terms_from);
     void fit_model(models& amplifiers,
                    int transmitter,
-                   bool with_memory,
+                   choice terms_from,
                    double judged_samples);
+    void fit_all(models& amplifiers, choice terms_from, double judged_samples);
+    void refine(models& amplifiers);
 
     const tap_layout& d_layout;
     const simd::routines& d_loops;
@@ -81,13 +92,16 @@ private:
     std::vector<double> d_errors;
     filter_bank* d_room = nullptr;
     bool d_thrifty = false;
+    //! What a new model must leave of the frames that it was not fitted to.
+    double d_checked_ratio = 1;
     double d_samples = 0;
 
     //! The room's streams; the terms, before the room and after it; the error and a
     //! target.
     planes d_streams, d_terms, d_filtered, d_signals;
     planes d_probe;
-    filter_bank d_one_room;
+    filter_bank d_one_room, d_earlier_room, d_best_room;
+    models d_best;
     amplifier_model::parameters d_trial, d_kept;
     covariance d_term_sums, d_room_sums;
     solver d_term_solver, d_room_solver;

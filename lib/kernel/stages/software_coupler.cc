@@ -109,12 +109,18 @@ void software_coupler::fit(estimator& room, bool is_final)
     if ((d_trains && !is_early && !is_final) || room.bank().is_clear(d_loops))
         return;
     const bool stands_still = is_final || d_trains || (is_early && room.doppler() == 0);
+    using purpose = amplifier_fit::purpose;
+    const purpose aim = is_final                   ? purpose::final
+                        : room.has_steady_signal() ? purpose::tracking
+                                                   : purpose::tracking_changes;
     if (!stands_still) {
-        d_fit->fit(d_amplifiers, tracking_frames, nullptr, true);
+        d_fit->fit(d_amplifiers,
+                   aim == purpose::tracking ? amplifier_fit::capacity : tracking_frames,
+                   nullptr, aim);
     } else {
         d_room->assign(room.bank());
         d_room->use_all();
-        d_fit->fit(d_amplifiers, amplifier_fit::capacity, &*d_room, !is_final);
+        d_fit->fit(d_amplifiers, amplifier_fit::capacity, &*d_room, aim);
         room.replace_taps(*d_room);
     }
     // The taps that the first frames went through had not met the distortion.

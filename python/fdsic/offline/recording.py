@@ -185,7 +185,9 @@ class Recording:
         """The antenna's samples that have references."""
         if self.loop:
             return 0, self.antenna.length
-        first, end = np.clip([offset, self.reference_length + offset], 0, self.antenna.length)
+        first, end = np.clip(
+            [offset + min(self.skews), self.reference_length + offset], 0, self.antenna.length
+        )
         return int(first), int(end)
 
     def time_of(self, sample: int) -> int:
