@@ -12,7 +12,7 @@ parameters:
 - id: rig
   label: Rig
   dtype: string
-  default: generic
+  default: auto
 - id: sample_rate
   label: Sample Rate
   dtype: real
@@ -100,7 +100,7 @@ documentation: |-
   USRPs in place of the Simulated Front End. This has never run on a physical radio: protect the receivers as docs/hardware.md describes.
 
   Device: UHD's arguments. type=fdsic_virtual rehearses without a radio.
-  Rig: generic, b210, n310, n310-external-lo, n320, n321, x310-twinrx, or a rig file.
+  Rig: auto chooses by the radio's own name. Or give generic, b210, n310, n310-external-lo, n310-shared-lo, n320, n321, x310-twinrx, or a rig file.
   Frequency: it has no default, for nothing is sent until you name one.
   Ref. Delays: one for each auxiliary receiver. With [], ref is the digital transmit signal.
   TX Gain, RX Gain: None for the lowest. RX Gain may be a list, antenna first.

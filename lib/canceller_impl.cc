@@ -9,6 +9,7 @@
 #include <gnuradio/block_detail.h>
 #include <gnuradio/fdsic/canceller.h>
 #include <array>
+#include <chrono>
 #include <map>
 
 namespace gr::fdsic {
@@ -141,10 +142,20 @@ private:
         d_delay = status.delay;
     }
 
+    //! In a room that moves, frozen taps go stale and fit again many times per second.
+    bool is_warning_due()
+    {
+        const auto now = std::chrono::steady_clock::now();
+        if (d_warned && now < *d_warned + std::chrono::seconds(30))
+            return false;
+        d_warned = now;
+        return true;
+    }
+
     void publish(const kernel::canceller_status& status)
     {
         const std::string_view condition = status.condition;
-        if (condition == "stale" && d_condition != condition)
+        if (condition == "stale" && d_condition != condition && is_warning_due())
             this->d_logger->warn("the frozen taps no longer fit the channel");
         if (condition == "unexplained" && !std::exchange(d_told_unexplained, true))
             this->d_logger->info(
@@ -154,8 +165,9 @@ private:
                                  "filter: {:s}",
                                  status.echo_beyond_span,
                                  status.echo_beyond_span < 0
-                                     ? "raise digital_delay"
-                                     : "raise max_delay_ns, or lengthen the mask");
+                                     ? "it comes too long before the strongest echo"
+                                 : std::atomic_load(&d_save) ? "raise max_delay_ns"
+                                                             : "lengthen the mask");
         if (status.iq_swapped && !std::exchange(d_told_of_swap, true))
             this->d_logger->warn(
                 "I and Q are exchanged between the antenna and the references");
@@ -220,6 +232,7 @@ private:
     std::vector<gr::tag_t> d_tags, d_arrived;
     uint64_t d_origin = 0, d_delay = 0;
     std::string_view d_condition;
+    std::optional<std::chrono::steady_clock::time_point> d_warned;
     bool d_told_unexplained = false, d_told_of_echo = false;
     bool d_told_of_swap = false, d_told_of_limit = false;
 };

@@ -2,7 +2,6 @@
 """Time on real radios: bursts, clocks, timed tuning, the sample grid, and real time."""
 
 import dataclasses
-import re
 import time
 from unittest import mock
 
@@ -156,7 +155,7 @@ def test_a_failed_retune_is_never_silent(monkeypatch):
         assert radio.error() is None
 
 
-def test_a_second_run_starts_and_has_the_large_buffers(capfd):
+def test_a_second_run_starts_and_has_the_large_buffers():
     radio = front_end(delays=())
     with running(radio, ()) as (graph, block):
         settle(block)
@@ -165,9 +164,8 @@ def test_a_second_run_starts_and_has_the_large_buffers(capfd):
         radio._watchdog._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
         graph.start()
         settle(block)
-    assert not re.findall(
-        r"(usrp_source|transmit_gate).*instead of requested", capfd.readouterr().out
-    )
+        assert radio.source.detail().output(0).bufsize() >= 1 << 21
+        assert radio._gate.detail().output(0).bufsize() >= 0.05 * RATE
 
 
 class hiccup(gr.sync_block):

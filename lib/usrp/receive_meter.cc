@@ -2,6 +2,9 @@
 #include "receive_meter.h"
 #include "streams.h"
 #include "timestamps.h"
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
+#include <gnuradio/buffer_reader.h>
 
 namespace gr::fdsic::usrp {
 
@@ -50,12 +53,19 @@ int receive_meter::work(int count,
             clipped += (std::abs(parts[i]) >= full_scale) |
                        (std::abs(parts[i + 1]) >= full_scale);
     }
+    bool congested = false;
+    for (size_t port = 0; port < inputs.size(); port++) {
+        const auto buffer = detail()->input(static_cast<unsigned>(port))->buffer();
+        const gr::thread::scoped_lock lock(*buffer->mutex());
+        congested |= buffer->space_available() < static_cast<int>(buffer->bufsize() / 2);
+    }
     static const pmt::pmt_t key = pmt::intern("rx_time");
     get_tags_in_window(d_tags, 0, 0, count, key);
 
     const std::lock_guard lock(d_mutex);
     d_counts.samples += count;
     d_counts.clipped += clipped;
+    d_counts.congested = congested;
     // Tuning is tagged too, but only an overflow makes the time jump.
     for (const gr::tag_t& tag : d_tags) {
         const int64_t skew =

@@ -17,6 +17,8 @@ public:
     struct counts {
         uint64_t samples = 0, clipped = 0, overflows = 0, lost = 0;
         bool running = false;
+        //! Whether the source may have to wait for room in its buffers.
+        bool congested = false;
     };
 
     explicit receive_meter(double rate);

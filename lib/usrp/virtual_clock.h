@@ -16,7 +16,11 @@ public:
     enum class pulses { none, own, shared };
 
     //! \param offset its time less the world's
-    explicit virtual_clock(double offset) : d_offset(offset) {}
+    //! \param is_master whether its own pulses are the shared ones
+    virtual_clock(double offset, bool is_master)
+        : d_offset(offset), d_own_phase(is_master ? 0 : std::ceil(offset) - offset)
+    {
+    }
 
     double offset(double now)
     {
@@ -72,7 +76,7 @@ private:
 
     std::mutex d_mutex;
     double d_offset, d_seen = 0, d_last_pulse = 0;
-    const double d_own_phase = std::ceil(d_offset) - d_offset;
+    const double d_own_phase;
     std::optional<double> d_armed;
     pulses d_source = pulses::own;
 };

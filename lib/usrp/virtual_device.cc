@@ -14,23 +14,29 @@ using kernel::require;
 using sample = std::complex<float>;
 
 constexpr const char* device_type = "fdsic_virtual";
-constexpr size_t packet_size = virtual_scene::packet_size;
 
 class receiver : public ::uhd::rx_streamer
 {
 public:
     receiver(std::shared_ptr<virtual_radio> radio, const std::vector<size_t>& channels)
-        : d_radio(std::move(radio)), d_scene(*d_radio, channels)
+        : d_radio(std::move(radio)),
+          d_scene(*d_radio, channels),
+          d_packet_size(d_radio->options.packet_size())
     {
         for (const size_t number : channels)
             d_boards.push_back(d_radio->find_channel("rx", number).board);
     }
 
     size_t get_num_channels() const override { return d_boards.size(); }
-    size_t get_max_num_samps() const override { return packet_size; }
+    size_t get_max_num_samps() const override { return d_packet_size; }
 
     void issue_stream_cmd(const ::uhd::stream_cmd_t& command) override
     {
+        if (command.stream_mode == ::uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS &&
+            d_has_streamed.exchange(false)) {
+            d_arrival = std::chrono::steady_clock::now() + std::chrono::milliseconds(5);
+            d_in_flight = d_radio->options.count("in_flight", 0, 0, 1 << 20);
+        }
         // Packets are matched by their times, so units that disagree deliver nothing.
         const bool agree = std::all_of(d_boards.begin(), d_boards.end(), [&](int board) {
             return d_radio->time_offset(board) == d_radio->time_offset(d_boards[0]);
@@ -75,13 +81,20 @@ private:
                           ::uhd::rx_metadata_t& metadata,
                           double timeout)
     {
-        const auto packet = d_radio->timeline.receive(
-            d_scene.air(), std::min(count, packet_size), timeout);
+        count = std::min(count, d_packet_size);
         metadata.reset();
+        if (d_in_flight > 0 && std::chrono::steady_clock::now() > d_arrival.load()) {
+            count = std::min<size_t>(count, d_in_flight);
+            d_in_flight -= count;
+            for (size_t n = 0; n < d_boards.size(); n++)
+                std::fill_n(static_cast<sample*>(buffers[n]) + at, count, sample());
+            return count;
+        }
+        const auto packet = d_radio->timeline.receive(d_scene.air(), count, timeout);
         metadata.error_code = packet.error;
         if (packet.count == 0)
             return 0;
-        metadata.has_time_spec = true;
+        metadata.has_time_spec = d_has_streamed = true;
         metadata.time_spec =
             ::uhd::time_spec_t(packet.time) + d_radio->time_offset(d_boards[0]);
         metadata.end_of_burst = packet.is_last;
@@ -94,7 +107,12 @@ private:
 
     const std::shared_ptr<virtual_radio> d_radio;
     virtual_scene d_scene;
+    const size_t d_packet_size;
     std::vector<int> d_boards;
+    //! Samples that are still on their way after a stop, and when they arrive.
+    std::atomic<size_t> d_in_flight{ 0 };
+    std::atomic<std::chrono::steady_clock::time_point> d_arrival{ {} };
+    std::atomic<bool> d_has_streamed{ false };
 };
 
 station station_of(const virtual_radio& radio)
@@ -128,7 +146,7 @@ public:
     }
 
     size_t get_num_channels() const override { return d_channels; }
-    size_t get_max_num_samps() const override { return packet_size; }
+    size_t get_max_num_samps() const override { return d_radio->options.packet_size(); }
 
     // As UHD does: an empty start of burst is kept, and overrules the next send, whose
     // end of burst is lost. Any other empty send is one sample of zero.

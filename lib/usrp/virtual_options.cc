@@ -140,7 +140,10 @@ kernel::front_end_settings virtual_options::scene(size_t receivers) const
             s.synthesiser = named->second;
     }
     s.carrier_offset_hz = number("carrier_offset_hz").value_or(0);
-    s.shared_with_transmitter = count("shared_with_transmitter", 0, 0, 1);
+    s.shared_with_transmitter = count("shared_with_transmitter",
+                                      word("rx_lo_source", "") == "external" &&
+                                          word("tx_lo_source", "") == "external",
+                                      0, 1);
     s.drift_hz = number("drift_hz").value_or(0);
     s.amplifier_backoff_db = number("amplifier_backoff_db");
     s.dc_offset_dbm = number("dc_offset_dbm");

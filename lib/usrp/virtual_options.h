@@ -37,6 +37,8 @@ public:
     {
         return count("transmitters", 1, 1, kernel::max_references);
     }
+    static constexpr size_t largest_packet = 8192;
+    size_t packet_size() const { return count("packet_size", 2040, 1, largest_packet); }
     //! What so many receivers hear.
     kernel::front_end_settings scene(size_t receivers) const;
 

@@ -4,6 +4,7 @@
 #include "lo_distribution.h"
 #include <gnuradio/fdsic/kernel/mask.h>
 #include <uhd/types/sensors.hpp>
+#include <uhd/usrp/mboard_eeprom.hpp>
 #include <algorithm>
 
 namespace gr::fdsic::usrp {
@@ -96,11 +97,16 @@ void virtual_radio::add_choice(const fs_path& path,
         .set(choices[0]);
 }
 
-void virtual_radio::add_setting(const fs_path& path, const meta_range_t& range)
+void virtual_radio::add_setting(const fs_path& path,
+                                const meta_range_t& range,
+                                double step)
 {
     tree->create<meta_range_t>(path / "range").set(range);
     tree->create<double>(path / "value")
-        .set_coercer([range](double value) { return range.clip(value, true); })
+        .set_coercer([range, step](double value) {
+            return step > 0 ? std::floor(range.clip(value) / step) * step
+                            : range.clip(value, true);
+        })
         .add_coerced_subscriber([this](double) { timeline.revision++; })
         .set(0);
 }
@@ -115,7 +121,12 @@ void virtual_radio::add_lock_sensor(const fs_path& path, std::function<bool()> l
 void virtual_radio::add_board(int board)
 {
     const fs_path root = board_path(board);
-    tree->create<std::string>(root / "name").set("fdsic_virtual");
+    tree->create<std::string>(root / "name")
+        .set(options.word("product", "fdsic_virtual"));
+    ::uhd::usrp::mboard_eeprom_t eeprom;
+    eeprom["name"] = "virtual";
+    eeprom["serial"] = options.word("serial", "0");
+    tree->create<::uhd::usrp::mboard_eeprom_t>(root / "eeprom").set(eeprom);
     tree->create<double>(root / "tick_rate").set_publisher([this] {
         return d_clock_rate;
     });
@@ -127,15 +138,25 @@ void virtual_radio::add_board(int board)
 void virtual_radio::add_clock(int board)
 {
     const fs_path root = board_path(board);
-    virtual_clock& clock = d_clocks.emplace_back(role == "both" ? 0 : usual_uptime);
+    virtual_clock& clock = d_clocks.emplace_back(role == "both" ? 0 : usual_uptime,
+                                                 options.count("is_master", 0, 0, 1));
     const bool has_reference = options.is_plugged("clock_cables", board);
     const bool has_pulses = has_reference && options.is_plugged("pps_cables", board);
     add_choice(root / "clock_source", { "internal", "external", "gpsdo" });
     add_choice(root / "time_source", { "internal", "external", "gpsdo" });
-    add_lock_sensor(root / "sensors/ref_locked", [this, root, has_reference] {
-        return has_reference ||
-               tree->access<std::string>(root / "clock_source/value").get() == "internal";
-    });
+    // An X310 switches over, and throws before it has recorded that. A way back to the
+    // internal source is then taken for no change.
+    const auto locked = std::make_shared<std::atomic<bool>>(true);
+    auto& source = tree->access<std::string>(root / "clock_source/value");
+    source.add_desired_subscriber(
+        [this, &source, locked, has_reference](const auto& wanted) {
+            if (wanted != "internal" || source.get() != "internal")
+                *locked = has_reference || wanted == "internal";
+            if (!*locked && options.count("waits_for_clock", 0, 0, 1))
+                throw std::runtime_error("Reference Clock PLL failed to lock to " +
+                                         wanted + " source.");
+        });
+    add_lock_sensor(root / "sensors/ref_locked", [locked] { return bool(*locked); });
     tree->access<std::string>(root / "time_source/value")
         .add_coerced_subscriber([this, &clock, has_pulses](const std::string& source) {
             using pulses = virtual_clock::pulses;
@@ -168,9 +189,12 @@ double virtual_radio::world_time(int board, const time_spec_t& time) const
     return double(time.to_ticks(d_clock_rate)) / d_clock_rate - time_offset(board);
 }
 
-void virtual_radio::add_tuning(int board, const fs_path& path, const meta_range_t& range)
+void virtual_radio::add_tuning(int board,
+                               const fs_path& path,
+                               const meta_range_t& range,
+                               double step)
 {
-    add_setting(path, range);
+    add_setting(path, range, step);
     d_tunings[path] = {};
     tree->access<double>(path / "value")
         .add_coerced_subscriber([this, board, path](double value) {
@@ -242,8 +266,32 @@ void virtual_radio::add_channels(int board, const std::string& side)
         add_frontend(path, side);
 
         add_tuning(board, path / "freq",
-                   options.range("frequency_range", { 10e6, 6e9, 1 }));
+                   options.range("frequency_range", { 10e6, 6e9, 1 }),
+                   options.number("tuning_step").value_or(0));
+        add_gain(path, side);
     }
+}
+
+// An N310's driver keeps one gain per daughterboard, and applies it when it tunes.
+void virtual_radio::add_gain(const fs_path& frontend, const std::string& side)
+{
+    const std::string board = frontend.branch_path();
+    add_setting(frontend / "gains/PGA",
+                options.range(side + "_gain_range", { 0, 60, 0.5 }));
+    auto& gain = tree->access<double>(frontend / "gains/PGA/value");
+    d_gains[frontend] = d_gains[board] = gain.get();
+    gain.add_coerced_subscriber([this, frontend, board](double value) {
+        const std::lock_guard lock(d_mutex);
+        d_gains[frontend] = d_gains[board] = value;
+        timeline.revision++;
+    });
+    if (options.count("gain_per_board", 0, 0, 1))
+        tree->access<double>(frontend / "freq/value")
+            .add_coerced_subscriber([this, frontend, board](double) {
+                const std::lock_guard lock(d_mutex);
+                d_gains[frontend] = d_gains[board];
+                timeline.revision++;
+            });
 }
 
 void virtual_radio::add_frontend(const fs_path& path, const std::string& side)
@@ -252,7 +300,6 @@ void virtual_radio::add_frontend(const fs_path& path, const std::string& side)
     tree->create<std::string>(path / "name").set("virtual");
     tree->create<std::string>(path / "connection").set("IQ");
     add_setting(path / "bandwidth", meta_range_t(d_clock_rate, d_clock_rate));
-    add_setting(path / "gains/PGA", options.range(side + "_gain_range", { 0, 60, 0.5 }));
     add_choice(path / "antenna",
                options.words(side + "_antennas", rx ? "TX/RX;RX2" : "TX/RX"));
     // It reads the channel's own synthesiser, whether or not that feeds the mixer.
@@ -350,7 +397,8 @@ virtual_radio::channel virtual_radio::find_channel(const std::string& side,
 
 double virtual_radio::gain_db(const channel& c) const
 {
-    return tree->access<double>(c.frontend / "gains/PGA/value").get();
+    const std::lock_guard lock(d_mutex);
+    return d_gains.at(c.frontend);
 }
 
 double
@@ -358,10 +406,11 @@ virtual_radio::frequency(const std::string& side, const channel& c, int64_t tick
 {
     const double shift = tuned(c.dsp / "freq", tick),
                  carrier = tuned(c.frontend / "freq", tick);
-    if (side == "tx")
-        return carrier + shift;
     // UHD only records the frequency of an external LO.
-    return options.number("generator_hz").value_or(2 * carrier) / 2 - shift;
+    const double mixer = options.number("generator_hz").value_or(2 * carrier) / 2;
+    if (side == "rx")
+        return mixer - shift;
+    return (options.word("tx_lo_source", "") == "external" ? mixer : carrier) + shift;
 }
 
 std::map<std::string, double> virtual_radio::describe() const

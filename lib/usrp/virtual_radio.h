@@ -38,7 +38,13 @@ public:
     //! \param side "rx" or "tx"
     channel find_channel(const std::string& side, size_t number) const;
 
+    //! What is in effect, which need not be what the driver reports.
     double gain_db(const channel& c) const;
+    //! The part of a receiver's tuning that its digital mixer does, in Hz.
+    double digital_shift(const channel& c, int64_t tick) const
+    {
+        return tuned(c.dsp / "freq", tick);
+    }
     //! What is in effect at \p tick, which timed tuning puts off.
     double frequency(const std::string& side, const channel& c, int64_t tick) const;
     //! A board's time less the world's.
@@ -64,14 +70,20 @@ private:
     void add_board(int board);
     void add_clock(int board);
     void add_channels(int board, const std::string& side);
-    void
-    add_tuning(int board, const ::uhd::fs_path& path, const ::uhd::meta_range_t& range);
+    void add_tuning(int board,
+                    const ::uhd::fs_path& path,
+                    const ::uhd::meta_range_t& range,
+                    double step = 0);
+    void add_gain(const ::uhd::fs_path& frontend, const std::string& side);
     double tuned(const ::uhd::fs_path& path, int64_t tick) const;
     void add_frontend(const ::uhd::fs_path& path, const std::string& side);
     void add_oscillator(const ::uhd::fs_path& path);
     void add_lock_sensor(const ::uhd::fs_path& path, std::function<bool()> locked);
     void add_choice(const ::uhd::fs_path& path, const std::vector<std::string>& choices);
-    void add_setting(const ::uhd::fs_path& path, const ::uhd::meta_range_t& range);
+    //! \param step if not 0, values are rounded down to its multiples
+    void add_setting(const ::uhd::fs_path& path,
+                     const ::uhd::meta_range_t& range,
+                     double step = 0);
     bool exports(int socket) const;
 
     const int d_boards;
@@ -86,6 +98,8 @@ private:
     };
     mutable std::mutex d_mutex;
     std::map<std::string, tuning> d_tunings;
+    //! In effect at each frontend, and last set on each daughterboard.
+    std::map<std::string, double> d_gains;
     std::atomic<int> d_untimed_tunings{ 0 }, d_pps_settings{ 0 };
 };
 

@@ -116,6 +116,8 @@ void virtual_scene::hear(const virtual_timeline::reception& packet,
     for (size_t n = 0; n < outputs.size(); n++) {
         if (!d_has_oscillator[n])
             write_noise(outputs[n], packet.count);
+        for (size_t i = 0; d_shift != 0 && i < packet.count; i++)
+            outputs[n][i] *= sample(std::polar(1.0, d_shift_phase + d_shift * double(i)));
         const sample gain = d_gains[n];
         for (sample* x = outputs[n]; x < outputs[n] + packet.count; x++) {
             const sample y = times(*x, gain);
@@ -123,6 +125,8 @@ void virtual_scene::hear(const virtual_timeline::reception& packet,
                    std::min(std::max(y.imag(), -1.0f), 1.0f) };
         }
     }
+    d_shift_phase =
+        std::remainder(d_shift_phase + d_shift * double(packet.count), 2 * M_PI);
 }
 
 // Returns the first one's carrier.
@@ -152,8 +156,13 @@ void virtual_scene::read_settings(int64_t tick)
     d_revision = d_radio.timeline.revision;
     auto scene = d_radio.options.scene(d_channels.size());
     scene.sample_rate = d_radio.rate();
-    const double tuned_to =
-        d_radio.frequency("rx", d_radio.find_channel("rx", d_channels[0]), tick);
+    // The digital mixer turns the DC offset and the images too. A large shift takes them
+    // out of the band, which is not modelled.
+    const auto first = d_radio.find_channel("rx", d_channels[0]);
+    double shift = d_radio.digital_shift(first, tick);
+    shift *= std::abs(shift) < scene.sample_rate / 1000;
+    d_shift = 2 * M_PI * shift / scene.sample_rate;
+    const double tuned_to = d_radio.frequency("rx", first, tick) + shift;
     const double carrier = read_transmitters(near, tuned_to, tick);
     read_transmitters(far, tuned_to, tick);
     const double skew_ns = d_skew / scene.sample_rate * 1e9;

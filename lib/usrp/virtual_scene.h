@@ -12,7 +12,6 @@ class virtual_scene
 {
 public:
     using sample = std::complex<float>;
-    static constexpr size_t packet_size = 8192;
 
     virtual_scene(virtual_radio& radio, std::vector<size_t> channels);
 
@@ -22,6 +21,8 @@ public:
               const std::vector<sample*>& outputs);
 
 private:
+    static constexpr size_t packet_size = virtual_options::largest_packet;
+
     //! A transmitter, as a receiver that may be tuned elsewhere gets it.
     struct emission {
         static constexpr size_t history = 4096 + kernel::front_end::latency + 2;
@@ -50,6 +51,8 @@ private:
     std::vector<bool> d_has_oscillator;
     std::minstd_rand d_random;
     double d_skew = 0;
+    //! The receivers' digital mixer: radians per sample, and its phase.
+    double d_shift = 0, d_shift_phase = 0;
     int d_revision = -1;
 };
 

@@ -17,7 +17,8 @@ constexpr int64_t queue_size = 1 << 19;
 constexpr double patience = 2;
 //! Seconds that an overflow or an underflow takes: what RFNoC devices need to restart.
 constexpr double usual_gap = 0.05;
-constexpr const char* fault_names[] = { "overflow", "underflow", "unlock" };
+constexpr const char* fault_names[] = { "overflow", "underflow", "unlock",
+                                        "late_restart" };
 
 } // namespace
 
@@ -208,6 +209,11 @@ bool virtual_timeline::suffer_faults()
             restart_after(gap);
             return true;
         }
+        if (fault == "late_restart") { // UHD's own restart after an overflow has missed
+            stop_receiving();
+            d_receivers = receivers::too_late;
+            return true;
+        }
         if (fault == "unlock")
             d_lost_lock = true;
         else
@@ -289,7 +295,8 @@ virtual_timeline::receive(const air_buffers& air, size_t most, double timeout)
 void virtual_timeline::inject(const std::string& fault)
 {
     kernel::require(std::count(std::begin(fault_names), std::end(fault_names), fault),
-                    "fault must be overflow, underflow or unlock, not '", fault, "'");
+                    "fault must be overflow, underflow, unlock or late_restart, not '",
+                    fault, "'");
     const std::lock_guard lock(d_mutex);
     if (fault == "unlock") // it needs no stream
         d_lost_lock = true;

@@ -67,7 +67,8 @@ public:
     //! Rises whenever a setting changes what the receivers hear.
     std::atomic<int> revision{ 0 };
 
-    //! "overflow", "underflow" or "unlock", before the next sample received.
+    //! "overflow", "underflow", "unlock" or "late_restart", before the next sample
+    //! received.
     void inject(const std::string& fault);
     bool is_fault_due() const;
     bool has_lost_lock() const { return d_lost_lock; }

@@ -272,7 +272,8 @@ std::optional<offset_search::fits> offset_search::fit_best(const aligned_view& p
     for (const int rival : { peaks.nearest, d_scan.best_between(first, last) }) {
         const int echo = found ? found->echo : peaks.best;
         if (std::abs(rival - echo) <= 1 ||
-            (rival != peaks.nearest && echo >= first && echo <= last))
+            (rival != peaks.nearest &&
+             ((echo >= first && echo <= last) || std::abs(rival - echo) < probe_length)))
             continue;
         const int64_t own = window_start(past, q, rival),
                       common = std::min(own, window_start(past, q, echo));

@@ -30,8 +30,8 @@ PYBIND11_MODULE(usrp_python, m)
             radio_of(*block.get_device()).timeline.inject(fault);
         },
         "block"_a, "fault"_a,
-        "Make the virtual device under a gr-uhd block suffer 'overflow', 'underflow' or "
-        "'unlock'.");
+        "Make the virtual device under a gr-uhd block suffer 'overflow', 'underflow', "
+        "'unlock' or 'late_restart'.");
     m.def(
         "virtual_state",
         [](gr::uhd::usrp_block& block) {
@@ -97,7 +97,7 @@ PYBIND11_MODULE(usrp_python, m)
             const auto c = self.read();
             return py::dict("samples"_a = c.samples, "clipped"_a = c.clipped,
                             "overflows"_a = c.overflows, "lost"_a = c.lost,
-                            "running"_a = c.running);
+                            "running"_a = c.running, "congested"_a = c.congested);
         });
     meter.attr("FULL_SCALE") = receive_meter::full_scale;
 }

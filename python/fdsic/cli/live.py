@@ -20,6 +20,7 @@ from ..recordings import output_files
 from ..sim.front_end import PAPER_DELAYS_NS
 from ..usrp import Rig, profile_names, usrp_front_end
 from ..usrp.check import check_rig
+from ..usrp.detect import AUTO, choose_rig
 from ..usrp.experiment import Experiment, recording_names
 from ..usrp.waveform import prepared_ofdm, read_waveforms
 from ..usrp.wiring import is_virtual
@@ -42,9 +43,10 @@ def configure(parser: Parser) -> None:
     )
     add(
         "--rig",
-        default="generic",
+        default=AUTO,
         metavar="NAME",
-        help=f"a rig file, or one of {', '.join(profile_names())}",
+        help=f"a rig file, or one of {', '.join(profile_names())} "
+        "(default: chosen by the radio's own name)",
     )
     add("--tx-device", default="", metavar="ARGS", help="the same for a separate transmitter")
     add(
@@ -113,7 +115,7 @@ def _ask_operator(instruction: str, virtual: bool) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    rig = Rig.load(args.rig)
+    rig = Rig() if args.rig == AUTO else Rig.load(args.rig)
     if not (args.device or rig.device):
         raise ValueError("--device must name the radio; to rehearse, give type=fdsic_virtual")
     virtual = is_virtual(args.device or rig.device)
@@ -125,6 +127,8 @@ def run(args: argparse.Namespace) -> int:
             f"{'gigahertz' if args.freq < 10 else 'megahertz'}, "
             f"write {args.freq:g}{'G' if args.freq < 10 else 'M'}"
         )
+    if args.rig == AUTO:
+        rig = choose_rig(AUTO, args.device, args.rate)
     delays = _delays(args, rig, virtual)
     recorded = (
         [f for name in recording_names(args.record) for f in output_files(name)]

@@ -17,6 +17,9 @@ from ..sim.front_end import phase_noise_table
 from .arguments import Parser, add_json, argument_type, plain, positive, whole
 from .output import show
 
+#: In dBm: the peaks that a receiver takes, less the 10 dB by which OFDM's exceed its mean.
+_MOST_LEVEL_DBM = -15 - 10
+
 
 @argument_type
 def _echoes(text: str) -> list[tuple[float, ...]]:
@@ -183,7 +186,8 @@ def run(args: argparse.Namespace) -> None:
     ]
     lines = [
         *table(rows, ">>><<"),
-        f"\nThe noise floor is {args.noise_dbm:g} dBm, "
+        "\nPowers are in dBm at the receiver's input.",
+        f"The noise floor is {args.noise_dbm:g} dBm, "
         f"and the signal of interest {args.wanted_dbm:g} dBm. "
         f"Cables have a velocity factor of {args.velocity_factor:g}.",
     ]
@@ -191,12 +195,21 @@ def run(args: argparse.Namespace) -> None:
     enough = next(n for n, layout in enumerate(layouts, 1) if layout.residual_dbm < best + 0.5)
     if enough < len(layouts):
         lines.append(f"More than {enough} would gain less than 0.5 dB.")
+    too_strong = any(round(layout.needed_ref_power_dbm) > _MOST_LEVEL_DBM for layout in layouts)
+    if too_strong:
+        lines += [
+            f"A level above {_MOST_LEVEL_DBM} dBm has peaks that exceed the receiver's limit of "
+            "-15 dBm.",
+            "Weaken the echoes by more isolation, or see the cost with "
+            f"--ref-power-dbm {_MOST_LEVEL_DBM}.",
+        ]
     show(
         args.json,
         {
             "phase_noise": None if args.synthesiser else noise,
             "synthesiser": args.synthesiser,
             "digital": dataclasses.asdict(digital),
+            "exceeds_receiver_limit": too_strong,
             "layouts": list(map(dataclasses.asdict, layouts)),
         },
         lines,

@@ -8,9 +8,9 @@ import numpy as np
 from .._units import from_db, to_db
 from .theory import Model, Radio
 
-#: In cycles a sample: the phase noise that the taps follow by themselves, and the carrier
+#: In cycles per sample: the phase noise that the taps follow by themselves, and the carrier
 #: offset at which they cancel nothing. Both are measured on the tracker.
-_FOLLOWED, _UNFOLLOWED = 7e-5, 2.4e-4
+_FOLLOWED, _UNFOLLOWED = 3e-5, 2.4e-4
 #: A level for a reference that has no noise of its own.
 _NOISELESS_DBM = 30.0
 

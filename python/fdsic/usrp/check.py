@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Examining a rig from a short capture of its receivers."""
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -47,6 +48,9 @@ def listen(front_end: usrp_front_end, waveform: Samples, streams: int, count: in
         graph.connect((front_end, port), (sink, port))
     run(graph, [sink], front_end.raise_error)
     graph.disconnect_all()
+    # gr-uhd discards only the packets that have arrived. The rest would begin the next capture.
+    time.sleep(0.05)
+    front_end.source.stop()
     return sink.samples
 
 
@@ -148,7 +152,9 @@ def _check_channels(
             "clips, or nearly: lower its gain or add attenuation": headroom < _LEAST_HEADROOM_DB
             and port < receivers,
             f"does not hear what {names[first]} hears: check the cables": clear and not heard,
-            f"does not share its phase noise with {names[first]}": heard and wander > 3,
+            f"does not share its phase noise with {names[first]}": heard
+            and wander > 3
+            and bool(ref_delays_ns),
             "is not at its declared delay": heard
             and planned is not None
             and abs(delay - planned) > 0.25e9 / rate,

@@ -1,12 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Giving all units one reference clock and one time, and finding those that took neither."""
 
-import logging
 import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 from gnuradio import uhd
 
@@ -16,8 +15,6 @@ from .rig import Rig
 _LOCK_TIME = 1.5
 #: The time that a pulse sets. A unit that missed the pulse is not likely to be near it.
 _EPOCH = 1000.0
-
-log = logging.getLogger(__name__)
 
 
 def lasting(problem: Callable[[], str | None]) -> str | None:
@@ -33,17 +30,15 @@ class _Device:
     block: Any
     #: Of each unit.
     names: list[str]
-    #: Whether it can work with its own clock, should no shared one arrive.
-    may_run_free: bool
-    clock_source: str = ""
-    time_source: str = ""
+    #: "" leaves UHD's own choice, which is the internal source.
+    clock_source: str
+    time_source: str
 
-    def select(self, clock_source: str, time_source: str) -> None:
-        self.clock_source, self.time_source = clock_source, time_source
-        if clock_source:
-            self.block.set_clock_source(clock_source, uhd.ALL_MBOARDS)
-        if time_source:
-            self.block.set_time_source(time_source, uhd.ALL_MBOARDS)
+    def select(self) -> None:
+        if self.clock_source:
+            self.block.set_clock_source(self.clock_source, uhd.ALL_MBOARDS)
+        if self.time_source:
+            self.block.set_time_source(self.time_source, uhd.ALL_MBOARDS)
 
     def unlocked(self) -> str | None:
         for unit, name in enumerate(self.names):
@@ -60,32 +55,43 @@ class _Device:
 
 
 class Clocks:
-    """The clocks of the receiving device, and of a separate transmitter if there is one."""
+    """The clocks of the receiving device, and of a separate transmitter if there is one.
 
-    def __init__(self, rig: Rig, source: Any, units: int, transmitter: Any | None) -> None:
-        #: Why the transmitter's time is not the receivers', if it is not.
-        self.apart: str | None = None
-        by_choice = not (rig.clock_source or rig.time_source)
+    No input is tried on the chance of a cable. An X310 waits 30 s for one, and then cannot
+    be switched back.
+    """
+
+    def __init__(
+        self, rig: Rig, source: Any, units: int, transmitter: Any | None, is_digital: bool
+    ) -> None:
+        """is_digital: the transmit signal is the reference, which needs one time for both."""
         names = [f"unit {n}" for n in range(units)] if units > 1 else ["the receiver"]
-        self._devices = [_Device(source, names, by_choice and units == 1)]
+        is_named = bool(rig.tx_clock_source or rig.tx_time_source)
+        self._needs_one_time = bool(transmitter) and is_digital
+        is_implied = self._needs_one_time and not is_named
+        usual = "external" if units > 1 or is_implied else ""
+        clock, pulse = rig.clock_source or usual, rig.time_source or usual
+        self._devices = [_Device(source, names, clock, pulse)]
         if transmitter:
-            self._devices.append(_Device(transmitter, ["the transmitter"], True))
-        usual = "external" if units > 1 or transmitter else ""
+            if not is_implied:
+                clock, pulse = rig.tx_clock_source, rig.tx_time_source
+            self._devices.append(_Device(transmitter, ["the transmitter"], clock, pulse))
         for device in self._devices:
             try:
-                device.select(rig.clock_source or usual, rig.time_source or usual)
+                device.select()
                 problem = lasting(device.unlocked)
             except RuntimeError as error:  # some drivers wait for the lock themselves
                 problem = f"{device.names[0]} did not take its reference clock ({error})"
             if problem:
-                self._do_without(device, f"{problem} (10 MHz and PPS)")
-                device.select("internal", "internal")
+                self._refuse(f"{problem}: check its 10 MHz and PPS cables")
 
-    def _do_without(self, device: _Device, problem: str) -> None:
-        if not device.may_run_free:
-            raise RuntimeError(problem)
-        log.warning("%s, so the two devices keep their own times", problem)
-        self.apart = self.apart or problem
+    def _refuse(self, problem: str) -> NoReturn:
+        if self._needs_one_time:
+            problem = (
+                "the digital reference needs the transmitter to share the receiver's time, but "
+                f"{problem}; mend that, or use an auxiliary receiver"
+            )
+        raise RuntimeError(problem)
 
     def unlocked(self) -> str | None:
         return next(filter(None, (device.unlocked() for device in self._devices)), None)
@@ -96,8 +102,10 @@ class Clocks:
         UHD's own way looks only at the first unit's pulse, and merely warns of the rest.
         """
         fed = [device for device in self._devices if device.time_source not in ("", "internal")]
-        if len(fed) < len(self._devices) > 1:
-            self.apart = self.apart or "the rig's time_source is internal"
+        if self._needs_one_time and not fed:
+            self._refuse("both have an internal time source")
+        if self._needs_one_time:
+            fed = self._devices  # one that is not fed is the master
         if not fed:
             return
 
@@ -117,8 +125,13 @@ class Clocks:
             for unit, (name, pulse) in enumerate(zip(device.names, times, strict=True)):
                 since = device.block.get_time_now(unit).get_real_secs() - _EPOCH
                 if not (math.isclose(pulse, _EPOCH, abs_tol=1e-6) and 0 <= since < 1.5):
-                    self._do_without(
-                        device,
+                    self._refuse(
                         f"no pulse per second (PPS) arrives at the {device.time_source} "
-                        f"input of {name}",
+                        f"input of {name}"
+                        if device.time_source not in ("", "internal")
+                        else f"the shared pulse per second (PPS) is not that of {name}"
                     )
+        if self._needs_one_time:
+            before, sent, after = (fed[n].block.get_time_now().get_real_secs() for n in (0, 1, 0))
+            if not before - 1e-3 <= sent <= after + 1e-3:
+                self._refuse("the two have different pulses per second (PPS)")

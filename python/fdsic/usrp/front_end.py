@@ -9,6 +9,7 @@ from gnuradio import blocks, gr
 from .._files import PathLike
 from .._types import complex_ports
 from ..usrp_python import digital_reference, filler_for, receive_meter, transmit_gate
+from .detect import AUTO, choose_rig
 from .radio import Radio
 from .rig import Rig
 from .watchdog import watchdog
@@ -38,7 +39,7 @@ class usrp_front_end(gr.hier_block2):
 
     device: UHD's arguments, or "" for the rig's; "type=fdsic_virtual" to rehearse.
     frequency: in Hz. It has no default: nothing is sent until you name one.
-    rig: a profile's name, a rig file, or a Rig.
+    rig: a profile's name, a rig file, or a Rig. "auto" chooses by the radio's own name.
     tx_gain_db, rx_gain_db: None for the lowest. rx_gain_db may be a list, antennas first.
     tx_backoff_db: how far below full scale a signal of unit power is sent.
     tx_device: UHD's arguments for a separate transmitter.
@@ -59,7 +60,7 @@ class usrp_front_end(gr.hier_block2):
         sample_rate: float,
         frequency: float,
         ref_delays_ns: Sequence[float],
-        rig: Rig | PathLike = "generic",
+        rig: Rig | PathLike = AUTO,
         *,
         tx_gain_db: float | None = None,
         rx_gain_db: float | Sequence[float] | None = None,
@@ -76,7 +77,7 @@ class usrp_front_end(gr.hier_block2):
             raise ValueError(f"tx_backoff_db must be from 0 to 100, not {tx_backoff_db}")
         if fill_idle and transmitters != 1:
             raise ValueError("fill_idle takes one transmitter: several must stay in step")
-        rig = rig if isinstance(rig, Rig) else Rig.load(rig)
+        rig = choose_rig(rig, device, sample_rate)
         wiring = wire(
             rig, device, tx_device, sample_rate, list(ref_delays_ns), antennas, transmitters
         )

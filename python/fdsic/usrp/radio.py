@@ -16,6 +16,10 @@ from .wiring import Wiring
 
 #: Seconds ahead for which a timed command is given, and to wait for it at most.
 _LEAD, _PATIENCE = 0.1, 5.0
+#: In Hz. A digital shift below this only makes up for the synthesiser's rounding.
+_ROUNDING = 1e3
+#: Seconds of samples that the source hands on at a time.
+_CALL = 0.001
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +27,13 @@ log = logging.getLogger(__name__)
 def _nth(values: Sequence[str], number: int) -> str:
     """The last value stands for all further channels."""
     return values[min(number, len(values) - 1)]
+
+
+def _manual(rf_frequency: float, dsp_frequency: float) -> Any:
+    request = uhd.tune_request(rf_frequency)
+    request.rf_freq_policy = request.dsp_freq_policy = uhd.tune_request.POLICY_MANUAL
+    request.rf_freq, request.dsp_freq = rf_frequency, dsp_frequency
+    return request
 
 
 class Radio:
@@ -47,23 +58,27 @@ class Radio:
         # The watchdog starts the stream, at a time that it shares with the transmitter.
         self.source = uhd.usrp_source(wiring.rx_args, streams(wiring.rx_channels), False)
         self.sink = uhd.usrp_sink(wiring.tx_args, streams(wiring.tx_channels), "")
+        #: By block and channel, as last set.
+        self._gains: dict[tuple[Any, int], float] = {}
         self._set_up_channels()
         self._clocks = Clocks(
-            self._rig, self.source, wiring.units, self.sink if self.separate else None
+            self._rig,
+            self.source,
+            wiring.units,
+            self.sink if self.separate else None,
+            self.is_digital,
         )
         self._share_oscillator()
         self.sample_rate = self._set_rate(sample_rate)
         self.tx_rate: float = self.sink.get_samp_rate()
+        # One packet per call would wake every block after it 15,000 times per second.
+        self.source.set_recv_timeout(0.1, False)
+        self.source.set_max_noutput_items(max(round(_CALL * self.sample_rate), 2048))
         # This makes the streamers, which on a B210 resets the time, and sends nothing.
         # The sink's stop() must not follow: that would send a sample, and open a burst.
         self.source.start()
         self.sink.start()
         self._clocks.share_time()
-        if self._clocks.apart and self.is_digital:
-            raise RuntimeError(
-                f"the digital reference needs the transmitter to share the receiver's time, but "
-                f"{self._clocks.apart}; mend that, or use an auxiliary receiver"
-            )
 
     def _set_up_channels(self) -> None:
         rig = self._rig
@@ -126,28 +141,46 @@ class Radio:
         for block, when in timed:
             block.set_command_time(uhd.time_spec(when), uhd.ALL_MBOARDS)
         try:
-            # Channels on one oscillator need the same digital shift as well.
-            first = self.source.set_center_freq(uhd.tune_request(frequency), 0)
-            same = uhd.tune_request(frequency)
-            same.rf_freq_policy = same.dsp_freq_policy = uhd.tune_request.POLICY_MANUAL
-            same.rf_freq, same.dsp_freq = first.actual_rf_freq, first.actual_dsp_freq
-            for n in range(1, self.receivers):
-                self.source.set_center_freq(same, n)
-            actual = float(self.source.get_center_freq(0))
-            for n in range(self.tx_streams):
-                self.sink.set_center_freq(uhd.tune_request(actual), n)
+            mixer, actual = self._tune_channels(frequency)
         finally:
             for block, _ in timed:
                 block.clear_command_time(uhd.ALL_MBOARDS)
+            self._apply_gains()  # an N310 has given both channels of a board the last one set
         deadline = time.monotonic() + _PATIENCE
         for block, when in timed:
             while block.get_time_now().get_real_secs() <= when and time.monotonic() < deadline:
                 time.sleep(_LEAD / 10)
         if generator := self._wiring.generator:  # UHD only records that frequency
-            ask(f"set the LO generator to {generator.ratio * first.actual_rf_freq / 1e9:.10g} GHz")
+            ask(f"set the LO generator to {generator.ratio * mixer / 1e9:.10g} GHz")
         if problem := lasting(self.unlocked):
             raise RuntimeError(problem)
         return actual
+
+    def _tune_channels(self, frequency: float) -> tuple[float, float]:
+        """Returns the frequency of the receivers' mixer, and the carrier."""
+        first = self.source.set_center_freq(uhd.tune_request(frequency), 0)
+        # A digital shift would turn the DC offset and the images, which frozen taps cannot follow.
+        is_direct = abs(first.actual_dsp_freq) < _ROUNDING
+        # Channels on one oscillator need the same digital shift as well.
+        same = (
+            _manual(frequency, 0)
+            if is_direct
+            else _manual(first.actual_rf_freq, first.actual_dsp_freq)
+        )
+        for n in range(self.receivers):
+            self.source.set_center_freq(same, n)
+        actual = float(self.source.get_center_freq(0))
+        for n in range(self.tx_streams):
+            self.sink.set_center_freq(same if is_direct else uhd.tune_request(actual), n)
+            if abs(self.sink.get_center_freq(n) - actual) > 1e-3:  # it rounds in another way
+                self.sink.set_center_freq(uhd.tune_request(actual), n)
+        return first.actual_rf_freq, actual
+
+    def _apply_gains(self, only: Any = None) -> None:
+        """The lowest comes last, so that a retune never raises a gain even for a moment."""
+        for (block, channel), gain in sorted(self._gains.items(), key=lambda item: -item[1]):
+            if only in (None, block):
+                block.set_gain(gain, channel)
 
     @staticmethod
     def _gain(block: Any, name: str, gain_db: float | None, channel: int) -> float:
@@ -162,9 +195,9 @@ class Radio:
         """None is the lowest, where a channel that sends zeros always stays."""
         gain = self._gain(self.sink, "tx_gain_db", gain_db, 0)
         for n in range(self.tx_streams):
-            self.sink.set_gain(
-                gain if n < self.transmitters else self._gain(self.sink, "", None, n), n
-            )
+            lowest = self._gain(self.sink, "", None, n)
+            self._gains[self.sink, n] = gain if n < self.transmitters else lowest
+        self._apply_gains(self.sink)
 
     def set_rx_gain(self, gain_db: float | Sequence[float] | None) -> None:
         given = list(gain_db) if isinstance(gain_db, Sequence) else [gain_db]
@@ -176,8 +209,8 @@ class Radio:
             self._gain(self.source, "rx_gain_db", given[n % len(given)], n)
             for n in range(self.receivers)
         ]
-        for n, gain in enumerate(gains):
-            self.source.set_gain(gain, n)
+        self._gains |= {(self.source, n): gain for n, gain in enumerate(gains)}
+        self._apply_gains(self.source)
 
     def has_gain_to_spare(self, receiver: int) -> bool:
         """Whether that receiver's gain or the transmitter's is 10 dB below its highest."""

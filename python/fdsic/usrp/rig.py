@@ -55,6 +55,8 @@ class Rig:
     automatic_loops: bool = False
     timed_tuning: bool = False
     virtual: str = ""
+    tx_clock_source: str = ""
+    tx_time_source: str = ""
 
     @classmethod
     def load(cls, name: PathLike) -> "Rig":

@@ -140,7 +140,11 @@ class watchdog(gr.basic_block):
             looked = now
             if now - moved > _STALL:
                 raise RuntimeError(f"no samples have been received for {_STALL:g} s")
-            if samples == first and now - reopened > 5 * _LEAD:  # the start time was missed
+            # A start time was missed: ours, or UHD's own after an overflow.
+            is_held_up = samples != first and (counts["congested"] or self._idle > 0)
+            if now - max(moved, reopened) > 5 * _LEAD and not is_held_up:
+                stop = uhd.stream_cmd(uhd.stream_mode.STREAM_MODE_STOP_CONTINUOUS)
+                self._radio.source.issue_stream_cmd(stop)
                 self._start_streams()
                 reopened = now
             # After an underflow, every packet of a timed burst may go on being late.

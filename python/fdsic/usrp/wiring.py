@@ -12,23 +12,32 @@ from .._types import MOST_ANTENNAS, MOST_REFERENCES, require_count
 from .rig import Rig
 
 VIRTUAL_TYPE = "fdsic_virtual"
+#: The network of a USRP's 1 Gigabit Ethernet port as it is delivered, and what that carries.
+_SLOW_NETWORK, _SLOW_LINK_RATE = "192.168.10.", 0.85e9
 
 _airs = itertools.count()
 
 log = logging.getLogger(__name__)
 
 
-def _parse(arguments: str) -> dict[str, str]:
+def parse_arguments(arguments: str) -> dict[str, str]:
     pairs = (item.partition("=") for item in arguments.split(",") if item.strip())
     return {key.strip(): value.strip() for key, _, value in pairs}
 
 
-def _join(arguments: dict[str, str]) -> str:
+def join_arguments(arguments: dict[str, str]) -> str:
     return ",".join(f"{key}={value}" for key, value in arguments.items())
 
 
+def require_device(arguments: dict[str, str]) -> dict[str, str]:
+    """Empty arguments would take any radio."""
+    if not arguments:
+        raise ValueError("device must name the radio, as in addr=192.168.20.2 or serial=31C9237")
+    return arguments
+
+
 def is_virtual(device: str) -> bool:
-    return _parse(device).get("type") == VIRTUAL_TYPE
+    return parse_arguments(device).get("type") == VIRTUAL_TYPE
 
 
 @dataclass(frozen=True)
@@ -65,10 +74,10 @@ def _generator(rig: Rig, arguments: dict[str, str]) -> Generator | None:
 def _virtual_transmitter(receiver: dict[str, str], tx_device: str) -> dict[str, str]:
     """A second virtual device on the receiver's air. A real one is never reached for."""
     receiver.setdefault("air", f"rig{next(_airs)}")
-    own = _parse(tx_device) if is_virtual(tx_device) else {"type": VIRTUAL_TYPE}
+    own = parse_arguments(tx_device) if is_virtual(tx_device) else {"type": VIRTUAL_TYPE}
     shared = {
         key: receiver[key]
-        for key in ("air", "master_clock_rate", "transmitters")
+        for key in ("air", "master_clock_rate", "transmitters", "waits_for_clock", "packet_size")
         if key in receiver
     }
     return shared | own | {"air": receiver["air"], "role": "transmitter"}
@@ -127,9 +136,18 @@ def _warn_of_oscillators(rig: Rig, channels: tuple[int, ...], virtual: bool) -> 
         )
 
 
-def _warn_of_link(rig: Rig, channels: int, rate: float) -> None:
+def _warn_of_link(rig: Rig, arguments: dict[str, str], channels: int, rate: float) -> None:
     bits = 32 * rate * min(channels, rig.channels_per_unit)
-    if rig.link_rate and bits > rig.link_rate:
+    addresses = [value for key, value in arguments.items() if re.fullmatch(r"addr\d*", key)]
+    slow = [address for address in addresses if address.startswith(_SLOW_NETWORK)]
+    if slow and bits > _SLOW_LINK_RATE:
+        log.warning(
+            "a unit sends %.1f Gbit/s, but %s is by default its 1 Gigabit Ethernet link: expect "
+            "overflows; the 10 Gigabit link is 192.168.20.2 on an N3xx and 192.168.40.2 on an X310",
+            bits / 1e9,
+            slow[0],
+        )
+    elif rig.link_rate and bits > rig.link_rate:
         log.warning(
             "a unit sends %.1f Gbit/s, more than its link carries: expect overflows", bits / 1e9
         )
@@ -145,9 +163,7 @@ def wire(
     transmitters: int = 1,
 ) -> Wiring:
     """Raises ValueError, with the reason, for what cannot work."""
-    given = _parse(device or rig.device)
-    if not given:
-        raise ValueError("device must name the radio, as in addr=192.168.10.2 or serial=31C9237")
+    given = require_device(parse_arguments(device or rig.device))
     if not 0 < rate < math.inf:
         raise ValueError(f"sample_rate must be above 0, not {rate}")
     virtual = given.get("type") == VIRTUAL_TYPE
@@ -161,11 +177,13 @@ def wire(
     channels = _channels(rig, antennas, transmitters * len(delays), units)
     tx_channels = _tx_channels(rig, transmitters, len(channels), units)
 
-    arguments = _parse(rig.device_args)
+    arguments = parse_arguments(rig.device_args)
     if clock := _clock_rate(rig, rate):
         arguments["master_clock_rate"] = f"{clock:.12g}"
     if virtual:
-        arguments |= _parse(rig.virtual) | {"boards": str(units)}
+        arguments |= parse_arguments(rig.virtual) | {"boards": str(units)}
+        if given.keys() & {"phase_noise", "loop_bandwidth"}:
+            arguments.pop("synthesiser", None)
         if antennas * transmitters > 1:
             arguments |= {"antennas": str(antennas), "transmitters": str(transmitters)}
         if delays:
@@ -177,18 +195,18 @@ def wire(
     if is_virtual(tx_args) and not virtual:
         raise ValueError("a virtual transmitter cannot reach a real receiver")
     if not (rig.separate_transmitter or tx_args):
-        tx_args = _join(arguments)
+        tx_args = join_arguments(arguments)
     elif virtual:
-        tx_args = _join(_virtual_transmitter(arguments, tx_args))
-    elif not _parse(tx_args):
+        tx_args = join_arguments(_virtual_transmitter(arguments, tx_args))
+    elif not parse_arguments(tx_args):
         raise ValueError("this rig only receives, so tx_device must name a transmitter")
 
     if delays:
         _warn_of_oscillators(rig, channels, virtual)
-    _warn_of_link(rig, max(len(channels), len(tx_channels)), rate)
+    _warn_of_link(rig, arguments, max(len(channels), len(tx_channels)), rate)
     return Wiring(
         rig,
-        _join(arguments),
+        join_arguments(arguments),
         tx_args,
         units,
         channels,

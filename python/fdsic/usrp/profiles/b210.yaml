@@ -18,4 +18,5 @@ automatic_loops: true
 virtual: >-
   rx_frontends=A:A;A:B, tx_frontends=A:A;A:B, max_clock_rate=30.72e6, paired_channels=1,
   frequency_range=70e6;6e9, rx_gain_range=0;76;1, tx_gain_range=0;89.75;0.25, rfnoc=0,
-  timed_tuning=0
+  timed_tuning=0, product=B210, tuning_step=2.384190054279663, packet_size=2040,
+  synthesiser=lms7002m-2140mhz

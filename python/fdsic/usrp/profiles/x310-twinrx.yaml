@@ -20,4 +20,4 @@ timed_tuning: true
 virtual: >-
   rx_frontends=A:0;A:1;B:0;B:1, rx_antennas=RX1;RX2, clock_rates=200e6, least_decimation=2,
   lo_group=1, lo_names=LO1;LO2, lo_sources=internal;external;companion;reimport;disabled,
-  rx_gain_range=0;93;1
+  rx_gain_range=0;93;1, product=X310, waits_for_clock=1, packet_size=1996, synthesiser=x410
