@@ -40,7 +40,7 @@ def test_each_profile_cancels(rig, delays, arguments, rate, caplog):
     state = usrp.virtual_state(radio.source)
     assert radio.sample_rate == rate
     assert (state["timed_start"], state["transmitting"]) == (1, 0)
-    assert (state["pps_settings"] > 0) == ("boards" in arguments or rig == "x310-twinrx")
+    assert (state["pps_settings"] > 0) == ("boards" in arguments)
     assert (state["untimed_tunings"] == 0) == (rig in ("n321", "x310-twinrx"))
     assert (state["auto_dc_offset"], state["auto_iq_balance"]) == (0, 0)
     warnings = {"b210": ["link"], "n310-external-lo": ["to 5 GHz", "to 4.9 GHz"]}.get(rig, [])

@@ -60,21 +60,15 @@ def test_both_directions_start_on_one_sample_from_any_tick_of_the_master_clock(t
 
 
 @pytest.mark.parametrize(
-    ("delays", "cables", "warning"),
-    [
-        ((), "", ""),
-        ((0, 50), ",pps_cables=0", "pulse per second"),
-        ((0, 50), ",clock_cables=0", "reference clock"),
-    ],
+    ("delays", "cables"), [((), ""), ((0, 50), ",pps_cables=0"), ((0, 50), ",clock_cables=0")]
 )
-def test_a_separate_transmitter(delays, cables, warning, caplog):
+def test_a_separate_transmitter(delays, cables, caplog):
     radio = front_end(delays=delays, tx_device=VIRTUAL + cables)
     apart = (radio.sink.get_time_now() - radio.source.get_time_now()).get_real_secs()
-    assert (abs(apart) > 1) == bool(warning)
+    assert (abs(apart) > 1) == bool(delays)
     with running(radio, delays) as (_, block):
         settle(block)
-    assert len(caplog.messages) == bool(warning)
-    assert all(warning in line and "the transmitter" in line for line in caplog.messages)
+    assert not caplog.messages
 
 
 def test_the_operator_is_asked_to_set_the_generator(caplog):
