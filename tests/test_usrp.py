@@ -49,7 +49,7 @@ def test_each_profile_cancels(rig, delays, arguments, rate, caplog):
 
 @pytest.mark.parametrize(("rig", "delays"), [("n310", (0, 50)), ("n320", (50,))])
 def test_separate_oscillators_are_warned_of_and_do_cost(rig, delays, caplog):
-    with running(front_end(rig, delays, "paths=50:-30"), delays) as (_, block):
+    with running(front_end(rig, delays, "paths=50:-30,phase_noise=2614"), delays) as (_, block):
         settle(block, -10)
         assert block.cancellation_db() < 45
     assert "do not share an oscillator" in caplog.text

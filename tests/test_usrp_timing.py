@@ -90,7 +90,7 @@ def test_an_n320_on_a_generator_cancels():
 
 
 def test_frozen_taps_survive_overflows_with_the_digital_reference():
-    radio = front_end("n320", (), rate=RATE / 4)
+    radio = front_end("n320", (), "phase_noise=0", rate=RATE / 4)
     with running(radio, (), train_samples=30_000) as (_, block):
         settle(block)
         for count in (1, 2, 3):
