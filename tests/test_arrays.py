@@ -200,9 +200,8 @@ def test_the_commands_report_each_antenna():
 @pytest.mark.parametrize(("rig", "size"), [("b210", 2), ("n310", 4)])
 def test_live_and_its_replay(tmp_path, rig, size):
     flags = ("--rig", rig, "--antennas", size, "--samples", "200k", "--record", "run")
-    live = facts(
-        "live", "--device", f"{VIRTUAL},overflow_at=30000", *flags, "--save-calibration", "c.json"
-    )
+    device = f"{VIRTUAL},overflow_at=30000,phase_noise=0"
+    live = facts("live", "--device", device, *flags, "--save-calibration", "c.json")
     assert [own["cancellation_db"] > 55 for own in live["antennas"]] == [True] * size
     assert (live["tx_clipped_samples"], live["overflows"]) == (0, 1)
     assert sigmf.fromfile("run-cleaned").shape == (200_000, size)
@@ -217,7 +216,7 @@ def test_a_stored_recording_of_two_antennas():
 
 
 def test_check_hears_each_transmitter_alone():
-    device = f"{VIRTUAL},paths=0:-30:0:0:0:0;0:-30:0:0:1:0;0:-30:0:0:0:1"
+    device = f"{VIRTUAL},phase_noise=0,paths=0:-30:0:0:0:0;0:-30:0:0:1:0;0:-30:0:0:0:1"
     flags = ("--rig", "b210", "--antennas", 2, "--check", "--json")
     report = json.loads(command("live", "--device", device, *flags, check=False).stdout)
     assert [c["name"] for c in report["channels"] if c["problems"]] == ["antenna1 from tx1"]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import yaml
 from benchmarks.harness import write_rows
-from commands import ROOT, VIRTUAL, call, fdsic, flowgraph, refusal
+from commands import BUILD, ROOT, VIRTUAL, call, fdsic, flowgraph, refusal
 from scenes import dbm, scene, shifted
 
 BLOCKS = {
@@ -22,7 +22,9 @@ import numpy as np
 from gnuradio import blocks
 from PyQt5 import Qt
 application = Qt.QApplication([])
-graph = getattr(importlib.import_module(sys.argv[1]), sys.argv[1])()
+options = {}
+exec(sys.argv[3])
+graph = getattr(importlib.import_module(sys.argv[1]), sys.argv[1])(**options)
 
 def start():
     graph.start()
@@ -55,13 +57,14 @@ def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compiled")
     examples = sorted(ROOT.glob("apps/flowgraphs/*.grc"))
     fdsic("grcc", *examples, "-o", folder)
-    assert len(list(folder.glob("*.py"))) == len(examples) == 6
+    assert len(list(folder.glob("*.py"))) == len(examples) == 7
     return folder
 
 
-def drive(folder, name, script):
+def drive(folder, name, script, before=""):
     environment = os.environ | {"XDG_CONFIG_HOME": str(folder)}
-    return call(sys.executable, "-c", DRIVER, name, script, cwd=folder, env=environment).stdout
+    command = sys.executable, "-c", DRIVER, name, script, before
+    return call(*command, cwd=folder, env=environment).stdout
 
 
 BUTTONS = """
@@ -75,6 +78,7 @@ wait_for(lambda: graph.canceller.status()["state"] == "frozen" and shows("frozen
 Qt.QFileDialog.getSaveFileName = lambda *_: (sys.argv[1] + ".json", "")
 graph.panel.buttons["Save calibration"].click()
 wait_for(lambda: os.path.exists(sys.argv[1] + ".json"))
+wait_for(lambda: graph.panel.note.text() == f"Saved {{sys.argv[1]}}.json")
 from gnuradio import fdsic
 assert (fdsic.Calibration.load(sys.argv[1] + ".json").taps == graph.canceller.core.taps()).all()
 {}
@@ -96,6 +100,37 @@ def test_the_live_experiment(compiled):
     assert f"device='{VIRTUAL}'" in (compiled / "fdsic_live.py").read_text()
     retrain = "graph.set_rx_gain(3); graph.set_frequency(2.401e9); settle(lambda: depth() > 55)"
     drive(compiled, "fdsic_live", BUTTONS.format(retrain))
+
+
+def test_a_soapy_radio_that_drops_samples_without_telling(compiled):
+    before = f"""
+import ctypes
+ctypes.CDLL("{BUILD}/tests/soapy/libfdsic-soapy-device.so").keep_other_drivers_out()
+options = dict(driver="fdsic_virtual", frequency=2.45e9)
+"""
+    script = """
+sinks = [blocks.vector_sink_c(), blocks.vector_sink_c()]
+graph.connect(graph.receivers, sinks[0])
+graph.connect(graph.canceller, sinks[1])
+start()
+wait_for(lambda: graph.canceller.status()["sample"] > 1_100_000)
+assert not any(map(graph.receivers.get_gain_mode, (0, 1)))
+assert int(graph.receivers.read_sensor("lost")) > 15_000
+graph.stop()
+graph.wait()
+before, after = (np.var(sink.data()[20_000:1_000_000]) for sink in sinks)
+print("DEPTH", 10 * np.log10(before / after))
+"""
+    assert float(drive(compiled, "fdsic_soapy", script, before).split("DEPTH")[1]) > 55
+
+
+@pytest.mark.parametrize(
+    "flags", [(), ("--driver", "fdsic_virtual"), ("--driver", "fdsic_virtual", "--frequency", 2.45)]
+)
+def test_the_soapy_example_opens_nothing_until_it_is_told_what(compiled, flags):
+    result = call(sys.executable, compiled / "fdsic_soapy.py", *flags, check=False)
+    assert result.returncode == 1
+    assert "Name the driver, and the frequency" in result.stderr
 
 
 def test_the_link_shows_a_constellation_only_with_the_canceller(compiled):
@@ -171,6 +206,17 @@ def test_file_to_file(compiled, tmp_path, offset):
     out = np.fromfile(tmp_path / "cleaned.cf32", np.complex64)
     assert (len(out), np.argmax(abs(out))) == (rows.shape[1], 20_000)
     assert dbm(out[5000:20_000]) < -89
+
+
+def test_file_to_file_simulates_its_recordings_only_if_there_are_none(compiled, tmp_path):
+    program = sys.executable, compiled / "fdsic_files.py"
+    assert "Wrote cleaned.cf32" in call(*program, cwd=tmp_path).stdout
+    out = np.fromfile(tmp_path / "cleaned.cf32", np.complex64)
+    assert len(out) == 200_000
+    assert dbm(out[5000:-100]) < -89
+    (tmp_path / "ref2.cf32").unlink()
+    assert "ref2.cf32 does not exist" in call(*program, cwd=tmp_path, check=False).stderr
+    assert (tmp_path / "cleaned.cf32").stat().st_size == out.nbytes
 
 
 def test_every_block_compiles_runs_and_takes_its_callbacks(tmp_path):

@@ -15,6 +15,7 @@ from gnuradio.fdsic._streaming import capture
 from gnuradio.fdsic.usrp.check import listen
 from gnuradio.fdsic.usrp.watchdog import watchdog
 from gnuradio.fdsic.usrp.waveform import play, prepared_ofdm
+from gnuradio.fdsic.usrp_python import output_buffer_samples
 from radios import device, front_end, running, settle, stock_blocks
 from scenes import RATE, dbm, wait_for
 
@@ -158,8 +159,8 @@ def test_a_second_run_starts_and_has_the_large_buffers():
         radio._watchdog._post(pmt.intern("system"), pmt.cons(pmt.intern("done"), pmt.from_long(1)))
         graph.start()
         settle(block)
-        assert radio.source.detail().output(0).bufsize() >= 1 << 21
-        assert radio._gate.detail().output(0).bufsize() >= 0.05 * RATE
+        assert output_buffer_samples(radio.source) >= 1 << 21
+        assert output_buffer_samples(radio._gate) >= 0.05 * RATE
 
 
 class hiccup(gr.sync_block):

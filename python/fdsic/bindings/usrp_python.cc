@@ -6,6 +6,8 @@
 #include "usrp/receive_meter.h"
 #include "usrp/virtual_device.h"
 #include "usrp/waveform_source.h"
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
 #include <gnuradio/uhd/usrp_block.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
@@ -100,4 +102,10 @@ PYBIND11_MODULE(usrp_python, m)
                             "running"_a = c.running, "congested"_a = c.congested);
         });
     meter.attr("FULL_SCALE") = receive_meter::full_scale;
+    m.def(
+        "output_buffer_samples",
+        [](const gr::block& block) {
+            return block.detail() ? block.detail()->output(0)->bufsize() : 0;
+        },
+        "block"_a, "The size that GNU Radio really gave a running block's first output.");
 }

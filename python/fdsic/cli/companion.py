@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Open GNU Radio Companion with the blocks loaded.
 
-A flowgraph is a file, or the name of an example: simulation, link, mimo, live, packets, files.
-An example is copied to the present folder first, unless a copy is there.
+A flowgraph is a file, or the name of an example. The examples are simulation,
+link, mimo, live, soapy, packets and files. An example is first copied to the
+present folder, unless a copy is already there.
 """
 
 import argparse

@@ -81,7 +81,7 @@ def _warnings(facts: dict[str, Any], recording: Recording, calibrated: bool) -> 
     antenna, length = recording.antenna, recording.reference_length
     if length < antenna.length and not recording.loop:
         yield (
-            f"the lengths differ: {antenna.name} has {antenna.length} samples and the "
+            f"the lengths differ: the antenna has {antenna.length} samples and the "
             f"references {length}, so the rest is left as it is"
             + "; if they were played in a loop, give --loop"
             * _is_short(recording)
@@ -121,13 +121,19 @@ def facts(
     outcomes: list[Outcome], recordings: list[Recording], run: dict[str, Any], calibrated: bool
 ) -> dict[str, Any]:
     """run: what is true of all antennas. Several get a summary, and "antennas" has each."""
-    each, warnings = [], []
-    for number, (outcome, recording) in enumerate(zip(outcomes, recordings, strict=True)):
+    each, doubts = [], []
+    for outcome, recording in zip(outcomes, recordings, strict=True):
         own = _figures(outcome, recording)
         own["next_step"] = _next_step(own, outcome, recording, run["chosen_flags"] is not None)
-        prefix = f"antenna {number}: " * (len(outcomes) > 1)
-        warnings += [prefix + text for text in _warnings(own, recording, calibrated)]
+        doubts.append(list(_warnings(own, recording, calibrated)))
         each.append(own)
+    warnings = [text for text in doubts[0] if all(text in own for own in doubts)]
+    warnings += [
+        f"antenna {number}: {text}"
+        for number, own in enumerate(doubts)
+        for text in own
+        if text not in warnings
+    ]
     if len(each) == 1:
         return each[0] | run | {"warnings": warnings}
     antenna, output = (
