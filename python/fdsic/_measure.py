@@ -5,6 +5,9 @@ import numpy as np
 
 from ._types import Array, Reals, Samples
 
+#: Samples that are summed at a time, so that they stay in the cache.
+_CACHED = 4096
+
 
 def finite(samples: Samples) -> Samples:
     """With zero for what the cancellers count as not finite."""
@@ -38,7 +41,7 @@ def compare_references(references: Samples) -> tuple[Reals, Array]:
 
 
 def spectrum(samples: Samples, bins: int = 256) -> tuple[Reals, Reals]:
-    """Frequencies in cycles a sample, and the power in each bin. The bins add up to all."""
+    """Frequencies in cycles per sample, and the power in each bin. The bins add up to all."""
     from scipy import signal
 
     bins = min(bins, len(samples))
@@ -57,18 +60,24 @@ def share_following(residual: Array, signal: Array, lags: range) -> float:
     count = min(len(residual), len(signal)) - 2 * reach
     if count < 64 * len(lags):
         return 0.0
-    power, left = abs(signal) ** 2, abs(residual[reach:][:count]).astype(float) ** 2
+    power, left = abs(signal).astype(float) ** 2, abs(residual[reach:][:count]).astype(float) ** 2
     if not (power.any() and left.any()):
         return 0.0
-    columns = np.array([power[reach - lag :][:count] for lag in lags], float) / power.mean()
-    centred = np.vstack([np.ones(count), columns - columns.mean(axis=1, keepdims=True)])
+    # Single precision serves, for the ridge bounds the condition of the fit.
+    power = (power / power.mean() - 1).astype(np.float32)
+    left = (left / left.mean()).astype(np.float32)
+    columns = np.array([np.ones_like(left), *(power[reach - lag :][:count] for lag in lags)])
     # The ridge is for a constant envelope, which tells nothing.
-    ridge, weights = 1e-2 * count * np.diag([0, *np.ones(len(lags))]), np.ones(count)
+    ridge, weights = 1e-2 * count * np.diag([0, *np.ones(len(lags))]), np.ones_like(left)
     for _ in range(4):  # A power scatters as much as it is large, or the peaks alone would decide.
-        weighted = centred * (weights / weights.mean())
-        fit = np.linalg.solve(weighted @ centred.T + ridge, weighted @ left)
-        weights = np.maximum(fit @ centred, 0.2 * left.mean()) ** -2
-    share = 1 - (fit[0] - fit[1:] @ columns.mean(axis=1)) / left.mean()
+        gram, products, roots = ridge.copy(), 0.0, np.sqrt(weights / weights.mean())
+        for part in (slice(at, at + _CACHED) for at in range(0, count, _CACHED)):
+            weighted = columns[:, part] * roots[part]
+            gram += weighted @ weighted.T
+            products += weighted @ (roots[part] * left[part])
+        fit = np.linalg.solve(gram, products)
+        weights = np.maximum(np.einsum("i,ij", fit.astype(np.float32), columns), 0.2) ** -2
+    share = 1 - (fit[0] - fit[1:].sum())
     chance = 4 * np.std(left * weights**0.5) * (len(lags) / count) ** 0.5
     return float(min(share, 1)) if share > chance else 0.0
 

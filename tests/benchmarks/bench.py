@@ -4,20 +4,17 @@
 import argparse
 import functools
 import json
-import os
 import platform
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
-from harness import looping_scene, resident_megabytes, time_workload, write_rows
-from workloads import SAMPLES, write_scenes
+from chain import array_flowgraph, cancel, cancel_start_up_aside, highest_live_rate
+from harness import looping_scene, time_workload, write_rows
+from workloads import SAMPLES, array_scene, write_scenes
 
 # isort: split
-from commands import FDSIC
 from gnuradio import fdsic
 from gnuradio.fdsic.reports.tables import table
 from tqdm import tqdm
@@ -30,28 +27,34 @@ PEERS = {
     "frozen, 4 references": "fft_filter_ccc",
     "fdsic cancel, tracker": "tracker, 4 references, calls of 65,536",
     "fdsic cancel, NLMS": "NLMS, 4 references, calls of 65,536",
+    "flowgraph, 2 antennas": "flowgraph, 1 antenna",
 }
-
-
-def cancel(paths, method, *flags):
-    command = [*FDSIC, "cancel", *paths, "-o", "/dev/null", "--method", method, "--json", *flags]
-    command += ["--rate", "30.72M", "--ref-delays-ns", "0,33.33,66.67,100"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
-        peak = 0
-        while os.waitid(os.P_PID, child.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is None:
-            peak = max(peak, resident_megabytes(child.pid, "VmHWM"))
-            time.sleep(0.05)
-        facts = json.load(child.stdout)
-    seconds = facts["seconds"]
-    return {"msps": facts["samples"] / seconds / 1e6, "seconds": seconds, "megabytes": peak}
-
-
-def cancel_start_up_aside(long_paths, short_paths, method):
-    """The rate of the samples by which one recording is longer than another."""
-    long, short = cancel(long_paths, method), cancel(short_paths, method)
-    millions = long["msps"] * long["seconds"] - short["msps"] * short["seconds"]
-    steady = millions / (long["seconds"] - short["seconds"])
-    return long | {"msps": steady, "msps_with_start_up": long["msps"]}
+#: The ratio to its peer that a case is to reach.
+TARGETS = {
+    "tracker, 4 references": 18,
+    "tracker, 4 references, AVX2": 14,
+    "tracker, 4 references, calls of 363": 15,
+    "tracker, 1 reference": 32,
+    "tracker, 1 reference, changing waveform": 12,
+    "tracker, 4 references, changing waveform": 5,
+    "tracker, 1 reference, carrier offset": 25,
+    "tracker, 2 x 2, per antenna": 22,
+    "nonlinear, measured amplifier": 12,
+    "undo_phase_noise, 2 references": 2.5,
+    "NLMS, 4 references": 20,
+    "frozen, 4 references": 2,
+    "simulated front end": 1,
+    "fdsic cancel, tracker": 0.8,
+    "flowgraph, 2 antennas": 1 / 1.25,
+}
+#: The most medians that 99.9 % of a case's calls may take, and its most backlog in ms.
+MOST_MEDIANS = {"tracker, 4 references, calls of 363": 6}
+MOST_BACKLOG_MS = {"tracker block, from a cold start": 4}
+#: For the whole chain: the samples per packet, and the references' delays in ns.
+CHAINS = {
+    "1 reference, a B210's packets": (2040, "0"),
+    "4 references, an N310's packets": (1996, "0,33.33,66.67,100"),
+}
 
 
 def main_cases(folder):
@@ -67,6 +70,7 @@ def main_cases(folder):
     rows = looping_scene(1 << 21, -70, moving=True)
     (short := folder / "short").mkdir()
     recordings = write_rows(rows, folder, 16), write_rows(rows, short)
+    array = array_scene(1 << 21, looped=True)
     cases = {
         **{name: peer(name) for name in (*NLMS_PEERS, "fir_filter_ccc", "fft_filter_ccc")},
         "tracker, 4 references": case("walkers", "ls"),
@@ -75,6 +79,10 @@ def main_cases(folder):
         "tracker, 4 references, AVX2": case("walkers", "ls", "avx2"),
         "tracker, 1 reference": case("walkers", "ls", references=1),
         "tracker, 1 reference, 512 taps, 8 echoes": case("echoes", "ls", references=1, taps=512),
+        "tracker, 1 reference, changing waveform": case("changing", "ls", references=1),
+        "tracker, 4 references, changing waveform": case("changing", "ls"),
+        "tracker, 1 reference, carrier offset": case("carrier", "ls", references=1),
+        "tracker, 2 x 2, per antenna": case("array", "ls", references=2),
         "track_phase, digital reference": case("digital", "ls", references=1, track_phase=1),
         "nonlinear, simulated amplifier": case("amplifier", "ls", references=1, nonlinear=1),
         "nonlinear, measured amplifier": "measured" in scenes
@@ -91,6 +99,8 @@ def main_cases(folder):
         "NLMS block, from a cold start": case("walkers", "nlms_block", warm=0),
         "fdsic cancel, tracker": functools.partial(cancel_start_up_aside, *recordings, "ls"),
         "fdsic cancel, NLMS": functools.partial(cancel_start_up_aside, *recordings, "nlms"),
+        "flowgraph, 1 antenna": functools.partial(array_flowgraph, array, 1),
+        "flowgraph, 2 antennas": functools.partial(array_flowgraph, array, 2),
     }
     if "avx2" not in fdsic.kernel.instruction_sets():
         del cases["tracker, 4 references, AVX2"]
@@ -143,21 +153,34 @@ def measure(cases, rounds):
         results[name] = {key: statistics.median(run[key] for run in each) for key in each[0]}
         results[name]["msps_range"] = [f(run["msps"] for run in each) for f in (min, max)]
         results[name]["peer"] = PEERS.get(name, "the faster NLMS peer")
+        results[name]["target"] = TARGETS.get(name)
         for key in {"worst_ms", "megabytes"} & set(each[0]):
             results[name][key] = max(run[key] for run in each)
     return results
 
 
+def beside(target, is_met):
+    return "" if target is None else f" (target {target:.3g}{'' if is_met(target) else ': MISSED'})"
+
+
 def remark(name, result):
-    words = [f"{result['ratio']:.3g}x {result['peer']}"] if "ratio" in result else []
+    words = []
+    if ratio := result.get("ratio"):
+        words.append(f"{ratio:.3g}x {result['peer']}" + beside(result["target"], ratio.__ge__))
     if "megabytes" in result:
         words.append(f"{result['seconds']:.2f} s, {result['megabytes']:.0f} MB")
     elif name.startswith(("tracker", "NLMS")):
+        medians = result["p999_ms"] / result["median_ms"]
         words.append(
-            f"99.9 % of calls within {result['p999_ms'] / result['median_ms']:.1f} medians"
+            f"99.9 % of calls within {medians:.1f} medians"
+            + beside(MOST_MEDIANS.get(name), medians.__le__)
         )
     if "cold" in name:
-        words.append(f"backlog {result['backlog_ms']:.0f} ms at 30.72 MS/s")
+        backlog = float(result["backlog_ms"])
+        words.append(
+            f"backlog {backlog:.1f} ms at 30.72 MS/s"
+            + beside(MOST_BACKLOG_MS.get(name), backlog.__le__)
+        )
     return "; ".join(words)
 
 
@@ -189,10 +212,16 @@ def main():
     with tempfile.TemporaryDirectory(prefix="fdsic-bench-") as folder:
         results = measure(args.cases(Path(folder)), args.rounds)
     machine = {"processor": processor(), "instruction_set": fdsic.kernel.instruction_set()}
-    heading = f"{', '.join(machine.values())}; medians of {args.rounds} rounds\n"
-    print(heading, *describe(results), sep="\n", file=sys.stderr if args.json else sys.stdout)
+    chains = {
+        name: highest_live_rate(*chain)
+        for name, chain in CHAINS.items()
+        if args.cases is main_cases
+    }
+    lines = [f"{', '.join(machine.values())}; medians of {args.rounds} rounds\n", *describe(results)]
+    lines += [f"whole chain, {name}: no overflow at {msps} MS/s" for name, msps in chains.items()]
+    print(*lines, sep="\n", file=sys.stderr if args.json else sys.stdout)
     if args.json:
-        print(json.dumps(machine | {"results": results}))
+        print(json.dumps(machine | {"results": results, "whole_chain_msps": chains}))
 
 
 if __name__ == "__main__":

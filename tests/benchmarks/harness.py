@@ -17,20 +17,18 @@ from commands import BUILD
 PROGRAM = BUILD / "tests/benchmarks/fdsic-bench"
 
 
-def looping_scene(count, far_dbm=None, moving=False):
-    """The two-path scene, with a short pause at its end so that it can be played in a loop.
+def looping_walkers(count):
+    """People walking, whose echoes turn a whole number of times in so many samples."""
+    turn = scenes.RATE / count
+    walkers = scenes.ROOMS["walkers"]["paths"][2:]
+    return (*scenes.STILL, *((*path[:3], round(path[3] / turn) * turn) for path in walkers))
 
-    moving: with people walking, whose echoes turn a whole number of times in the loop.
-    """
+
+def looping_scene(count, far_dbm=None, moving=False):
+    """The two-path scene, with a short pause at its end so that it can be played in a loop."""
     signal = scenes.ofdm(count, seed=1).copy()
     signal[-100:] = 0
-    turn = scenes.RATE / count
-    walkers = [
-        (*path[:3], round(path[3] / turn) * turn) for path in scenes.ROOMS["walkers"]["paths"][2:]
-    ]
-    rows = (
-        scenes.transmit(signal, (*scenes.STILL, *walkers)) if moving else scenes.transmit(signal)
-    ).copy()
+    rows = scenes.transmit(signal, *[looping_walkers(count)] * moving).copy()
     if far_dbm is not None:
         rows[0] += scenes.ofdm(count, far_dbm)
     return rows

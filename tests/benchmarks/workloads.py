@@ -4,7 +4,7 @@
 import os
 from pathlib import Path
 
-from harness import scenes
+from harness import looping_walkers, scenes
 
 # isort: split
 import numpy as np
@@ -30,6 +30,31 @@ def measured_amplifier(path):
     return np.array([heard, signal], np.complex64)
 
 
+def allocations(count):
+    """LTE at 20 MHz. Every 2, 7 or 14 symbols, a scheduler grants other resource blocks."""
+    rng, slots = np.random.default_rng(0), []
+    while sum(map(len, slots)) < count:
+        cells = np.zeros((rng.choice([2, 7, 14]), 2048), complex)
+        width = 12 * rng.integers(2, 90)
+        granted = rng.integers(-600, 600 - width) + np.arange(width)
+        cells[:, granted] = 1j ** (rng.integers(4, size=(len(cells), width)) + 0.5)
+        slots.append(np.fft.ifft(cells)[:, np.arange(-144, 2048)].ravel())
+    return (np.hstack(slots)[:count] * 2048 / 1200**0.5).astype(np.complex64)
+
+
+def array_scene(count, looped=False):
+    """Two antennas that hear a far station at -70 dBm, and two digital transmit signals."""
+    room = {"paths": looping_walkers(count)} if looped else scenes.ROOMS["walkers"]
+    radio = fdsic.simulated_front_end(
+        scenes.RATE, ref_delays_ns=(), transmitters=2, antennas=2, **room, **scenes.synthesiser(-130)
+    )
+    sent = np.array([scenes.ofdm(count, seed=seed) for seed in (10, 11)])
+    sent[:, -100:] = 0
+    rows = np.array([scenes.data(sink) for sink in scenes.run_block(radio, sent, outputs=4)])
+    rows[:2] += scenes.ofdm(count, -70)
+    return rows
+
+
 def write_scenes(folder):
     """Files of five rows, by name. Each has a far station at -70 dBm, but for the measured one."""
     walkers = scenes.ROOMS["walkers"]
@@ -40,6 +65,7 @@ def write_scenes(folder):
         "two": walkers | {"delays": (0, 100)},
         "echoes": {"paths": (*scenes.STILL, *late), "delays": (0,), **scenes.synthesiser(-105)},
         "digital": walkers | {"delays": (), **scenes.synthesiser(-95, 100e3)},
+        "carrier": walkers | {"delays": (), "carrier_offset_hz": 5e3, **scenes.synthesiser(-130)},
         "amplifier": walkers
         | {"delays": (), "amplifier_backoff_db": 10, **scenes.synthesiser(-130)},
     }
@@ -55,6 +81,9 @@ def write_scenes(folder):
         )
         for name, options in simulated.items()
     }
+    changing = scenes.transmit(allocations(SAMPLES), **walkers)
+    paths["changing"] = write("changing", scenes.with_far_station(changing, far))
+    paths["array"] = write("array", array_scene(SAMPLES)[1:])
     capture = Path(os.environ.get("FDSIC_TEST_DATA", ""), "measured/fdTestbedData20MHz10dBm.mat")
     if capture.is_file():
         paths["measured"] = write("measured", measured_amplifier(capture))

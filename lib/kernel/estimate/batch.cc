@@ -25,7 +25,7 @@ void batch::select(const std::vector<int>& unknowns)
 {
     d_taps.assign(unknowns.begin(), unknowns.end() - 1);
     d_covariance.select(d_taps);
-    G.resize(static_cast<int>(unknowns.size()));
+    G.reset(static_cast<int>(unknowns.size()));
     g.clear();
     d_steady_samples = 0;
     begin(true);
@@ -41,6 +41,7 @@ void batch::begin(bool exact)
 {
     if (d_covariance.samples() > 0)
         d_covariance.clear();
+    d_covariance.is_rough = !exact;
     d_correlations.setZero();
     d_sums = {};
     d_exact = exact || d_steady_samples < d_needed_samples ||
@@ -61,15 +62,18 @@ void batch::add(const frame& f, residual_whitener& whitened)
     d_turned = f.is_turned;
     d_notched = whitened.is_notching();
 
-    if (d_exact)
+    if (d_exact) {
         whitened.add_to(d_covariance, w);
-    const simd::const_row error =
-        d_notched ? whitened.weighted_error() : simd::const_row(f.error() + f.begin);
-    d_loops.correlate_taps(d_covariance.groups(), error, f.references[0] + f.begin,
-                           f.count, d_products.data());
-    d_correlations += w * d_products;
-    const cf mean =
-        d_notched ? d_loops.measure(error, f.count).mean : f.error_moments.mean;
+    } else {
+        const simd::const_row error =
+            d_notched ? whitened.weighted_error() : simd::const_row(f.error() + f.begin);
+        d_loops.correlate_taps(d_covariance.groups(), error, f.references[0] + f.begin,
+                               f.count, d_products.data());
+        d_correlations += w * d_products;
+        d_sums.error_sum +=
+            w * f.count *
+            cd(d_notched ? d_loops.measure(error, f.count).mean : f.error_moments.mean);
+    }
 
     d_sums.samples += whitened.samples();
     d_sums.weight += weight;
@@ -79,19 +83,19 @@ void batch::add(const frame& f, residual_whitener& whitened)
     d_sums.error += weight * noise;
     d_sums.information += weight * whitened.reference_power();
     d_sums.constant += weight * whitened.dc_gain();
-    d_sums.error_sum += w * f.count * cd(mean);
     for (int n = 0; n < f.reference_count(); n++)
         d_sums.references[n] += weight * f.reference_moments[n].power();
 }
 
 bool batch::shows_error(double noise_ratio) const
 {
-    return d_exact && std::any_of(d_taps.begin(), d_taps.end(), [&](int k) {
-               const tap_layout::tap& tap = d_layout.taps[k];
-               return tap.stream < d_layout.references &&
-                      std::norm(d_correlations[tap.slot]) >
-                          plain_error_nats * noise_ratio * d_sums.references[tap.stream];
-           });
+    for (int place = 0; d_exact && place < static_cast<int>(d_taps.size()); place++)
+        if (const int stream = d_layout.taps[d_taps[place]].stream;
+            stream < d_layout.references &&
+            std::norm(d_covariance.correlation(place)) >
+                plain_error_nats * noise_ratio * d_sums.references[stream])
+            return true;
+    return false;
 }
 
 bool batch::finish(const frame* last, double noise_ratio, double motion)
@@ -183,10 +187,8 @@ void batch::take_measured(double noise_ratio, double motion)
 void batch::remember()
 {
     const int constant = G.size() - 1;
-    if (d_steady_samples == 0) {
-        d_steady.resize(0);
-        d_steady.resize(G.size());
-    }
+    if (d_steady_samples == 0)
+        d_steady.reset(G.size());
     if (d_steady_samples > most_steady_samples) {
         d_steady.add(d_steady, -0.5);
         d_steady_samples /= 2;

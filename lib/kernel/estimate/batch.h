@@ -25,7 +25,7 @@ public:
     void select(const std::vector<int>& unknowns);
     //! Forget the waveform's past.
     void restart();
-    //! Start the next batch. \param exact whether G must be measured
+    //! Start the next batch. \param exact whether G must be measured, and in double precision
     void begin(bool exact);
     void add(const frame& f, residual_whitener& whitened);
 

@@ -56,8 +56,10 @@ void channel_tracker::use(const std::vector<int>& unknowns, const stream_set& co
 
 void channel_tracker::predict(const batch& b)
 {
-    if (d_weight == 0)
+    if (d_weight == 0) {
         d_time = d_alarm_time = d_doppler_time = b.time() - b.samples();
+        d_settled_time = d_time + d_memory;
+    }
     d_elapsed = b.time() - std::exchange(d_time, b.time());
     d_levels.add(b, d_filter.unknowns());
     const auto is_like = [](double a, double usual) {
@@ -66,10 +68,10 @@ void channel_tracker::predict(const batch& b)
     if (const double q = d_motion.power();
         q > settled_ratio * d_settled_q || settled_ratio * q < d_settled_q) {
         d_settled_q = q;
-        d_settled_time = d_time + memory_batches * d_elapsed;
+        settle_for(memory_batches * d_elapsed);
     }
     const bool steady = !b.is_exact() && d_filter.is_factorised() &&
-                        d_time > std::max(d_alarm_time + d_memory, d_settled_time) &&
+                        d_time > d_settled_time &&
                         is_like(b.weight(), d_factorised_weight) &&
                         is_like(d_elapsed, b.samples());
     const int skipped = std::exchange(d_reuses, 0);
@@ -207,6 +209,8 @@ void channel_tracker::raise_uncertainty(const batch& b,
                                         std::optional<int> suspect,
                                         double energy)
 {
+    // Still taps take long to regain what they knew. Those near a suspect are to move.
+    settle_for(suspect ? 2 * memory_batches * b.samples() : d_memory);
     for (const int k : d_filter.unknowns())
         if (!suspect || d_motion.coupling(*suspect, k) > 0)
             d_filter.add_noise(d_filter.value_place(k),
@@ -221,6 +225,7 @@ channel_tracker::outcome channel_tracker::update(const batch& b, bool averages)
             sum += times(std::conj(d_filter.step()[place]), b.g[place]).real();
         return sum;
     };
+    if (getenv("DBG")) printf("U %d %d %d %d %d %d\n", b.samples(), b.is_exact(), d_reuses==0, b.G.size(), (int)d_filter.moving().size(), d_time<d_alarm_time+d_memory); //DBG
     if (d_reuses > 0)
         d_filter.solve_again(b.g);
     else if (!solve(b))

@@ -74,6 +74,11 @@ private:
         bool alarm = false;
     };
 
+    //! J will go on changing for so many samples.
+    void settle_for(double samples)
+    {
+        d_settled_time = std::max(d_settled_time, d_time + samples);
+    }
     void add_drift(double weight, int samples);
     bool solve(const batch& b);
     void set_prior(const batch& b);

@@ -6,6 +6,19 @@ namespace gr::fdsic::kernel {
 
 static_assert(frame_size <= simd::most_correlated);
 
+namespace {
+
+//! Single precision's rounding, added up along the diagonals, stays below this.
+constexpr double rough_ridge = 1e-6;
+
+void widen(const simd::routines& loops, simd::const_row from, int count, simd::planar<double> to)
+{
+    loops.widen(from.re, count, to.re);
+    loops.widen(from.im, count, to.im);
+}
+
+} // namespace
+
 covariance::covariance(const tap_layout& layout, const simd::routines& loops)
     : d_layout(layout),
       d_loops(loops),
@@ -59,15 +72,25 @@ void covariance::add_edge(const Eigen::VectorXcd& edge, double weight)
             (weight * edge[j]) * edge.segment(j, d_taps - j).conjugate();
 }
 
-void covariance::add_row(int row,
-                         simd::planar<const double> values,
-                         int count,
-                         double weight)
+//! Returns the sum of the \p values.
+cd covariance::add_row(
+    int row, simd::const_row values, simd::const_row x, int count, double weight)
 {
-    d_loops.correlate_taps_double(d_groups, values, d_references[0], count,
-                                  d_products.data());
+    cd sum;
+    if (is_rough) {
+        d_loops.correlate_taps(d_groups, values, x, count, d_products.data());
+        sum = cd(d_loops.measure(values, count).mean) * double(count);
+    } else {
+        const auto operand = d_operand[0];
+        widen(d_loops, values, count, operand);
+        d_loops.correlate_taps_double(d_groups, operand, d_references[0], count,
+                                      d_products.data());
+        using parts = Eigen::Map<Eigen::ArrayXd>;
+        sum = { parts(operand.re, count).sum(), parts(operand.im, count).sum() };
+    }
     for (int k = 0; k < d_taps; k++)
         d_rows(k, row) += weight * d_products[d_slots[k]];
+    return sum;
 }
 
 void covariance::add(const planes& references,
@@ -78,16 +101,12 @@ void covariance::add(const planes& references,
                      int64_t position,
                      cd constant)
 {
-    const auto widen = [&](simd::const_row from, int n, simd::planar<double> to) {
-        d_loops.widen(from.re, n, to.re);
-        d_loops.widen(from.im, n, to.im);
-    };
     const int history = d_layout.length;
-    for (int s = 0; s < d_layout.streams; s++)
+    for (int s = 0; s < d_layout.streams && !is_rough; s++)
         if (d_streams[s])
-            widen(references[s] + (begin - history), history + count,
+            widen(d_loops, references[s] + (begin - history), history + count,
                   d_references[s] + -history);
-    const auto x = d_references[0];
+    const simd::const_row x = references[0] + begin;
 
     if (position != d_end || weight != d_tail_weight) {
         add_edge(d_tail, d_tail_weight);
@@ -101,29 +120,23 @@ void covariance::add(const planes& references,
     d_end = position + count;
     d_samples += count;
 
-    const auto operand = d_operand[0];
-    const Eigen::Map<Eigen::ArrayXd> re(operand.re, count), im(operand.im, count);
-    const auto load_operand = [&](simd::const_row from) {
-        widen(from, count, operand);
-        return cd(re.sum(), im.sum());
-    };
-
     cd sum;
     for (int k = 0; k < d_taps; k++) {
         const int at = d_offsets[k];
-        if (d_leads[k] >= 0) {
-            sum = load_operand(references[0] + (at + begin));
-            add_row(d_leads[k], operand, count, weight);
-        } else {
-            sum += get(x, at + count - 1) - get(x, at - 1);
-        }
+        if (d_leads[k] >= 0)
+            sum = add_row(d_leads[k], x + at, x, count, weight);
+        else
+            sum += cd(get(x, at + count - 1)) - cd(get(x, at - 1));
         d_rows(k, d_runs) += weight * times(std::conj(constant), sum);
     }
-    const cd antenna_sum = load_operand(antenna + begin);
-    add_row(d_runs + 1, operand, count, weight);
+    const cd antenna_sum = add_row(d_runs + 1, antenna + begin, x, count, weight);
+    const double energy =
+        is_rough ? count * d_loops.measure(antenna + begin, count).power()
+                 : Eigen::Map<Eigen::ArrayXd>(d_operand[0].re, count).square().sum() +
+                       Eigen::Map<Eigen::ArrayXd>(d_operand[0].im, count).square().sum();
     d_gram(d_taps, d_taps) += weight * count * std::norm(constant);
     d_gram(d_taps + 1, d_taps) += weight * std::conj(antenna_sum) * constant;
-    d_gram(d_taps + 1, d_taps + 1) += weight * (re.square() + im.square()).sum();
+    d_gram(d_taps + 1, d_taps + 1) += weight * energy;
 }
 
 Eigen::MatrixXcd& covariance::finish()
@@ -141,6 +154,8 @@ Eigen::MatrixXcd& covariance::finish()
         d_gram(d_taps, j) = d_rows(j, d_runs);
         d_gram(d_taps + 1, j) = d_rows(j, d_runs + 1);
     }
+    if (is_rough)
+        d_gram.diagonal().head(d_taps + 1) *= 1 + rough_ridge;
     return d_gram;
 }
 

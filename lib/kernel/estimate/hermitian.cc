@@ -3,38 +3,28 @@
 
 namespace gr::fdsic::kernel {
 
+constexpr int panel = simd::panel_columns;
+
 hermitian::hermitian(int capacity, const simd::routines& loops)
     : d_loops(loops),
-      d_columns(capacity, 0, planes::whole_vectors(capacity) / 32 * 32 + 32),
+      d_columns(capacity + panel, 0, capacity),
       d_zeros(capacity),
-      d_weights(capacity),
-      d_inverse_pivots(capacity)
+      d_weights(panel * std::max(capacity, most_outer)),
+      d_inverse_pivots(std::max(capacity, most_outer))
 {
 }
 
 // The loops overrun into the rows that follow the last. These are kept at zero.
-void hermitian::resize(int size)
+void hermitian::reset(int size)
 {
-    const int end = planes::whole_vectors(std::max(size, d_size));
-    for (int j = 0; j < size; j++) {
-        const int first = j < d_size ? std::min(size, d_size) : 0;
-        std::fill(d_columns[j].re + first, d_columns[j].re + end, 0.0);
-        std::fill(d_columns[j].im + first, d_columns[j].im + end, 0.0);
-    }
-    d_size = size;
-}
-
-void hermitian::clear()
-{
-    const int size = d_size;
-    d_size = 0;
-    resize(size);
+    d_columns.narrow(d_size = size);
+    std::fill(d_columns[0].re, d_columns[size + panel - 1].re, 0.0);
 }
 
 void hermitian::assign(const hermitian& other)
 {
     if (d_size != other.d_size)
-        resize(other.d_size);
+        reset(other.d_size);
     for (int j = 0; j < d_size; j++)
         d_loops.subtract_columns({ other.d_columns[j], {}, 0, nullptr, 0, d_columns[j] },
                                  j, d_size);
@@ -60,8 +50,7 @@ void hermitian::add(const hermitian& other, double scale)
 
 void hermitian::assign(const hermitian& other, const std::vector<int>& indices)
 {
-    d_size = 0;
-    resize(static_cast<int>(indices.size()));
+    reset(static_cast<int>(indices.size()));
     for (int j = 0; j < d_size; j++)
         for (int i = j; i < d_size; i++)
             if (indices[i] >= 0 && indices[j] >= 0)
@@ -93,34 +82,50 @@ void hermitian::copy_column(int j, simd::planar<double> out) const
         put(out, i, get(d_columns[j], i));
 }
 
+//! Subtract v v^H / d from the panel that starts at column \p first, for so many vectors.
+//! d_inverse_pivots has each 1 / d.
+void hermitian::subtract_from_panel(int first,
+                                    const basic_planes<double>& vectors,
+                                    int count)
+{
+    for (int k = 0; k < count; k++) {
+        const auto v = vectors[k] + first;
+        for (int n = 0; n < panel; n++)
+            d_weights[panel * k + n] =
+                first + n < d_size ? std::conj(get(v, n)) * d_inverse_pivots[k] : 0;
+    }
+    d_loops.subtract_panel({ {}, vectors[0], vectors.offset(1), d_weights.data(),
+                             size_t(count), d_columns[first] },
+                           d_columns.offset(1), first, d_size);
+}
+
 void hermitian::subtract_outer(const basic_planes<double>& vectors,
                                const double* d,
                                int count)
 {
     for (int k = 0; k < count; k++)
         d_inverse_pivots[k] = 1 / d[k];
-    for (int j = 0; j < d_size; j++) {
-        for (int k = 0; k < count; k++)
-            d_weights[k] = std::conj(get(vectors[k], j)) * d_inverse_pivots[k];
-        d_loops.subtract_columns({ d_columns[j], vectors[0], vectors.offset(1),
-                                   d_weights.data(), size_t(count), d_columns[j] },
-                                 j, d_size);
-    }
+    for (int j = 0; j < d_size; j += panel)
+        subtract_from_panel(j, vectors, count);
 }
 
 // The factor C is not normalised: the matrix is C diag(C)^-1 C^H.
 bool hermitian::factorise()
 {
     for (int j = 0; j < d_size; j++) {
-        for (int k = 0; k < j; k++)
-            d_weights[k] = std::conj(get(d_columns[k], j)) * d_inverse_pivots[k];
+        const int first = j / panel * panel;
+        if (j == first)
+            subtract_from_panel(j, d_columns, j);
+        for (int k = first; k < j; k++)
+            d_weights[k - first] = std::conj(get(d_columns[k], j)) * d_inverse_pivots[k];
         const auto own = d_columns[j];
-        d_loops.subtract_columns(
-            { own, d_columns[0], d_columns.offset(1), d_weights.data(), size_t(j), own },
-            j, d_size);
+        if (j > first)
+            d_loops.subtract_columns({ own, d_columns[first], d_columns.offset(1),
+                                       d_weights.data(), size_t(j - first), own },
+                                     j, d_size);
         d_inverse_pivots[j] = 1 / own.re[j];
         if (!(own.re[j] > 0 && std::isfinite(own.re[j] + d_inverse_pivots[j]))) {
-            clear();
+            reset(d_size);
             return false;
         }
     }

@@ -31,12 +31,14 @@ private:
 class hermitian
 {
 public:
+    //! The most vectors that subtract_outer() takes.
+    static constexpr int most_outer = 32;
+
     hermitian(int capacity, const simd::routines& loops);
 
     int size() const { return d_size; }
-    //! New rows and columns are zero.
-    void resize(int size);
-    void clear();
+    //! Become a matrix of zeros.
+    void reset(int size);
 
     cd operator()(int i, int j) const
     {
@@ -79,6 +81,8 @@ public:
     double solve(column& b) const;
 
 private:
+    void subtract_from_panel(int first, const basic_planes<double>& vectors, int count);
+
     const simd::routines& d_loops;
     basic_planes<double> d_columns;
     const column d_zeros;

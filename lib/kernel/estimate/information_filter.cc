@@ -31,8 +31,7 @@ void information_filter::restart()
     std::fill(d_slope_places.begin(), d_slope_places.end(), -1);
     d_unknowns = d_value_places;
     d_moving.clear();
-    J.resize(0);
-    J.resize(static_cast<int>(d_unknowns.size()));
+    J.reset(static_cast<int>(d_unknowns.size()));
     x.clear();
     r.clear();
     d_pending_count = 0;

@@ -74,7 +74,7 @@ public:
 
 private:
     //! Noise on so many states is applied in one pass over J.
-    static constexpr int most_pending = 32;
+    static constexpr int most_pending = hermitian::most_outer;
 
     cd at(int place) const { return place < 0 ? cd() : x[place]; }
     void rearrange();

@@ -22,7 +22,7 @@ constexpr size_t most_correlated = 256;
 
 struct filter_job {
     const_row taps;
-    //! Room for a number a slot.
+    //! Room for one number per slot.
     float* tap_sums;
     int slots;
     const_row references, antenna;
@@ -39,6 +39,9 @@ struct columns_job {
     size_t terms;
     planar<double> out;
 };
+
+//! Columns that subtract_panel() works on at once.
+constexpr int panel_columns = 4;
 
 struct moments {
     cf mean;
@@ -109,6 +112,12 @@ struct routines {
 
     //! For rows \p begin to \p end, and for others that share a vector with them.
     void (*subtract_columns)(const columns_job& job, size_t begin, size_t end);
+    //! The same for panel_columns neighbouring columns, in place. They are job.out and
+    //! those that follow it, and each term has a weight for each.
+    void (*subtract_panel)(const columns_job& job,
+                           ptrdiff_t out_stride,
+                           size_t begin,
+                           size_t end);
     //! The sum of conj(a) * b. Past count, b must be zero.
     cd (*dot)(planar<const double> a, planar<const double> b, size_t count);
 

@@ -59,6 +59,13 @@ public:
         }
     }
 
+    //! Pack the rows for a width that is no more than the first. Their contents are lost.
+    //! A matrix then takes no more cache than it needs.
+    void narrow(int width)
+    {
+        d_stride = d_history + whole_vectors(width) + simd::max_lanes / 2;
+    }
+
     void clear() { std::fill_n(d_data, d_size, T()); }
 
     static int whole_vectors(int count)

@@ -1,0 +1,63 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The cases that need a whole program or flowgraph. They are timed by the clock."""
+
+import json
+import os
+import subprocess
+import time
+
+import numpy as np
+from harness import resident_megabytes
+
+# isort: split
+from commands import FDSIC, VIRTUAL, facts
+from gnuradio import blocks, fdsic, gr
+from gnuradio.fdsic.usrp.waveform import play
+
+#: In MS/s, the rates at which the whole chain is tried.
+RATES = (61.44, 46.08, 30.72, 23.04, 15.36, 11.52, 7.68, 3.84, 1.92)
+
+
+def cancel(paths, method, *flags):
+    output = paths[0].with_name("cleaned.cf32")
+    command = [*FDSIC, "cancel", *paths, "-o", output, "--method", method, "--json", *flags]
+    command += ["--rate", "30.72M", "--ref-delays-ns", "0,33.33,66.67,100"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
+        peak = 0
+        while os.waitid(os.P_PID, child.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is None:
+            peak = max(peak, resident_megabytes(child.pid, "VmHWM"))
+            time.sleep(0.05)
+        report = json.load(child.stdout)
+    output.unlink()
+    seconds = report["seconds"]
+    return {"msps": report["samples"] / seconds / 1e6, "seconds": seconds, "megabytes": peak}
+
+
+def cancel_start_up_aside(long_paths, short_paths, method):
+    """The rate of the samples by which one recording is longer than another."""
+    long, short = cancel(long_paths, method), cancel(short_paths, method)
+    millions = long["msps"] * long["seconds"] - short["msps"] * short["seconds"]
+    steady = millions / (long["seconds"] - short["seconds"])
+    return long | {"msps": steady, "msps_with_start_up": long["msps"]}
+
+
+def array_flowgraph(rows, antennas, count=1 << 25):
+    """rows: two antennas and two transmitters, to be played in a loop."""
+    graph, block = gr.top_block(), fdsic.canceller(30.72e6, [0, 0], antennas=antennas)
+    play(graph, np.vstack([rows[:antennas], rows[2:]]), block)
+    for port in range(antennas):
+        graph.connect((block, port), blocks.head(8, count), blocks.null_sink(8))
+    began = time.perf_counter()
+    graph.run()
+    return {"msps": count / (time.perf_counter() - began) / 1e6}
+
+
+def highest_live_rate(packet_size, delays, seconds=3):
+    """At which `fdsic live` neither overflows nor underflows, from a cold start."""
+    for msps in RATES:
+        device = f"{VIRTUAL},real_time=1,packet_size={packet_size}"
+        flags = ("--rate", f"{msps}M", "--samples", round(seconds * msps * 1e6))
+        run = facts("live", "--device", device, "--ref-delays-ns", delays, *flags)
+        if not (run["overflows"] or run["underflows"]):
+            return msps
+    return 0
