@@ -7,7 +7,7 @@ import shlex
 import numpy as np
 import pytest
 from benchmarks.harness import write_rows
-from commands import facts, fdsic, refusal
+from commands import facts, fdsic
 from gnuradio.fdsic._echoes import find_echoes
 from gnuradio.fdsic.diagnosis import Trials, advise, measure_budget
 from gnuradio.fdsic.offline import Job, Options, Recording
@@ -113,7 +113,7 @@ def test_a_loop_is_found_and_useless_input_is_named():
         samples.tofile(f"{name}.cf32")
     assert facts("diagnose", "rx.cf32", "tx.cf32")["flags"] == ["--loop"]
     assert "explain nothing" in fdsic("diagnose", "rx.cf32", "other.cf32").stdout
-    assert "needs 4,096 samples" in refusal("diagnose", "rx.cf32", "short.cf32")
+    assert "record for longer" in fdsic("diagnose", "rx.cf32", "short.cf32").stdout
 
 
 def test_the_plot_of_cancel_has_the_echoes_where_they_are_and_no_tiny_bin():
