@@ -308,6 +308,12 @@ constexpr int phase_noise_lags = 4;
 namespace amplifier {
 //! Frames before the first fit, and the most between two.
 constexpr int64_t first_frames = 8, longest_frames = 1 << 16;
+//! Frames after which a fit that is due takes place only if a quick one leaves this ratio
+//! in frames that it was not fitted to.
+constexpr int64_t settled_frames = 1024;
+constexpr double error_ratio = 0.98;
+//! Frames in which a tracker searches all terms for those that it needs.
+constexpr int search_frames = 32;
 //! Frames that a fit uses while tracking, and the samples by which it then judges a term.
 constexpr int tracking_frames = 64;
 constexpr double thrifty_samples = 8000;
@@ -329,8 +335,11 @@ constexpr double checked_share = 0.25;
 constexpr double checked_ratio = 0.9;
 //! The most strides that refine model and room at the end of a training.
 constexpr int final_rounds = 5;
-//! The weight of the prior that the amplifier is linear, relative to the noise.
-constexpr double prior_weight = 30;
+//! The weight of the prior that the amplifier is linear, relative to the noise: while
+//! tracking, and at the end of a training.
+constexpr double prior_weight = 30, final_prior_weight = 0.001;
+//! A signal is narrow if neighbouring samples have this correlation coefficient.
+constexpr double narrow_likeness = 0.98;
 //! The curves are trusted up to this ratio to the highest peak.
 constexpr float headroom = 1.2f;
 } // namespace amplifier

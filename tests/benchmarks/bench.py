@@ -217,7 +217,10 @@ def main():
         for name, chain in CHAINS.items()
         if args.cases is main_cases
     }
-    lines = [f"{', '.join(machine.values())}; medians of {args.rounds} rounds\n", *describe(results)]
+    lines = [
+        f"{', '.join(machine.values())}; medians of {args.rounds} rounds\n",
+        *describe(results),
+    ]
     lines += [f"whole chain, {name}: no overflow at {msps} MS/s" for name, msps in chains.items()]
     print(*lines, sep="\n", file=sys.stderr if args.json else sys.stdout)
     if args.json:

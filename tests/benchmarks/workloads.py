@@ -46,7 +46,12 @@ def array_scene(count, looped=False):
     """Two antennas that hear a far station at -70 dBm, and two digital transmit signals."""
     room = {"paths": looping_walkers(count)} if looped else scenes.ROOMS["walkers"]
     radio = fdsic.simulated_front_end(
-        scenes.RATE, ref_delays_ns=(), transmitters=2, antennas=2, **room, **scenes.synthesiser(-130)
+        scenes.RATE,
+        ref_delays_ns=(),
+        transmitters=2,
+        antennas=2,
+        **room,
+        **scenes.synthesiser(-130),
     )
     sent = np.array([scenes.ofdm(count, seed=seed) for seed in (10, 11)])
     sent[:, -100:] = 0

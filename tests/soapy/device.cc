@@ -90,6 +90,12 @@ public:
 
     //! For the test alone: no real driver of this kind knows what it has lost.
     std::vector<std::string> listSensors() const override { return { "lost" }; }
+    SoapySDR::ArgInfo getSensorInfo(const std::string&) const override
+    {
+        SoapySDR::ArgInfo info;
+        info.type = SoapySDR::ArgInfo::INT;
+        return info;
+    }
     std::string readSensor(const std::string&) const override
     {
         const std::lock_guard lock(d_mutex);

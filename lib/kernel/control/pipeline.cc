@@ -138,7 +138,8 @@ void pipeline::close_frame()
         learn(f, anew);
     else
         watch_frozen_taps(f);
-    d_output.decide(f, d_verdict, distrusts_taps());
+    if (distrusts_taps() || !d_stages.was_out_of_range())
+        d_output.decide(f, d_verdict, distrusts_taps());
     if (d_output.is_bypassing() && has_learnt(f))
         d_output.release();
     f.advance();
@@ -190,6 +191,8 @@ void pipeline::learn(const frame& f, bool anew)
             d_training.count(f.antenna_samples, d_depth.helps());
         else
             d_training.pass();
+    } else if (d_stages.was_out_of_range()) {
+        p.method->skip(f, verdict::clipped);
     } else if (anew ||
                (!d_depth.is_proven() && d_settings.guard && p.judge.levels.saw_onset())) {
         // The transmitter has only now come on: all before was noise.

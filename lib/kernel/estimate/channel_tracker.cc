@@ -70,10 +70,9 @@ void channel_tracker::predict(const batch& b)
         d_settled_q = q;
         settle_for(memory_batches * d_elapsed);
     }
-    const bool steady = !b.is_exact() && d_filter.is_factorised() &&
-                        d_time > d_settled_time &&
-                        is_like(b.weight(), d_factorised_weight) &&
-                        is_like(d_elapsed, b.samples());
+    const bool steady =
+        !b.is_exact() && d_filter.is_factorised() && d_time > d_settled_time &&
+        is_like(b.weight(), d_factorised_weight) && is_like(d_elapsed, b.samples());
     const int skipped = std::exchange(d_reuses, 0);
     if (steady && skipped < most_reuses &&
         (skipped + 2) * b.samples() * drift_turns <= d_memory) {
@@ -225,7 +224,6 @@ channel_tracker::outcome channel_tracker::update(const batch& b, bool averages)
             sum += times(std::conj(d_filter.step()[place]), b.g[place]).real();
         return sum;
     };
-    if (getenv("DBG")) printf("U %d %d %d %d %d %d\n", b.samples(), b.is_exact(), d_reuses==0, b.G.size(), (int)d_filter.moving().size(), d_time<d_alarm_time+d_memory); //DBG
     if (d_reuses > 0)
         d_filter.solve_again(b.g);
     else if (!solve(b))

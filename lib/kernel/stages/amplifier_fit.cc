@@ -43,6 +43,7 @@ amplifier_fit::amplifier_fit(const tap_layout& layout,
     : d_layout(layout),
       d_loops(loops),
       d_model(model),
+      d_candidates(layout.references, std::vector<bool>(count_of(terms()))),
       d_streams(layout.make_planes()),
       d_terms(terms().streams, layout.length + terms().length),
       d_filtered(terms().make_planes()),
@@ -100,6 +101,21 @@ float amplifier_fit::peak(int transmitter) const
     for (int k = 0; k < d_count; k++)
         most = std::max(most, d_records[k].peaks[transmitter]);
     return most;
+}
+
+bool amplifier_fit::is_narrow() const
+{
+    double alike = 0, energy = 0;
+    for (int k = 0; k < d_count; k++) {
+        const simd::const_row x = d_records[k].inputs[0];
+        const int lags[] = { 0, -1 };
+        cd sums[2];
+        d_loops.correlate(x, x, lags, 2,
+                          d_records[k].size / simd::max_lanes * simd::max_lanes, sums);
+        energy += sums[0].real();
+        alike += std::abs(sums[1]);
+    }
+    return alike > tuning::amplifier::narrow_likeness * energy;
 }
 
 // A quarter are the frames with the highest peaks, and the rest are evenly spread.
@@ -243,8 +259,7 @@ void amplifier_fit::gather(const models& amplifiers,
             }
         d_term_sums.add(d_filtered, target, 0, r->size, r->weight, -1 - r->size);
     }
-    if (d_thrifty)
-        add_prior(p, wanted);
+    add_prior(p, wanted);
     spread(d_term_sums.finish(), d_taps, d_term_gram);
 }
 
@@ -257,7 +272,9 @@ void amplifier_fit::add_prior(const amplifier_model::parameters& p,
     for (const record* r : d_used)
         noise = std::min(noise, r->error);
     const float part = p.peak / 2;
-    const double weight = tuning::amplifier::prior_weight * noise / (double(part) * part);
+    const double weight = (d_thrifty ? tuning::amplifier::prior_weight
+                                     : tuning::amplifier::final_prior_weight) *
+                          noise / (double(part) * part);
     std::minstd_rand draw;
     const auto value = [&] {
         return part * (static_cast<float>(draw() % 2001) / 1000 - 1);
@@ -322,10 +339,8 @@ int amplifier_fit::solve(amplifier_model::parameters& p,
     return count;
 }
 
-void amplifier_fit::fit_model(models& amplifiers,
-                              int transmitter,
-                              choice terms_from,
-                              double judged_samples)
+//! Returns whether the model has changed.
+bool amplifier_fit::fit_model(models& amplifiers, int transmitter, choice terms_from)
 {
     // One frame's peak may be an outlier, which a polynomial would have to bend for.
     float highest = 0, second = 0;
@@ -337,12 +352,17 @@ void amplifier_fit::fit_model(models& amplifiers,
     p.peak = tuning::amplifier::headroom *
              std::min(highest, tuning::amplifier::outlier_ratio * second);
     if (!(p.peak > present.peak / 2 && std::isfinite(1 / p.peak)))
-        return;
+        return false;
     p.tangent = present.tangent;
     d_taps.clear();
+    std::vector<bool>& candidates = d_candidates[transmitter];
+    const auto has = [](const amplifier_model::parameters& model, int k) {
+        return get(model.c.coefficients(), terms().taps[k].slot) != cf();
+    };
     for (int k = 0; k < count_of(terms()); k++)
-        if (terms_from != choice::memoryless || terms().taps[k].stream == 0 ||
-            amplifier_model::is_memoryless(terms().taps[k]))
+        if (terms().taps[k].stream == 0 ||
+            amplifier_model::is_memoryless(terms().taps[k]) ||
+            (terms_from != choice::memoryless && (candidates[k] || has(present, k))))
             d_taps.push_back(k);
     // The taps' own errors can pass for distortion if the signal is narrow. So the model
     // must also help in frames that it was not fitted to.
@@ -353,9 +373,15 @@ void amplifier_fit::fit_model(models& amplifiers,
     for (size_t k = 0; k < d_used.size(); k++)
         d_used[k]->is_held_out = k < checked;
     gather(amplifiers, transmitter, p);
-    const int count = solve(p, judged_samples, terms_from);
+    const double judged_samples = std::max(
+        d_samples / 4, d_thrifty ? tuning::amplifier::thrifty_samples : d_samples);
+    const int count = solve(p, std::min(judged_samples, d_samples), terms_from);
     if (count == 0)
-        return;
+        return false;
+    // A model with many terms costs about as much to fit as all of them do.
+    if (terms_from != choice::memoryless && (d_thrifty || 4 * count < count_of(terms())))
+        for (int k = 0; k < count_of(terms()); k++)
+            candidates[k] = has(p, k);
 
     // A polynomial is least sure at its very end, so the tangent is a chord before that.
     const auto output = [&](float share) {
@@ -382,12 +408,13 @@ void amplifier_fit::fit_model(models& amplifiers,
     // model has had that gain too, and a sparser one does better on new peaks.
     int chances = count;
     for (int k = 0; terms_from == choice::all && k < count_of(terms()); k++)
-        chances -= get(d_kept.c.coefficients(), terms().taps[k].slot) != cf();
+        chances -= has(d_kept, k);
     const int needed = chances < 0 ? 3 * chances : std::max(chances, count / 8);
     const bool is_better = residual(amplifiers) < before * (1 - needed / d_samples) &&
                            held_out() <= d_checked_ratio * held_out_before;
     if (!is_better)
         present.assign(d_kept);
+    return is_better;
 }
 
 void amplifier_fit::fit(models& amplifiers, int most, filter_bank* room, purpose aim)
@@ -397,35 +424,55 @@ void amplifier_fit::fit(models& amplifiers, int most, filter_bank* room, purpose
     d_checked_ratio =
         aim == purpose::tracking_changes ? tuning::amplifier::checked_ratio : 1;
     choose(most);
-    const double judged =
-        thrifty ? std::min(d_samples,
-                           std::max(d_samples / 4, tuning::amplifier::thrifty_samples))
-                : d_samples;
+    const auto round = [&](choice terms_from) {
+        weigh(amplifiers);
+        fit_all(amplifiers, terms_from);
+    };
     // A room that is fitted must first meet the distortion, which lies partly outside the
     // signal's band. A simple model shows it that.
     if (room) {
         for (record* r : d_used)
             r->weight = 1;
         fit_room(amplifiers);
+        round(choice::memoryless);
+        round(choice::memoryless);
     }
-    const int rounds = !room ? 1 : thrifty ? 3 : 5;
-    for (int round = 0; round < rounds; round++) {
-        weigh(amplifiers);
-        fit_all(amplifiers,
-                room && round < 2 ? choice::memoryless : choice::memoryless_first,
-                judged);
+    if (std::exchange(d_searches, false)) {
+        for (auto& candidates : d_candidates)
+            candidates.assign(candidates.size(), true);
+        if (thrifty && d_count > tuning::amplifier::search_frames) {
+            choose(tuning::amplifier::search_frames);
+            round(choice::memoryless_first);
+            choose(most);
+        }
     }
+    for (int rounds = thrifty ? 1 : 3; rounds > 0; rounds--)
+        round(choice::memoryless_first);
     if (room && !thrifty)
         refine(amplifiers);
 }
 
-void amplifier_fit::fit_all(models& amplifiers, choice terms_from, double judged_samples)
+bool amplifier_fit::finds_error(const models& amplifiers)
 {
+    d_thrifty = true;
+    d_room = nullptr;
+    d_checked_ratio = tuning::amplifier::error_ratio;
+    choose(tuning::amplifier::search_frames / 2);
+    weigh(amplifiers);
+    for (int n = 0; n < d_layout.references; n++)
+        d_best[n].assign(amplifiers[n]);
+    return fit_all(d_best, choice::memoryless_first);
+}
+
+bool amplifier_fit::fit_all(models& amplifiers, choice terms_from)
+{
+    bool changed = false;
     for (int n = 0; n < d_layout.references; n++) {
-        fit_model(amplifiers, n, terms_from, judged_samples);
+        changed |= fit_model(amplifiers, n, terms_from);
         if (d_room)
             fit_room(amplifiers);
     }
+    return changed;
 }
 
 // Fits in turn creep along a valley. So each round starts with the room's taps moved on
@@ -434,7 +481,7 @@ void amplifier_fit::refine(models& amplifiers)
 {
     const auto taps = [](filter_bank& bank) { return bank.coefficients(); };
     d_earlier_room.assign(*d_room);
-    fit_all(amplifiers, choice::all, d_samples);
+    fit_all(amplifiers, choice::all);
     double least = residual(amplifiers);
     float stride = 4;
     for (int round = 0; round < tuning::amplifier::final_rounds && stride >= 1; round++) {
@@ -443,11 +490,11 @@ void amplifier_fit::refine(models& amplifiers)
             d_best[n].assign(amplifiers[n]);
         d_loops.accumulate(taps(d_best_room), stride, d_layout.slots, taps(*d_room));
         d_loops.accumulate(taps(d_earlier_room), -stride, d_layout.slots, taps(*d_room));
-        fit_all(amplifiers, choice::all, d_samples);
+        fit_all(amplifiers, choice::all);
         if (const double left = residual(amplifiers);
             left < least * (1 - 10 / d_samples)) {
             d_earlier_room.assign(*d_room);
-            fit_all(amplifiers, choice::all, d_samples);
+            fit_all(amplifiers, choice::all);
             least = residual(amplifiers);
             stride *= 2;
             continue;

@@ -30,6 +30,8 @@ public:
     int count() const { return d_count; }
     //! The highest envelope of a transmitter in them.
     float peak(int transmitter) const;
+    //! Whether the first transmitter's signal is narrow within each of them.
+    bool is_narrow() const;
     //! Keep a frame, in place of the oldest. \param room the taps that it went through
     void add(const frame& f, const filter_bank& room);
 
@@ -48,6 +50,11 @@ public:
      *             the taps that it went through.
      */
     void fit(models& amplifiers, int most, filter_bank* room, purpose aim);
+    //! The next fit is to consider all terms, which costs many times more. Other fits
+    //! choose among the terms without memory and those that were found so.
+    void search_terms() { d_searches = true; }
+    //! Whether a quick fit to a few frames does clearly better than the models.
+    bool finds_error(const models& amplifiers);
 
 private:
     struct record {
@@ -76,11 +83,8 @@ private:
                 const amplifier_model::parameters& p);
     void add_prior(const amplifier_model::parameters& p, const stream_set& wanted);
     int solve(amplifier_model::parameters& p, double samples, choice terms_from);
-    void fit_model(models& amplifiers,
-                   int transmitter,
-                   choice terms_from,
-                   double judged_samples);
-    void fit_all(models& amplifiers, choice terms_from, double judged_samples);
+    bool fit_model(models& amplifiers, int transmitter, choice terms_from);
+    bool fit_all(models& amplifiers, choice terms_from);
     void refine(models& amplifiers);
 
     const tap_layout& d_layout;
@@ -91,7 +95,9 @@ private:
     std::vector<record*> d_used;
     std::vector<double> d_errors;
     filter_bank* d_room = nullptr;
-    bool d_thrifty = false;
+    bool d_thrifty = false, d_searches = false;
+    //! For each transmitter, the terms with memory that a fit considers.
+    std::vector<std::vector<bool>> d_candidates;
     //! What a new model must leave of the frames that it was not fitted to.
     double d_checked_ratio = 1;
     double d_samples = 0;

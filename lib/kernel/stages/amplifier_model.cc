@@ -66,10 +66,11 @@ void amplifier_model::parameters::assign(const parameters& other)
 amplifier_model::amplifier_model(const simd::routines& loops)
     : d_loops(loops),
       d_terms(layout().make_planes()),
-      d_limited(1, memory + length),
+      d_limited(1, 2 * lookahead + length),
       d_scratch(scratch_rows, length + lookahead),
       d_tone(2, memory + length)
 {
+    d_polynomial.most_power = 16; // that of the peak
     constexpr double band = 0.84;
     for (int k = 0; k <= lookahead; k++) {
         const auto add = [&](std::vector<simd::term>& filter, double weight) {
@@ -122,8 +123,6 @@ const planes& amplifier_model::terms(const parameters& p,
     constexpr int begin = 1 - length;
     const stream_set polynomial =
         wanted & (stream_set().set() >> (most_streams - first_curve));
-    const bool looks_far_back =
-        (polynomial >> (first_curve - amplifier_terms::averaged)).any();
     const simd::row u = d_limited[0];
     const auto limit = [](simd::const_row in, float most, int from, int to,
                           simd::row out) {
@@ -134,8 +133,7 @@ const planes& amplifier_model::terms(const parameters& p,
             out.im[i] = share * in.im[i];
         }
     };
-    limit(x, p.peak, begin - (looks_far_back ? amplifier_terms::memory : 2 * lookahead),
-          count, u);
+    limit(x, p.peak, begin - 2 * lookahead, count, u);
 
     const simd::row linear = d_terms[0] + begin;
     copy(u + begin, count - begin, linear);
@@ -143,7 +141,7 @@ const planes& amplifier_model::terms(const parameters& p,
     d_loops.accumulate(x + begin, p.tangent, count - begin, linear);
 
     d_polynomial.level = p.peak / 4;
-    d_polynomial.write(u, begin, count, polynomial, d_terms);
+    d_polynomial.write(u, begin, count, polynomial, d_terms, x);
     write_curves(u, begin, count - begin, p.peak, wanted);
     for (int n = first_envelope_limit; n < rows; n++) {
         if (!wanted[n])

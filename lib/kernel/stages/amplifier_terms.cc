@@ -128,7 +128,8 @@ void amplifier_terms::average_power(int span,
                                     int samples,
                                     simd::row out)
 {
-    constexpr float steps = 1 << 12, most = 1 << 19;
+    constexpr float steps = 1 << 12;
+    const float most = steps * most_power;
     int32_t* const powers = d_powers.data() + memory;
     if (const int known =
             std::exchange(d_known_powers, std::max(d_known_powers, span + samples));
@@ -162,15 +163,21 @@ simd::const_row amplifier_terms::source(int which, simd::const_row x, int sample
     return d_sources[which];
 }
 
-void amplifier_terms::write(
-    simd::const_row x, int begin, int end, const stream_set& wanted, planes& terms)
+void amplifier_terms::write(simd::const_row x,
+                            int begin,
+                            int end,
+                            const stream_set& wanted,
+                            planes& terms,
+                            simd::const_row past)
 {
     for (int samples; begin < end; begin += samples) {
         samples = std::min(end - begin, piece);
         d_ready = 0;
         d_known_powers = 0;
         const auto row_of = [&](const operand& o) {
-            return source(o.source, x + begin, samples) + -o.delay;
+            const bool is_mean =
+                past.re && o.source >= first_average && o.source < signal;
+            return source(o.source, (is_mean ? past : x) + begin, samples) + -o.delay;
         };
         for (int n = 1; n < terms.rows(); n++) {
             if (!wanted[n])

@@ -31,11 +31,18 @@ public:
     /*!
      * Write some terms, for up to a frame of samples and their margins.
      * \param terms row n gets term n; term 0 is the signal itself, and is not written
+     * \param past  if given, the mean powers are taken from this in place of \p x
      */
-    void
-    write(simd::const_row x, int begin, int end, const stream_set& wanted, planes& terms);
+    void write(simd::const_row x,
+               int begin,
+               int end,
+               const stream_set& wanted,
+               planes& terms,
+               simd::const_row past = {});
 
     float level;
+    //! The most that one sample adds to a mean power, in squares of the level.
+    float most_power = 128;
 
 private:
     static constexpr int piece = 2 * frame_size;

@@ -72,10 +72,11 @@ float software_coupler::highest_ratio(const frame& f) const
 
 bool software_coupler::finish(const frame& f, const review& r, estimator& room)
 {
+    const float ratio = d_due > first_frames && f.count > 0 ? highest_ratio(f) : 0;
+    d_is_louder = ratio > headroom && !(r.learning && r.will_freeze);
     if (!r.learning || r.judged != verdict::good || f.count < frame_size / 4)
         return false;
     d_trains = r.will_freeze;
-    const float ratio = d_due > first_frames ? highest_ratio(f) : 0;
     d_higher_frames += ratio > higher_ratio;
     d_louder_frames += ratio > louder_ratio;
     if (d_louder_frames >= rise_frames && !d_trains)
@@ -101,13 +102,20 @@ void software_coupler::conclude(estimator& room)
 void software_coupler::fit(estimator& room, bool is_final)
 {
     const bool is_early = d_frames <= 4 * first_frames;
-    if (d_frames >= d_due)
+    const bool is_due = d_frames >= d_due;
+    if (is_due)
         d_due = d_frames + std::min(is_early ? 3 * d_frames : d_frames, longest_frames);
     d_higher_frames = d_louder_frames = 0;
     for (int n = 0; n < d_layout->references; n++)
         d_peaks[n] = std::max(d_peaks[n], d_fit->peak(n));
     if ((d_trains && !is_early && !is_final) || room.bank().is_clear(d_loops))
         return;
+    const bool is_settled = d_frames > settled_frames && !is_final;
+    if (is_settled && is_due && !d_fit->finds_error(d_amplifiers))
+        return;
+    // A signal that is narrow at each instant cannot tell memory from the room.
+    if (is_final || (is_due && (room.has_steady_signal() || !d_fit->is_narrow())))
+        d_fit->search_terms();
     const bool stands_still = is_final || d_trains || (is_early && room.doppler() == 0);
     using purpose = amplifier_fit::purpose;
     const purpose aim = is_final                   ? purpose::final

@@ -22,6 +22,7 @@ public:
     void attach(const tap_layout& layout) override;
     void derive(planes& samples, int begin, int end, const stream_set& wanted) override;
     bool finish(const frame& f, const review& r, estimator& room) override;
+    bool was_out_of_range() const override { return d_is_louder; }
     void conclude(estimator& room) override;
     void restart() override;
     void save(stage_state& state) const override;
@@ -48,7 +49,7 @@ private:
     //! power.
     std::array<float, max_references> d_peaks{};
     double d_power = 0;
-    bool d_trains = false;
+    bool d_trains = false, d_is_louder = false;
 };
 
 } // namespace gr::fdsic::kernel

@@ -68,6 +68,9 @@ public:
     };
     //! Step 4: learn from the frame. Returns whether the taps must be learnt anew.
     virtual bool finish(const frame&, const review&, estimator&) { return false; }
+    //! Whether that frame lay beyond what the stage knows, so that its error is not the
+    //! room's.
+    virtual bool was_out_of_range() const { return false; }
 
     //! The taps are about to be frozen.
     virtual void conclude(estimator&) {}

@@ -86,6 +86,12 @@ bool stage_chain::finish(const frame& f, const review& r, estimator& room)
     return anew;
 }
 
+bool stage_chain::was_out_of_range() const
+{
+    return std::any_of(d_stages.begin(), d_stages.end(),
+                       [](const auto& each) { return each->was_out_of_range(); });
+}
+
 void stage_chain::conclude(estimator& room)
 {
     for (const auto& each : d_stages)

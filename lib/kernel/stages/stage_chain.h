@@ -23,6 +23,7 @@ public:
     std::optional<simd::row>
     subtract(frame& f, int begin, const room_filter& room) override;
     bool finish(const frame& f, const review& r, estimator& room) override;
+    bool was_out_of_range() const override;
     void conclude(estimator& room) override;
     void restart() override;
     void retune(double carrier) override;

@@ -27,6 +27,8 @@ _RECEIVED = re.compile(r"(?i)(?<![a-z])(rx|antenna|received?)(?![a-z])")
 _SENT = re.compile(r"(?i)(?<![a-z])(tx|ref|references?|transmit(ted)?)(?![a-z])")
 #: A receiver's floor is not so far below its reference's, relative to their powers: 25 dB.
 _CLEANER = 300
+#: Nor is it 80 dB below the signal that the receiver hears.
+_NO_FLOOR = 1e-8
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,8 @@ def _wrong_order(recording: Recording) -> str | None:
     if antenna.files and (_role(antenna), _role(reference)) == (1, -1):
         return "their names say otherwise"
     heard = finite(antenna.read(recording.excerpt_start, recording.excerpt.shape[1]))
-    if 0 < _CLEANER * floor_share(heard) < floor_share(recording.excerpt[0]) < 1e-3:
+    own = floor_share(heard)
+    if 0 < own < _NO_FLOOR and _CLEANER * own < floor_share(recording.excerpt[0]) < 1e-3:
         return "the reference has a receiver's noise floor, and the antenna has none"
     return None
 

@@ -87,16 +87,40 @@ def _phase_noise(
     return min(_SPREAD * own, max(following, own)), echo
 
 
-def _kind_of_change(trials: Trials, frozen: Trial, tracked: Trial) -> str:
-    """Why fixed taps do worse than the tracker."""
+def _more(power: float, than: float, chance: float = 0) -> float:
+    excess = power - (1 + chance) * than
+    return excess if excess > _LEAST_SHARE * than else 0.0
+
+
+def _change(trials: Trials, choice: Choice, left: float, where: Array) -> float:
+    """How much more fixed taps leave there than the best ones, which leave `left`."""
+    # Frozen taps also miss what the signal had yet to show them, but the mean channel does not.
+    beyond_mean = _more(trials.run(choice, Taps.MEAN).power(where), left)
+    if not beyond_mean:
+        return 0.0
+    frozen = min(
+        (trials.run(choice, how) for how in (Taps.TRAINED, Taps.FROZEN)),
+        key=lambda trial: trial.power(where),
+    )
+    chance = 2 * np.count_nonzero(frozen.calibration.taps) / trials.training
+    change = min(_more(frozen.power(where), left, chance), 30 * beyond_mean)
+    return max(change, beyond_mean) if trials.slips or trials.gain_steps else change
+
+
+def _kind_of_change(trials: Trials) -> str:
     if trials.slips:
         return "slips"
     if trials.gain_steps:
         return "gain_steps"
-    if trials.clock_offset:
-        return "clock_offset"
-    slow = evidence.slow_share(frozen.output - tracked.output)
-    return "dc_drift" if slow > max(0.5, 10 * evidence.slow_share(trials.rows[1])) else "motion"
+    return "clock_offset" if trials.clock_offset else "motion"
+
+
+def _dc_drift(trials: Trials) -> float:
+    """A reference with a tone at DC would leave the same sign in a room that moves."""
+    mean, reference = trials.run(frozenset(), Taps.MEAN), trials.rows[1]
+    drift = evidence.drifting_power(mean.output)
+    own_share = evidence.drifting_power(reference) / (np.mean(abs(reference) ** 2) + 1e-60)
+    return drift if drift > max(_LEAST_SHARE, 10 * own_share) * mean.power() else 0.0
 
 
 def _without_clipping(
@@ -134,10 +158,6 @@ def measure_budget(as_recorded: Trials, full_scale: float | None) -> Budget:
     def left(choice: Choice, how: Taps = taps, long: bool = True) -> float:
         return trials.run(choice, how, long).power(sound)
 
-    def more(power: float, than: float, chance: float = 0) -> float:
-        excess = power - (1 + chance) * than
-        return excess if excess > _LEAST_SHARE * than else 0.0
-
     # An option that gains nothing only adds noise of its own.
     for option in sorted(full):
         if left(full - {option}) < (1 + _LEAST_SHARE) * left(full):
@@ -158,19 +178,14 @@ def measure_budget(as_recorded: Trials, full_scale: float | None) -> Budget:
     causes["noise_and_wanted"] = max(additive - noise, _LEAST_SHARE * additive)
     causes["reference_noise"] = noise if noise > _LEAST_SHARE * additive else 0.0
 
-    frozen = min(
-        (trials.run(full, how) for how in (Taps.TRAINED, Taps.FROZEN)),
-        key=lambda t: t.power(unclipped),
-    )
-    chance = 2 * np.count_nonzero(frozen.calibration.taps) / trials.training
-    # Frozen taps also miss what the signal had yet to show them, but the mean channel does not.
-    change = min(
-        more(frozen.power(unclipped), left(full), chance),
-        30 * more(trials.run(full, Taps.MEAN).power(unclipped), left(full)),
-    )
-    if trials.slips or trials.gain_steps:
-        change = max(change, more(trials.run(full, Taps.MEAN).power(unclipped), left(full)))
-    causes[_kind_of_change(trials, frozen, best)] = change
+    # Fitting an amplifier for frozen taps takes long, and most changes show without it.
+    change = _change(trials, full - {"nonlinear"}, left(full - {"nonlinear"}), unclipped)
+    if change and "nonlinear" in full:
+        change = _change(trials, full, left(full), unclipped)
+    causes["dc_drift"] = drift = _dc_drift(trials)
+    # Frozen taps miss up to four times the drift's own power. A phase stage follows it.
+    if change > 4 * drift or "track_phase" in full or trials.slips or trials.gain_steps:
+        causes[_kind_of_change(trials)] = change
 
     if "nonlinear" in full:
         conjugated = trials.run(full - {"nonlinear"} | {"iq_imbalance"}, taps)
@@ -178,14 +193,14 @@ def measure_budget(as_recorded: Trials, full_scale: float | None) -> Budget:
             evidence.is_clipped_in_i_and_q(conjugated.output - best.output, row)
             for row in trials.rows[1:]
         )
-        causes["dac_clipping" if in_dac else "amplifier"] = more(
+        causes["dac_clipping" if in_dac else "amplifier"] = _more(
             conjugated.power(sound), left(full)
         )
     # Frozen taps compare more exactly, where they can be used.
     unmirrored, how = full - {"nonlinear", "iq_imbalance"}, taps if change else Taps.MEAN
-    causes["images"] = more(left(unmirrored, how), left(unmirrored | {"iq_imbalance"}, how))
-    causes["long_echoes"] = more(left(full, long=False), left(full))
+    causes["images"] = _more(left(unmirrored, how), left(unmirrored | {"iq_imbalance"}, how))
+    causes["long_echoes"] = _more(left(full, long=False), left(full))
     if trials is not as_recorded:
-        causes["clipping"] = more(as_recorded.run(full, taps).power(), left(full))
+        causes["clipping"] = _more(as_recorded.run(full, taps).power(), left(full))
     antenna = float(np.mean(abs(trials.rows[0]) ** 2, dtype=float))
     return Budget(antenna, causes, clipped_shares, linear, noisy_echo)

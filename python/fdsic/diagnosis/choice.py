@@ -62,8 +62,8 @@ def best_choice(
         choice = best
     if takes_small_gains and "nonlinear" in choice and pays(choice | {"iq_imbalance"}, choice):
         choice |= {"iq_imbalance"}
-    return (
-        choice
-        if choice == given or trials.forecast_db(choice) > trials.forecast_db(given)
-        else given
-    )
+    if choice == given:
+        return given
+    # In a short recording an option's own start may cost more than it gains later.
+    fewer = [choice - {option} for option in sorted(choice - given) if trials.is_short]
+    return max([given, *fewer, choice], key=trials.forecast_db)

@@ -14,6 +14,8 @@ _DEVIATIONS = 5
 _BINS = 512
 #: Samples at exactly the largest value of I or Q that are a rail.
 _RAIL_HITS = 4
+#: The least change of the gain that is called a step: 0.1 dB, or 0.6 degrees.
+_LEAST_STEP = 0.01
 
 
 def _blocks(values: Array, size: int = _BLOCK) -> Array:
@@ -101,7 +103,7 @@ def _correlated(residual: Array, regenerated: Array) -> float:
         return 0.0
     own, other = (
         abs(np.sum(left * signal.conj(), axis=1)) ** 2
-        / (np.sum(abs(signal) ** 2, axis=1) + 1e-300)
+        / (np.sum(abs(signal) ** 2, axis=1, dtype=float) + 1e-300)
         / _BLOCK
         for signal in (_blocks(regenerated), _blocks(np.roll(regenerated, len(regenerated) // 3)))
     )
@@ -119,30 +121,38 @@ def calm(output: Samples) -> Array:
 
 
 def gain_steps(output: Samples, regenerated: Samples) -> int:
-    """Counts the moments at which the residual leaps up and is then a copy of the interference."""
-    size = _BLOCK // 2
-    left, made = _blocks(output.astype(complex), size), _blocks(regenerated.astype(complex), size)
-    power, level = _powers(output, size), _powers(regenerated, size) + 1e-300
-    explained = abs(np.mean(left * made.conj(), axis=1)) ** 2 / level
+    """Counts the leaps of the gain or the phase that fixed taps would need."""
+    left, made = _blocks(output.astype(complex)), _blocks(regenerated.astype(complex))
+    left, made = (part - part.mean(axis=1, keepdims=True) for part in (left, made))
+    level = _powers(made.ravel())
+    blocks = np.flatnonzero(level > level.mean() / 4)
+    if len(blocks) < 16:
+        return 0
+    left, made, level = left[blocks], made[blocks], level[blocks]
+    gains = np.mean(left * made.conj(), axis=1) / level
     # To a narrow signal any error of the taps is a gain, so the signal must not change there.
     tone = np.mean(made[:, 1:] * made[:, :-1].conj(), axis=1) / level
-    after, before = slice(4, None), slice(1, -3)
-    is_step = (
-        (power[after] > 10 * np.maximum(power[before], power[:-4]))
-        & (explained[after] > 0.8 * power[after])
-        & (explained[after] > 1e-4 * level[after])
-        & (abs(tone[after] - tone[before]) < np.maximum(2 * (1 - abs(tone[before])), 0.02))
-        & (level[before] > level[after] / 4)
+    tones = np.lib.stride_tricks.sliding_window_view(tone, 7)
+    is_alike = abs(tones - tones[:, :1]).max(axis=1) < np.maximum(
+        3 * (1 - abs(tones).max(axis=1)), 0.1
     )
-    return int(np.count_nonzero(np.diff(np.flatnonzero(is_step), prepend=-99) > 8))
+    is_step = np.zeros(len(tones), bool)
+    for part in (gains.real, gains.imag):
+        windows = np.lib.stride_tricks.sliding_window_view(part, 7)
+        leaps = abs(np.median(windows[:, 4:], axis=1) - np.median(windows[:, :3], axis=1))
+        # Across a pause, motion has had time to add up.
+        spans = (blocks[5:-1] - blocks[1:-5]) / 4
+        is_step |= is_alike & (leaps > np.maximum((10 + 2 * spans) * np.median(leaps), _LEAST_STEP))
+    return int(np.count_nonzero(np.diff(np.flatnonzero(is_step), prepend=-99) > 6))
 
 
-def slow_share(samples: Array) -> float:
-    """The share of the power that is in the means of long blocks, near DC."""
-    blocks = _blocks(samples.astype(complex), 8 * _BLOCK)
-    return float(
-        np.sum(abs(blocks.mean(axis=1)) ** 2) / (np.sum(np.mean(abs(blocks) ** 2, axis=1)) + 1e-300)
-    )
+def drifting_power(samples: Array) -> float:
+    """The power so near to DC that it lasts from one long block to the next; 0 if it is chance."""
+    means = _blocks(samples.astype(complex), 8 * _BLOCK).mean(axis=1)
+    if len(means) < 8:
+        return 0.0
+    lasting = float(np.mean(means[1:] * means[:-1].conj()).real)
+    return lasting if lasting > 0.7 * np.mean(abs(means) ** 2) else 0.0
 
 
 def is_clipped_in_i_and_q(distortion: Samples, reference: Samples) -> bool:

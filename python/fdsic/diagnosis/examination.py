@@ -57,7 +57,8 @@ def examine(recording: Recording, options: Options) -> Examination:
     )
     power = float(np.mean(abs(heard) ** 2, dtype=float)) + 1e-60
     budget = Budget(power, dict.fromkeys(NAMES, 0.0) | {"unexplained": power})
-    return Examination(trials, budget, nothing_explained(is_too_short=trials is None))
+    is_too_short = trials is None or recording.reference_length < _FEWEST
+    return Examination(trials, budget, nothing_explained(is_too_short))
 
 
 def choose_options(recording: Recording, options: Options) -> frozenset[str]:

@@ -78,6 +78,7 @@ class Trials:
         self._moves = 0
         self._stretches = self._choose_stretches(alignment.reach)
         self.training = min(_TRAINING, self._stretches[0].shape[1] // 2)
+        self.is_short = self.training < _SHORT // 2
         #: The scored samples of the antenna and the references.
         self.rows = np.hstack([rows[:, self.training : -LENGTH] for rows in self._stretches])
         self._done: dict[tuple[Choice, Taps, bool], Trial] = {}
@@ -152,7 +153,7 @@ class Trials:
     def _cancel_all(
         self, design: Design, taps: Taps, stretches: list[Samples]
     ) -> tuple[Samples, list[Any]]:
-        if taps is Taps.TRACKED and self.training < _SHORT // 2 and design.nonlinear:
+        if taps is Taps.TRACKED and self.is_short and design.nonlinear:
             taps = Taps.TRAINED
         reach = self._reach if taps is Taps.TRACKED and self._slips_within else 0
         with ThreadPoolExecutor() as pool:
@@ -208,7 +209,7 @@ class Trials:
 
     @functools.cached_property
     def gain_steps(self) -> int:
-        plain = self.run(frozenset())
+        plain = self.run(frozenset(), Taps.MEAN)
         return evidence.gain_steps(plain.output, plain.regenerated)
 
     def _turned(self, reference: Samples) -> Array:

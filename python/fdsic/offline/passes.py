@@ -75,19 +75,19 @@ class Passes:
     def offset(self) -> int:
         return int(self._status["offset"]) + self._shift
 
-    def _go_over_again(self) -> None:
-        first = np.concatenate(self._held)
+    def _with_present_taps(self, start: int, count: int) -> Samples:
         taps = self._design.calibration(self.core)
         level = None if self._design.nonlinear else taps.nonlinear_level
         frozen = replace(self._design, start=taps, amplifier_level=level, state={})
         core = frozen.kernel(max_offset=0, guard=False)
         skipped = _RUN_IN + core.status()["delay"]
-        rows = self._recording.rows(self._held_from - _RUN_IN, skipped + len(first), self.offset)
-        rows[0, : max(self.covered[0] - self._held_from + _RUN_IN, 0)] = (
-            np.nan
-        )  # nothing to learn from
-        again = core.process(rows[0], rows[1:])[skipped:]
-        splice(first, again)
+        rows = self._recording.rows(start - _RUN_IN, skipped + count, self.offset)
+        rows[0, : max(self.covered[0] - start + _RUN_IN, 0)] = np.nan  # nothing to learn from
+        return core.process(rows[0], rows[1:])[skipped:]
+
+    def _go_over_again(self) -> None:
+        first = np.concatenate(self._held)
+        splice(first, self._with_present_taps(self._held_from, len(first)))
         self._held = deque([first])
 
     def _backwards(self, start: int, count: int) -> Samples:
@@ -139,6 +139,8 @@ class Passes:
                 covered = covered[: _BLOCK * (start == 0)]
             if tracks and len(covered) > 0:
                 splice(covered, self._backwards(start + uncovered, len(covered)))
+            if tracks and is_uneven(covered):  # such as a part of the band that is used once
+                splice(covered, self._with_present_taps(start + uncovered, len(covered)))
             while len(self._marks) > 1 and self._marks[1][0] <= self._held_from:
                 self._marks.popleft()
             yield start, piece

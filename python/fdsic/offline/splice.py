@@ -25,10 +25,13 @@ def _block_means(powers: Array) -> Array:
 
 
 def is_uneven(output: Samples) -> bool:
-    """Whether short, loud stretches hold much of an output's power."""
+    """Whether an output has short, loud stretches."""
     whole = output[: len(output) // _BLOCK * _BLOCK].view(np.float32).reshape(-1, 2 * _BLOCK)
     powers = np.einsum("ij,ij->i", whole, whole)
-    return len(powers) > 0 and not powers.mean(dtype=float) < 1.15 * np.median(powers)
+    if len(powers) == 0:
+        return False
+    usual = np.median(powers)
+    return not (powers.mean(dtype=float) < 1.15 * usual and powers.max() < 3 * usual)
 
 
 def splice(output: Samples, rival: Samples) -> None:
