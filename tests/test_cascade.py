@@ -65,6 +65,16 @@ def test_no_peak_makes_it_worse_than_the_linear_filter(seed, waveform, peak, len
     assert (ours <= 10**0.1 * linear)[~np.any(is_near, axis=0)].all()
 
 
+def test_the_output_is_the_same_however_the_stream_is_cut():
+    x = band_noise(0, 70_000, 0.5)
+    rows = np.array([heard(compressed(x)), x], np.complex64)
+    blocks = [fdsic.canceller(RATE, [], nonlinear=True) for _ in range(3)]
+    whole, *cut = map(
+        data, (run_block(b, rows, n)[0] for b, n in zip(blocks, (None, 777, 64), strict=True))
+    )
+    np.testing.assert_array_equal(cut, [whole, whole])
+
+
 @pytest.mark.parametrize("option", ["track_phase", "iq_imbalance"])
 def test_it_goes_with_the_other_options_and_survives_a_calibration(option, tmp_path):
     x = bursts(np.random.default_rng(3), 150_000)

@@ -113,7 +113,7 @@ def test_a_loop_is_found_and_useless_input_is_named():
         samples.tofile(f"{name}.cf32")
     assert facts("diagnose", "rx.cf32", "tx.cf32")["flags"] == ["--loop"]
     assert "explain nothing" in fdsic("diagnose", "rx.cf32", "other.cf32").stdout
-    assert "record for longer" in fdsic("diagnose", "rx.cf32", "short.cf32").stdout
+    assert "Record for longer" in fdsic("diagnose", "rx.cf32", "short.cf32").stdout
 
 
 def test_the_plot_of_cancel_has_the_echoes_where_they_are_and_no_tiny_bin():

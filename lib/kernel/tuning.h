@@ -219,6 +219,9 @@ constexpr double signature_distance = 0.1;
 //! Samples of a steady waveform before its mean Gram matrix is used: a few OFDM symbols
 //! at first, and twice as many each time that it proves wrong.
 constexpr double least_steady_samples = 8192, most_steady_samples = 1 << 17;
+//! Samples after a jump from which Gram matrices are measured in single precision. Until
+//! then the weakest directions are being learnt, and its rounding would hide them.
+constexpr double rough_after_samples = 1 << 16;
 //! Updates that may use the gain of an earlier one, in a steady state.
 constexpr int most_reuses = 15;
 //! The state is steady only while q stays within this ratio.
@@ -314,6 +317,9 @@ constexpr int64_t settled_frames = 1024;
 constexpr double error_ratio = 0.98;
 //! Frames in which a tracker searches all terms for those that it needs.
 constexpr int search_frames = 32;
+//! On a steady signal, a term that explains less by this ratio is still a candidate for
+//! the fit that follows.
+constexpr double search_leniency = 3;
 //! Frames that a fit uses while tracking, and the samples by which it then judges a term.
 constexpr int tracking_frames = 64;
 constexpr double thrifty_samples = 8000;
@@ -329,9 +335,9 @@ constexpr int rise_frames = 3;
 constexpr double linear_ridge = 100;
 //! The sums are in single precision, and a narrow signal makes the terms nearly alike.
 constexpr double term_ridge = 1e-11;
-//! While tracking, this share of the frames checks a model. If the waveform keeps
+//! While tracking, one frame in so many checks a model. If the waveform keeps
 //! changing, it must leave this ratio.
-constexpr double checked_share = 0.25;
+constexpr int checked_every = 4;
 constexpr double checked_ratio = 0.9;
 //! The most strides that refine model and room at the end of a training.
 constexpr int final_rounds = 5;
@@ -339,7 +345,7 @@ constexpr int final_rounds = 5;
 //! tracking, and at the end of a training.
 constexpr double prior_weight = 30, final_prior_weight = 0.001;
 //! A signal is narrow if neighbouring samples have this correlation coefficient.
-constexpr double narrow_likeness = 0.98;
+constexpr double narrow_likeness = 0.995;
 //! The curves are trusted up to this ratio to the highest peak.
 constexpr float headroom = 1.2f;
 } // namespace amplifier

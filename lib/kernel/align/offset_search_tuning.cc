@@ -149,9 +149,6 @@ std::optional<offset_search::answer> offset_search::find_carrier(const aligned_v
     if (left > 1 - chance_share || !(is_retuned || is_poor) ||
         !(left * margin_ratio < before || 1 - left > explained_ratio * (1 - before)))
         return std::nullopt;
-    // That the present offset fitted before says nothing about the latest samples.
-    if (!is_retuned && q.taps && std::abs(offset - q.offset) <= spread)
-        return std::nullopt;
     if (!is_retuned)
         view.aligned.carrier = past.aligned.carrier;
     if (is_retuned && !helps_all_references(past, view.aligned, centre, length))
@@ -166,6 +163,9 @@ std::optional<offset_search::answer> offset_search::find_carrier(const aligned_v
     auto result = around ? conclude(view, there, *around) : answer{ offset, false };
     if (is_retuned)
         result->retuned = view.aligned;
+    // That the present offset fitted before says nothing about the latest samples.
+    else if (q.taps && std::abs(result->offset - q.offset) <= spread)
+        return std::nullopt;
     return result;
 }
 

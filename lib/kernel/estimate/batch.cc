@@ -37,11 +37,11 @@ void batch::restart()
     d_needed_samples = least_steady_samples;
 }
 
-void batch::begin(bool exact)
+void batch::begin(bool exact, bool rough)
 {
     if (d_covariance.samples() > 0)
         d_covariance.clear();
-    d_covariance.is_rough = !exact;
+    d_covariance.is_rough = rough;
     d_correlations.setZero();
     d_sums = {};
     d_exact = exact || d_steady_samples < d_needed_samples ||

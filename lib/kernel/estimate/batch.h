@@ -25,8 +25,9 @@ public:
     void select(const std::vector<int>& unknowns);
     //! Forget the waveform's past.
     void restart();
-    //! Start the next batch. \param exact whether G must be measured, and in double precision
-    void begin(bool exact);
+    //! Start the next batch. \param exact whether G must be measured
+    //! \param rough whether single precision serves for that
+    void begin(bool exact, bool rough = false);
     void add(const frame& f, residual_whitener& whitened);
 
     int samples() const { return d_sums.samples; }

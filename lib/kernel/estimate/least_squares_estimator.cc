@@ -88,7 +88,7 @@ void least_squares_estimator::start_again()
     d_published.moves = d_published.ramps = d_adopted = false;
     d_frame_length = frame_size;
     d_noise = INFINITY;
-    d_rotation = 0;
+    d_rotation = d_calm_samples = 0;
     d_patience = tuning::selection::samples_per_tap *
                  std::max(d_layout.has_candidates ? 0 : d_constant, 128);
     use_all_taps();
@@ -105,7 +105,8 @@ int least_squares_estimator::shortest_batch() const
 void least_squares_estimator::begin_batch(bool exact)
 {
     // A short batch's Gram matrix is far from the mean.
-    d_batch.begin(exact || !d_thinned || d_batch_length < 3 * shortest_batch());
+    exact |= !d_thinned || d_batch_length < 3 * shortest_batch();
+    d_batch.begin(exact, !exact && d_calm_samples > rough_after_samples);
 }
 
 estimator::channel least_squares_estimator::learn(const frame& f, bool)
@@ -192,6 +193,7 @@ bool least_squares_estimator::absorb(const frame* last)
     d_samples += d_batch.samples();
     // After a surprise, the next batch is short and exact, as it is in a surge.
     d_noise = result == outcome::updated ? d_batch.noise() : 0;
+    d_calm_samples = result == outcome::jumped ? 0 : d_calm_samples + d_batch.samples();
     if (result == outcome::rejected)
         d_batch.distrust();
     if (result == outcome::failed)

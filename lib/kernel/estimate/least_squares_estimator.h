@@ -100,6 +100,8 @@ private:
     double d_samples = 0, d_patience = 0;
     //! Samples that the present batch and the next frame should have.
     int d_batch_length = 0, d_frame_length = frame_size;
+    //! Samples since the start or the last jump.
+    double d_calm_samples = 0;
     //! What take_rotation() will give.
     double d_rotation = 0;
     //! The noise power that the last batch showed.

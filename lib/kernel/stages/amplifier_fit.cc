@@ -75,6 +75,7 @@ void amplifier_fit::add(const frame& f, const filter_bank& room)
 {
     record& r = d_records[std::exchange(d_next, (d_next + 1) % capacity)];
     d_count = std::min(d_count + 1, capacity);
+    r.start = f.start;
     r.size = f.count;
     r.room.assign(room);
     r.room.use(
@@ -360,22 +361,22 @@ bool amplifier_fit::fit_model(models& amplifiers, int transmitter, choice terms_
         return get(model.c.coefficients(), terms().taps[k].slot) != cf();
     };
     for (int k = 0; k < count_of(terms()); k++)
-        if (terms().taps[k].stream == 0 ||
-            amplifier_model::is_memoryless(terms().taps[k]) ||
-            (terms_from != choice::memoryless && (candidates[k] || has(present, k))))
+        if (amplifier_model::is_memoryless(terms().taps[k]) ||
+            (d_has_memory &&
+             (terms().taps[k].stream == 0 ||
+              (terms_from != choice::memoryless && (candidates[k] || has(present, k))))))
             d_taps.push_back(k);
     // The taps' own errors can pass for distortion if the signal is narrow. So the model
     // must also help in frames that it was not fitted to.
-    const size_t checked =
-        d_thrifty ? static_cast<size_t>(d_used.size() * tuning::amplifier::checked_share)
-                  : 0;
-    std::sort(d_used.begin(), d_used.end());
+    std::sort(d_used.begin(), d_used.end(),
+              [](const record* a, const record* b) { return a->start < b->start; });
     for (size_t k = 0; k < d_used.size(); k++)
-        d_used[k]->is_held_out = k < checked;
+        d_used[k]->is_held_out = d_thrifty && k % tuning::amplifier::checked_every == 1;
     gather(amplifiers, transmitter, p);
     const double judged_samples = std::max(
         d_samples / 4, d_thrifty ? tuning::amplifier::thrifty_samples : d_samples);
-    const int count = solve(p, std::min(judged_samples, d_samples), terms_from);
+    const int count =
+        solve(p, std::min(judged_samples, d_samples) * d_leniency, terms_from);
     if (count == 0)
         return false;
     // A model with many terms costs about as much to fit as all of them do.
@@ -421,6 +422,8 @@ void amplifier_fit::fit(models& amplifiers, int most, filter_bank* room, purpose
 {
     const bool thrifty = d_thrifty = aim != purpose::final;
     d_room = room;
+    // A signal that is narrow at each instant cannot tell memory from the room.
+    d_has_memory = aim != purpose::tracking_changes || !is_narrow();
     d_checked_ratio =
         aim == purpose::tracking_changes ? tuning::amplifier::checked_ratio : 1;
     choose(most);
@@ -437,12 +440,18 @@ void amplifier_fit::fit(models& amplifiers, int most, filter_bank* room, purpose
         round(choice::memoryless);
         round(choice::memoryless);
     }
-    if (std::exchange(d_searches, false)) {
+    // Taps that lag behind a changing signal leave errors that memory terms would
+    // imitate.
+    if (std::exchange(d_searches, false) && d_has_memory &&
+        (room || aim == purpose::tracking)) {
         for (auto& candidates : d_candidates)
             candidates.assign(candidates.size(), true);
         if (thrifty && d_count > tuning::amplifier::search_frames) {
             choose(tuning::amplifier::search_frames);
+            d_leniency =
+                aim == purpose::tracking ? tuning::amplifier::search_leniency : 1;
             round(choice::memoryless_first);
+            d_leniency = 1;
             choose(most);
         }
     }

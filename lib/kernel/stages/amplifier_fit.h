@@ -30,8 +30,6 @@ public:
     int count() const { return d_count; }
     //! The highest envelope of a transmitter in them.
     float peak(int transmitter) const;
-    //! Whether the first transmitter's signal is narrow within each of them.
-    bool is_narrow() const;
     //! Keep a frame, in place of the oldest. \param room the taps that it went through
     void add(const frame& f, const filter_bank& room);
 
@@ -61,6 +59,7 @@ private:
         record(const tap_layout& layout);
         planes inputs, antenna{ 1 };
         filter_bank room;
+        int64_t start = 0;
         int size = 0;
         double weight = 1, error = 0;
         bool is_held_out = false;
@@ -69,6 +68,8 @@ private:
 
     enum class choice { memoryless, memoryless_first, all };
 
+    //! Whether the first transmitter's signal is narrow within each frame.
+    bool is_narrow() const;
     void choose(int most);
     const filter_bank& room_of(const record& r) const
     {
@@ -95,7 +96,9 @@ private:
     std::vector<record*> d_used;
     std::vector<double> d_errors;
     filter_bank* d_room = nullptr;
-    bool d_thrifty = false, d_searches = false;
+    bool d_thrifty = false, d_searches = false, d_has_memory = true;
+    //! By how much less than usual a term must explain.
+    double d_leniency = 1;
     //! For each transmitter, the terms with memory that a fit considers.
     std::vector<std::vector<bool>> d_candidates;
     //! What a new model must leave of the frames that it was not fitted to.

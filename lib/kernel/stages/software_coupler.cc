@@ -113,8 +113,7 @@ void software_coupler::fit(estimator& room, bool is_final)
     const bool is_settled = d_frames > settled_frames && !is_final;
     if (is_settled && is_due && !d_fit->finds_error(d_amplifiers))
         return;
-    // A signal that is narrow at each instant cannot tell memory from the room.
-    if (is_final || (is_due && (room.has_steady_signal() || !d_fit->is_narrow())))
+    if (is_final || is_due)
         d_fit->search_terms();
     const bool stands_still = is_final || d_trains || (is_early && room.doppler() == 0);
     using purpose = amplifier_fit::purpose;
