@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 id: fdsic_canceller
-label: Self-Interference Canceller
+label: Multi-Tap Canceller
 category: '[Full Duplex]'
 flags: [python]
 
@@ -141,26 +141,27 @@ templates:
         fixed_delay=${fixed_delay}, antennas=${antennas})
 
 documentation: |-
-  The canceller to start with: give it the sample rate and the references' delays.
+  Subtracts the radio's own transmission from the antenna signal. It needs only the sample rate and the references' delays.
+  Self-Interference Canceller and Multi-Tap Canceller are the same block. The first starts with one reference, and the second with the paper's four.
 
-  Ref. Delays: one RF delay per reference. Give [] for the digital transmit signal, and [0, 0] for those of two transmitters.
-  Antennas: each gets an input and a cleaned output. All outputs have the same delay.
-  Method: least squares tracks a moving channel, through double-talk; NLMS is the paper's.
-  Train Samples: learn from so many samples, then freeze. 0 goes on learning.
-  Max. Echo Delay: the latest echo to cancel, up to 1,000 samples. 0 reaches about 15 samples.
-  IQ Imbalance: cancel the receivers' images too.
-  Max. Offset: the largest offset between antenna and references to search for. 0 for no search.
-  Fixed Delay: add Max. Offset samples to the delay, which then never changes, as files need.
-  Full Scale: the size of I or Q at which a receiver clips. 0 if unknown.
-  Nonlinear: each reference is a digital transmit signal; model its amplifier. NLMS takes only one.
-  Track Phase: the reference is digital, or on another oscillator; follow the phase between them. It adds 32 samples of delay.
-  Undo Phase Noise: two or more references share the antenna's oscillator; make further delay lines of them. It adds 608 samples of delay.
+  Ref. Delays: one RF delay per reference. Give [0] for the digital transmit signal or for one coupler. Give [0, 0] for two transmitters.
+  Antennas: each antenna gets an input and a cleaned output. All outputs have the same delay.
+  Method: least squares tracks a moving channel, even during double-talk. NLMS is the paper's method.
+  Max. Echo Delay: the latest echo to cancel, up to 1,000 samples. With 0, the filter reaches about 15 samples.
+  Nonlinear: model the power amplifier. Each reference must be a digital transmit signal. NLMS takes only one.
+  Track Phase: follow the phase between two oscillators. Use it if the reference is digital, or is on another oscillator. It adds 32 samples of delay.
+  Undo Phase Noise: compute further delay lines from two or more references that share the antenna's oscillator. It adds 608 samples of delay.
   Calibration: start frozen, with the taps in this file.
-  Retrain if Stale: train again when frozen taps no longer fit.
+  Fixed Delay: add Max. Offset samples to the delay. The delay then never changes, which helps when you write a file.
+  Train Samples: learn from this many samples, and then freeze the taps. With 0, learning never stops.
+  IQ Imbalance: also cancel the receivers' images.
+  Max. Offset: the largest offset between the antenna and the references to search for, in samples. 0 switches the search off.
+  Full Scale: the size of I or Q at which a receiver clips. Give 0 if it is unknown.
+  Retrain if Stale: train again when frozen taps no longer fit the channel.
 
-  cleaned: the antenna, delayed, less the interference. Only the antenna's tags come out.
-  interference: what was subtracted.
-  command: train, freeze, reset, set_taps, set_mask, save_calibration or status.
-  status: state, condition, powers, cancellation_db, doppler, offset and counts.
+  cleaned: the antenna signal with the interference subtracted. It is delayed, and has only the antenna's tags.
+  interference: the signal that was subtracted.
+  command: accepts train, freeze, reset, set_taps, set_mask, save_calibration and status.
+  status: reports the state, the condition, the powers, the cancellation and the offset.
 
 file_format: 1

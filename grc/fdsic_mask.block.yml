@@ -47,6 +47,6 @@ documentation: |-
   A variable that holds a canceller's mask.
 
   Lag l of reference n stands for the delay Ref. Delays[n] + (l - Digital Delay) / Sample Rate.
-  Nearest gives each delay to the nearest reference, and suits NLMS. Full keeps every tap, and suits least squares. As printed is the paper's, which cannot interpolate between references.
+  "Nearest" gives each delay to the nearest reference, and suits NLMS. "Full" keeps every tap, and suits least squares. "As printed" is the paper's mask, which cannot interpolate between references.
 
 file_format: 1

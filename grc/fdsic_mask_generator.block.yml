@@ -69,6 +69,6 @@ documentation: |-
   settings: a dictionary or a pair with any of sample_rate, ref_delays_ns, length, digital_delay and kind.
 
   Lag l of reference n stands for the delay Ref. Delays[n] + (l - Digital Delay) / Sample Rate.
-  Nearest gives each delay to the nearest reference, and suits NLMS. Full keeps every tap, and suits least squares. As printed is the paper's, which cannot interpolate between references.
+  "Nearest" gives each delay to the nearest reference, and suits NLMS. "Full" keeps every tap, and suits least squares. "As printed" is the paper's mask, which cannot interpolate between references.
 
 file_format: 1

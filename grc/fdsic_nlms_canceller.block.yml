@@ -112,21 +112,21 @@ cpp_templates:
     'False': 'false'
 
 documentation: |-
-  Ferrand and Duarte's masked NLMS. It needs a silent far station, and about 2,000,000 samples to converge.
+  Ferrand and Duarte's masked NLMS. The far station must be silent while it learns. It needs about 2,000,000 samples to converge.
 
-  Step Size: at least 0 and below 2. It can change while running.
-  Mask: one row a reference and one weight a lag, such as a Mask variable.
-  Digital Delay: samples by which the antenna is delayed; the same as the mask's.
-  Train Samples: learn from so many usable samples, then freeze. 0 goes on learning.
-  IQ Imbalance: cancel the receivers' images too.
-  Max. Offset: the largest offset between antenna and references to search for. 0 for no search.
-  Full Scale: the size of I or Q at which a receiver clips. 0 if unknown.
-  Guard: keep bursts out of the taps, and pass the antenna on if the filter harms it.
-  Retrain if Stale: train again when frozen taps no longer fit.
+  Step Size: at least 0 and below 2. It can be changed while the flowgraph runs.
+  Mask: one row per reference, with one weight per lag. A Mask variable makes one.
+  Digital Delay: the number of samples by which the antenna is delayed. It must be the same as the mask's.
+  Guard: keep bursts out of the taps, and pass the antenna signal through if subtracting makes it louder.
+  Train Samples: learn from this many samples, and then freeze the taps. With 0, learning never stops.
+  IQ Imbalance: also cancel the receivers' images.
+  Max. Offset: the largest offset between the antenna and the references to search for, in samples. 0 switches the search off.
+  Full Scale: the size of I or Q at which a receiver clips. Give 0 if it is unknown.
+  Retrain if Stale: train again when frozen taps no longer fit the channel.
 
-  cleaned: the antenna, delayed, less the interference. Only the antenna's tags come out.
-  interference: what was subtracted.
-  command: train, freeze, reset, set_taps, set_mask or status.
-  status: state, condition, powers, cancellation_db, offset and counts.
+  cleaned: the antenna signal with the interference subtracted. It is delayed, and has only the antenna's tags.
+  interference: the signal that was subtracted.
+  command: accepts train, freeze, reset, set_taps, set_mask and status.
+  status: reports the state, the condition, the powers, the cancellation and the offset.
 
 file_format: 1

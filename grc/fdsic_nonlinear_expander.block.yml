@@ -48,9 +48,9 @@ cpp_templates:
 documentation: |-
   Expands the digital transmit signal into references that model the transmitter.
 
-  Give the canceller the mask fdsic.nonlinear_expander.mask()[:terms] and a digital delay of 20. The Self-Interference Canceller does all this when Nonlinear is on.
+  Give the canceller the mask fdsic.nonlinear_expander.mask()[:terms] and a digital delay of 20. For most uses, switch Nonlinear on in the Self-Interference Canceller instead.
 
-  Terms: how many of the 16 to put out.
-  Level: the signal's root mean square, roughly. 0 takes it from the first samples.
+  Terms: how many of the 16 terms to put out.
+  Level: the approximate root mean square of the signal. With 0, it is measured from the first samples.
 
 file_format: 1

@@ -198,13 +198,13 @@ documentation: |-
   In an array, every pair has these echoes at phases of its own. Or give paths[antenna][transmitter], a list of echoes for each pair.
   Far Angle: the far station's direction. The antennas stand in a line, half a wavelength apart.
   Drift: turns per second of all echoes together, as when an amplifier warms.
-  Loop Bandwidth: of the synthesisers. 0 lets the oscillators run free.
-  Synthesiser: every oscillator's phase noise instead: 'x410', 'lms7002m-2140mhz' or another of fdsic.SYNTHESISERS, or a list of (Hz, dBc/Hz).
-  Carrier Offset: the transmitter's carrier less the receivers'.
-  Ref. Delays: one a reference. With [], ref is the digital transmit signal.
-  Shared Oscillator: No gives each receiver its own, to show what that costs.
+  Loop Bandwidth: that of the synthesisers' phase-locked loops. 0 lets the oscillators run free.
+  Synthesiser: a phase noise spectrum, which replaces the phase noise settings. Give 'x410', 'lms7002m-2140mhz' or another of fdsic.SYNTHESISERS, or a list of (Hz, dBc/Hz).
+  Carrier Offset: the transmitter's carrier frequency minus the receivers'.
+  Ref. Delays: one per auxiliary receiver. With [], there is none, and ref is the digital transmit signal.
+  Shared Oscillator: with No, each receiver has an oscillator of its own.
   Far Station: adds an input for the wanted signal.
-  Amplifier Back-off: saturation above the mean power. None for a linear amplifier.
+  Amplifier Back-off: how far the saturation level lies above the mean power. None gives a linear amplifier.
   DC Offset, Image: each receiver gets these at a phase of its own. None for neither.
   ADC Bits: 0 for no quantisation and no clipping.
   Transmitters, Antennas: the outputs are the antennas, and then each transmitter's references.

@@ -30,10 +30,13 @@ templates:
     ${gui_hint() % ('self.%s.widget' % id)}
 
 documentation: |-
-  Shows whether a canceller is training, tracking, frozen or stale, and how much it cancels. Its buttons train, freeze and save a calibration.
+  Shows whether a canceller is training, tracking, frozen or stale, and how much it cancels. It has one row per antenna. Its buttons train, freeze, and save a calibration.
 
-  Sample Rate: to show how fast the channel moves. 0 leaves that out.
-  status: from the canceller's status port.
-  command: to the canceller's command port.
+  "Motion" is the Doppler shift of the echoes, as a root mean square weighted by their power. It is 0 in a still room.
+
+  Sample Rate: needed to show the motion in Hz. With 0, the motion is not shown.
+
+  status: connect this to the canceller's status port.
+  command: connect this to the canceller's command port.
 
 file_format: 1

@@ -101,9 +101,9 @@ documentation: |-
 
   Device: UHD's arguments. type=fdsic_virtual rehearses without a radio.
   Rig: auto chooses by the radio's own name. Or give generic, b210, n310, n310-external-lo, n310-shared-lo, n320, n321, x310-twinrx, or a rig file.
-  Frequency: it has no default, for nothing is sent until you name one.
-  Ref. Delays: one for each auxiliary receiver. With [], ref is the digital transmit signal.
-  TX Gain, RX Gain: None for the lowest. RX Gain may be a list, antenna first.
+  Frequency: it has no default. Nothing is transmitted until you give one.
+  Ref. Delays: one for each auxiliary receiver. With [], there is none, and ref is the digital transmit signal.
+  TX Gain, RX Gain: None gives the lowest gain. RX Gain may be a list, antenna first.
   TX Back-off: how far below full scale a signal of unit power is sent.
   TX Device: UHD's arguments for a separate transmitter.
   Transmitters, Antennas: the outputs are the antennas, and then each transmitter's references.

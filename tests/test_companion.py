@@ -57,7 +57,7 @@ def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compiled")
     examples = sorted(ROOT.glob("apps/flowgraphs/*.grc"))
     fdsic("grcc", *examples, "-o", folder)
-    assert len(list(folder.glob("*.py"))) == len(examples) == 7
+    assert len(list(folder.glob("*.py"))) == len(examples) == 8
     return folder
 
 
@@ -94,6 +94,15 @@ graph.set_phase_noise(1000)
 settle(lambda: depth() < 30 and shows("frozen, stale"))
 """
     drive(compiled, "fdsic_simulation", BUTTONS.format(disturb))
+
+
+def test_the_tutorials_flowgraph(compiled):
+    script = """
+start()
+settle(lambda: graph.canceller.cancellation_db() > 58)
+assert abs(graph.canceller.status()["carrier_offset"] - 0.001) < 1e-6
+"""
+    drive(compiled, "fdsic_tutorial", script)
 
 
 def test_the_live_experiment(compiled):
@@ -275,6 +284,17 @@ assert graph.nlms.mask().shape == graph.ls.mask().shape == (4, 40)
 assert graph.nlms.step_size() == 0.6
 """
     drive(tmp_path, "everything", script)
+
+
+def test_a_new_canceller_has_one_reference(tmp_path):
+    blocks = {
+        "zeros": ("blocks_null_source", {"num_outputs": 2}),
+        "canceller": ("fdsic_si_canceller", {}),
+        "end": ("blocks_null_sink", {}),
+    }
+    wires = [*(("zeros", k, "canceller", k) for k in range(2)), ("canceller", 0, "end", 0)]
+    fdsic("grcc", flowgraph(tmp_path / "first.grc", blocks, wires), "-o", tmp_path)
+    assert "fdsic.canceller(samp_rate, [0]," in (tmp_path / "first.py").read_text()
 
 
 def test_the_usrp_block_does_not_compile_without_a_frequency(tmp_path):

@@ -7,11 +7,11 @@ import shlex
 import sys
 
 import pytest
+from benchmarks.results import SET_UPS, set_up
 from commands import ROOT, call, fdsic
 from gnuradio.fdsic import make_mask, nlms_canceller
 from gnuradio.fdsic.cli import COMMANDS
 from gnuradio.fdsic.usrp import Rig
-from scenes import DELAYS, LONG, ROOMS, dbm, excess, ofdm, scene
 
 PAGES = {path: path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 
@@ -22,6 +22,10 @@ def examples(language):
         for text in PAGES.values()
         for code in re.findall(rf"```{language}\n(.*?)```", text, re.S)
     ]
+
+
+def single_spaced(text):
+    return " ".join(text.split())
 
 
 def test_the_manuals_commands(tmp_path):
@@ -35,8 +39,6 @@ def test_the_manuals_commands(tmp_path):
             stand_in = "grcc" if name == "companion" else name
             last = call(ROOT / "run", stand_in, *arguments, cwd=tmp_path).stdout
             outputs.setdefault(name, last)
-            if arguments == ["mine"]:
-                assert "fdsic cancel mine --nonlinear --track-phase -o" in last
     assert re.search(r"4 +-8[67]\.\d dBm +-89\.\d dBm +-90\.0 dBm", outputs["demo"])
     assert re.search(r"at -70 dBm +-[67]\d\.\d dBm +-8[6-9]\.\d dBm", outputs["demo"])
     assert all(re.search(r"cancellation +59\.", outputs[name]) for name in ("live", "cancel"))
@@ -48,6 +50,35 @@ def test_the_manuals_commands(tmp_path):
     }
 
 
+def test_the_worked_examples_show_what_the_commands_print(tmp_path):
+    """Rounding may move a figure a little, or add a marginal line. "..." is any text."""
+    figure = r"-?\d+\.\d+"
+    for example in "".join(examples("console")).split("$ ./run ")[1:]:
+        command, shown = example.split("\n", 1)
+        printed = call(ROOT / "run", *shlex.split(command), cwd=tmp_path).stdout
+        pieces = re.split(
+            rf"({figure}|\.\.\.)",
+            " ... ".join(map(single_spaced, filter(None, shown.splitlines()))),
+        )
+        pattern = "".join(
+            re.escape(piece).replace(r"\ ", " ?")
+            if n % 2 == 0
+            else ".*?"
+            if piece == "..."
+            else f"({figure})"
+            for n, piece in enumerate(pieces)
+        )
+        match = re.match(pattern, single_spaced(printed))
+        assert match, f"{command}\n{printed}"
+        promised = [float(piece) for piece in pieces[1::2] if piece != "..."]
+        assert list(map(float, match.groups())) == pytest.approx(promised, abs=1.5), printed
+
+
+def test_the_help_of_run_lists_every_command():
+    listed = re.findall(r"^  (\w+) +(.*)", call(ROOT / "run", "--help").stdout, re.M)
+    assert dict(listed).items() >= COMMANDS.items()
+
+
 @pytest.mark.parametrize("code", examples("python"), ids=lambda code: code.splitlines()[0])
 def test_python_examples_print_what_they_say(code):
     promised = re.findall(r"^print.*  # (?:about )?(.*)$", code, re.M)
@@ -55,27 +86,10 @@ def test_python_examples_print_what_they_say(code):
     assert list(map(float, printed)) == pytest.approx(list(map(float, promised)), abs=0.6)
 
 
-@pytest.mark.parametrize(
-    ("label", "delays", "shared", "options"),
-    [
-        ("digital reference, separate oscillators", (), False, {}),
-        ("the same with `track_phase`", (), False, {"track_phase": True}),
-        ("digital reference, one oscillator", (), True, {}),
-        ("one auxiliary receiver", (0,), False, {}),
-        ("two, 100 ns apart", (0, 100), False, {}),
-        ("the same with `undo_phase_noise`", (0, 100), False, {"undo_phase_noise": True}),
-        ("four, over 100 ns", DELAYS, False, {}),
-    ],
-)
-def test_the_table_of_set_ups(label, delays, shared, options):
+@pytest.mark.parametrize("label", SET_UPS)
+def test_the_table_of_set_ups(label):
     row = re.search(rf"^\| {label} \|(.*)", PAGES[ROOT / "docs/setups.md"], re.M)[1]
-    columns = [("still", "x410"), *(("walkers", name) for name in ("x410", "lms7002m-3550mhz", ""))]
-    for figure, (room, name) in zip(re.findall(r"[\d.]+", row), columns, strict=True):
-        rows = scene(
-            LONG, delays=delays, synthesiser=name, shared_with_transmitter=shared, **ROOMS[room]
-        )
-        left = excess(rows, ofdm(LONG, -70), **options)[LONG // 2 :]
-        assert dbm(left) == pytest.approx(-float(figure), abs=0.5)
+    assert set_up(label) == pytest.approx([-float(x) for x in re.findall(r"[\d.]+", row)], abs=0.5)
 
 
 def test_the_rig_example(tmp_path):
@@ -85,7 +99,7 @@ def test_the_rig_example(tmp_path):
 
 def test_links_lead_somewhere():
     for page, text in PAGES.items():
-        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+        for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
             path = (page.parent / target).resolve() if target else page
             assert path.exists(), f"{page.name}: {target}"
             if anchor:

@@ -5,7 +5,7 @@ import csv
 import functools
 
 import pytest
-from commands import fdsic
+from commands import ROOT, fdsic
 from gnuradio.fdsic.sim import paper
 from matplotlib.image import imread
 
@@ -46,7 +46,9 @@ def test_the_gain_reaches_10_db():
 
 
 def test_the_quick_figures(tmp_path):
-    fdsic("figures", "--quick", "-o", tmp_path / "new folder")
+    printed = fdsic("figures", "--quick", "-o", tmp_path / "new folder").stdout
+    shown = printed.replace(str(tmp_path / "new folder"), "figures")
+    assert f"--quick -o figures\n{shown}```" in (ROOT / "docs/commands.md").read_text()
     tables = []
     for path in sorted(tmp_path.glob("*/*.csv")):
         assert imread(path.with_suffix(".png")).std() > 0.05

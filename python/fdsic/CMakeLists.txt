@@ -29,7 +29,7 @@ write_installation_facts(${CMAKE_CURRENT_BINARY_DIR}/installation.json ${blocks}
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/installation.json DESTINATION ${FDSIC_PACKAGE_DIR})
 
 write_installation_facts(${FDSIC_STAGE}/gnuradio/fdsic/installation.json
-                         ${PROJECT_SOURCE_DIR}/grc ${PROJECT_SOURCE_DIR}/apps/flowgraphs)
+                         ${FDSIC_STAGE}/blocks ${PROJECT_SOURCE_DIR}/apps/flowgraphs)
 file(GLOB entries RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS *)
 list(REMOVE_ITEM entries bindings CMakeLists.txt __pycache__)
 foreach(entry IN LISTS entries)

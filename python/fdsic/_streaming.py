@@ -58,7 +58,7 @@ class capture(python_block):
 
     @property
     def samples(self) -> Samples:
-        """One row a stream, as far as they have come."""
+        """One row per stream, as far as they have come."""
         return self._kept[:, : max(self._at, 0)]
 
     def step(self, inputs: list[Samples], outputs: list[Samples]) -> int:
@@ -78,7 +78,7 @@ def run(
     watched: Iterable[python_block] = (),
     tick: Callable[[], object] = lambda: None,
 ) -> None:
-    """Run to the end, calling `tick` ten times a second.
+    """Run to the end, calling `tick` ten times per second.
 
     Unlike top_block.run(), this lets Ctrl-C through, and stops the flowgraph on any error.
     """

@@ -189,7 +189,7 @@ class Calibration:
             )
 
     def response(self, frequencies: Reals) -> Array:
-        """The echoes' amplitude at the antenna, at frequencies in cycles a sample.
+        """The echoes' amplitude at the antenna, at frequencies in cycles per sample.
 
         Without reference_gains, the references are taken to be alike but for their delays.
         """

@@ -58,12 +58,11 @@ class canceller(gr.hier_block2):
 
     sample_rate: in Hz, or None if unknown.
     ref_delays_ns: one RF delay per reference, in any order; None in place of unknown ones.
-        An empty list stands for one reference, the digital transmit signal. For the
-        digital signals of several transmitters, give 0 for each.
+        Give 0 for each digital transmit signal. An empty list means the same as [0].
     method: "ls" tracks a moving channel, through double-talk; "nlms" is the paper's.
-    train_samples: learn from so many samples and then freeze; 0 goes on learning.
+    train_samples: learn from this many samples, and then freeze. With 0, learning never stops.
     iq_imbalance: cancel the receivers' images too.
-    nonlinear: each reference is a digital transmit signal; model its amplifier.
+    nonlinear: model the power amplifier. Each reference must be a digital transmit signal.
     nonlinear_level: for nlms, that signal's root mean square, roughly; 0 measures it.
     calibration: a Calibration or its file. The canceller starts frozen, with its taps,
         its mask and its options.
@@ -72,11 +71,12 @@ class canceller(gr.hier_block2):
     max_offset: largest bulk offset to search for; 0 for no search.
     full_scale: size of I or Q at which a receiver clips; 0 if unknown.
     max_delay_ns: the latest echo to cancel, up to 1,000 samples. 0 reaches about 15.
-    track_phase: the references are on another oscillator than the antenna's receiver, as
-        the digital transmit signal is; follow the phase between them. 32 samples more delay.
-    undo_phase_noise: two or more references share the antenna's oscillator; make the
-        references of further delay lines from them. 608 samples more delay.
-    fixed_delay: add max_offset samples to the delay, which then never changes, as files need.
+    track_phase: follow the phase between two oscillators. Use it if the reference is digital,
+        or on another oscillator than the antenna's receiver. It adds 32 samples of delay.
+    undo_phase_noise: compute further delay lines from two or more references that share the
+        antenna's oscillator. It adds 608 samples of delay.
+    fixed_delay: add max_offset samples to the delay. The delay then never changes, which
+        helps when the output goes to a file.
     antennas: the count of antennas, up to 8.
     """
 

@@ -138,7 +138,7 @@ def memory_cases(folder):
 
 
 def measure(cases, rounds):
-    """Every case once a round, with its peer just before it, for a machine's pace changes."""
+    """Every case once per round, with its peer just before it, for a machine's pace changes."""
     runs = {name: [] for name in cases}
     peers = {
         name: [PEERS[name]] if name in PEERS else [p for p in NLMS_PEERS if p in cases]

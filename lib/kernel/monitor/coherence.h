@@ -10,7 +10,7 @@ namespace gr::fdsic::kernel {
  * Tells whether a signal holds some of the references, as a residual does when the taps
  * are wrong and does not during double-talk.
  *
- * Each frame gives a vector of correlations, one a lag. Unrelated signals give vectors
+ * Each frame gives a vector of correlations, one per lag. Unrelated signals give vectors
  * that point anywhere, whatever their power or spectrum; a shared part makes them line
  * up. How alike successive vectors are shows how many directions there are to point
  * in, and so how far they may line up by chance.

@@ -21,7 +21,7 @@ static_assert(front_end::latency == 2 * pulse_half + delay_half / oversampling);
 //! In samples.
 constexpr int longest_delay = 4096;
 constexpr size_t most_paths = 256;
-//! In cycles a sample. An echo's phase moves once a sample, not once a step.
+//! In cycles per sample. An echo's phase moves once per sample, not once per step.
 constexpr double fastest_doppler = 0.01;
 
 using filter = std::vector<simd::term>;

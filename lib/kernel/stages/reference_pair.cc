@@ -7,7 +7,7 @@ namespace gr::fdsic::kernel {
 namespace {
 
 constexpr int half = reference_pair::reach - reference_pair::longest_delay;
-//! Steps a sample in which the delay is found.
+//! Steps per sample in which the delay is found.
 constexpr int steps = 64;
 
 //! The weight of a sample at a distance, in steps.

@@ -147,7 +147,7 @@ void software_coupler::save(stage_state& state) const
                                               c.real(), c.imag() });
         auto& curve = state[key_of("gain_curve", n)];
         for (int k = 1; k <= 32 && p.peak > 0; k++) {
-            const float size = p.peak * static_cast<float>(k) / 32;
+            const float size = p.peak / headroom * static_cast<float>(k) / 32;
             const cf gain = d_model.gain_at(p, size);
             curve.insert(curve.end(), { size, gain.real(), gain.imag() });
         }

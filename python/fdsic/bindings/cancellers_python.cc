@@ -12,7 +12,7 @@ using namespace gr::fdsic;
 using control = kernel::canceller_control;
 
 const std::string shared_help = R"(
-mask: one row a reference, one real weight a lag; see make_mask().
+mask: one row per reference, one real weight per lag; see make_mask().
 digital_delay: samples by which the antenna is delayed.
 train_samples: usable samples to learn from before freezing; 0 goes on learning.
 iq_imbalance: also use each reference's conjugate, to cancel the receivers' images.

@@ -75,7 +75,7 @@ def whole(least: int, most: int = 10**18) -> Callable[[str], int]:
 
 
 def add_json(parser: Parser) -> None:
-    parser.add_argument("--json", action="store_true", help="print one JSON object instead")
+    parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
 
 
 def add_antennas(parser: Parser, meaning: str) -> None:
@@ -87,7 +87,7 @@ def add_delays(parser: Parser) -> None:
         "--ref-delays-ns",
         type=numbers,
         metavar="LIST",
-        help="one RF delay per reference: 0,33.3,66.7,100",
+        help="one RF delay per reference, such as 0,33.3,66.7,100",
     )
 
 
@@ -106,7 +106,7 @@ def add_canceller_options(parser: Parser) -> None:
     add(
         "--nonlinear",
         action="store_true",
-        help="each reference is a digital transmit signal: model its amplifier",
+        help="model the power amplifier; each reference must be a digital transmit signal",
     )
     add(
         "--max-delay-ns",
@@ -118,12 +118,14 @@ def add_canceller_options(parser: Parser) -> None:
     add(
         "--track-phase",
         action="store_true",
-        help="the reference is digital, or on another oscillator: follow the phase between them",
+        help="follow the phase between two oscillators; for a reference that is digital, "
+        "or on another oscillator than the antenna",
     )
     add(
         "--undo-phase-noise",
         action="store_true",
-        help="two or more references share the oscillator: make further delay lines of them",
+        help="compute further delay lines from two or more references "
+        "that share the antenna's oscillator",
     )
     add("--calibration", metavar="FILE", help="start frozen, from saved taps")
     add("--save-calibration", metavar="FILE", help="save the final taps")

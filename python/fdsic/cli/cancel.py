@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Cancel the self-interference in recordings.
 
-FILE:NAME or FILE:INDEX picks a variable or a channel. One multi-channel file
-alone is the antenna, then the references. OUT[k] belongs to RX[k].
+FILE:NAME picks a variable, and FILE:INDEX picks a channel. If you give only one
+file, its first channel is the antenna and the others are the references.
+Sample k of OUT belongs to sample k of RX.
 """
 
 import argparse

@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Split what is left of the self-interference into its causes, and say what to do.
+"""Find what limits the cancellation in recordings, and say what to do about it.
 
-It takes recordings as `fdsic cancel` does, and looks at a few stretches of them.
+It first cancels with the default settings. It then estimates how much of the
+residual each cause contributes. It takes the same inputs as `fdsic cancel`.
 """
 
 import argparse

@@ -15,15 +15,21 @@ def add_inputs(parser: Parser) -> None:
     add("rx", metavar="RX", help="the antenna receiver; - for standard input")
     add("references", metavar="REF", nargs="*", default=[], help="the references")
     add_antennas(parser, "the first R inputs or channels are antennas (default: 1)")
-    add("--rate", type=positive, metavar="HZ", help="the sample rate, if no file has the right one")
+    add("--rate", type=positive, metavar="HZ", help="the sample rate; it overrides the files' own")
     add(
         "--format",
         type=argument_type(format_names),
         default=[],
         metavar="TYPE",
-        help="of raw files: cf32, cf64, sc16, sc8 or cu8; or a list, with one for each file",
+        help="the sample type of raw files: cf32, cf64, sc16, sc8 or cu8; "
+        "or a list with one type per file",
     )
-    add("--channels", type=whole(1, MOST_CHANNELS), metavar="N", help="in a raw or File Meta file")
+    add(
+        "--channels",
+        type=whole(1, MOST_CHANNELS),
+        metavar="N",
+        help="the number of channels in a raw or File Meta file",
+    )
     add(
         "--planar",
         action="store_true",
@@ -39,14 +45,16 @@ def add_inputs(parser: Parser) -> None:
         type=whole(0, 1 << 20),
         default=Options.max_offset,
         metavar="K",
-        help="largest offset to search for (default: %(default)s; 0: none)",
+        help="the largest offset between antenna and references, in samples "
+        "(default: %(default)s; 0: no search)",
     )
     add(
         "--full-scale",
         type=positive,
         default=0.0,
         metavar="X",
-        help="size of I or Q at which the receivers clip (default: an integer format's)",
+        help="the size of I or Q at which the receivers clip "
+        "(default: the limit of an integer format)",
     )
 
 

@@ -48,12 +48,14 @@ def configure(parser: Parser) -> None:
         help=f"a rig file, or one of {', '.join(profile_names())} "
         "(default: chosen by the radio's own name)",
     )
-    add("--tx-device", default="", metavar="ARGS", help="the same for a separate transmitter")
+    add(
+        "--tx-device", default="", metavar="ARGS", help="UHD's arguments for a separate transmitter"
+    )
     add(
         "--freq",
         type=positive,
         metavar="HZ",
-        help="the carrier; a real radio sends nothing without it",
+        help="the carrier frequency; a real radio transmits nothing without it",
     )
     add("--rate", type=positive, metavar="HZ", help="the sample rate (default: the rig's)")
     add_antennas(parser, "receive on R antennas (default: 1)")
@@ -64,12 +66,12 @@ def configure(parser: Parser) -> None:
         help="transmit T separate streams (default: one per antenna)",
     )
     add("--tx-file", metavar="FILE", help="play this recording in a loop, in place of OFDM")
-    add("--tx-gain", type=plain, metavar="DB", help="default: the lowest")
+    add("--tx-gain", type=plain, metavar="DB", help="the transmit gain (default: the lowest)")
     add(
         "--rx-gain",
         type=numbers,
         metavar="DB",
-        help="one for all, or a list, antennas first (default: the lowest)",
+        help="one gain for all receivers, or a list with the antennas first (default: the lowest)",
     )
     add(
         "--samples", type=whole(4096), metavar="K", help="stop after K samples (default: on Ctrl-C)"
@@ -78,7 +80,7 @@ def configure(parser: Parser) -> None:
     add(
         "--check",
         action="store_true",
-        help="examine the rig instead: levels, delays, and what limits the cancellation",
+        help="only examine the rig: its levels, its delays, and what limits the cancellation",
     )
     add(
         "--no-references",

@@ -54,7 +54,12 @@ def _synthesiser(text: str) -> list[tuple[float, float]]:
 
 def configure(parser: Parser) -> None:
     echoes = parser.add_mutually_exclusive_group(required=True).add_argument
-    echoes("--echoes", type=_echoes, metavar="LIST", help="ns:dBm[:degrees] each: 0:-30,83:-40")
+    echoes(
+        "--echoes",
+        type=_echoes,
+        metavar="LIST",
+        help="each echo as ns:dBm[:degrees], such as 0:-30,83:-40",
+    )
     echoes(
         "--delay-range-ns", type=_range, metavar="FIRST,LAST", help="echoes anywhere in this range"
     )
@@ -65,14 +70,14 @@ def configure(parser: Parser) -> None:
         type=plain,
         default=-30.0,
         metavar="DBM",
-        help="all echoes of the range together (default: -30)",
+        help="the total power of the echoes in that range (default: -30)",
     )
     add(
         "--references",
         type=whole(1, MOST_REFERENCES),
         default=4,
         metavar="N",
-        help="receivers at hand beside the antenna's (default: 4)",
+        help="the number of auxiliary receivers that you have (default: 4)",
     )
     noise = parser.add_mutually_exclusive_group().add_argument
     noise(
@@ -80,51 +85,52 @@ def configure(parser: Parser) -> None:
         type=argument_type(parse_number),
         default=PAPER_PHASE_NOISE,
         metavar="RAD2/S",
-        help="of the receivers' oscillator (default: the paper's, 2614)",
+        help="the phase noise of the receivers' oscillator (default: the paper's, 2614)",
     )
     noise(
         "--phase-noise-dbc",
         type=_datasheet,
         metavar="DBC@HZ",
-        help="the same from a datasheet: -100@1MHz",
+        help="the phase noise as one point of a datasheet, such as -100@1MHz",
     )
     noise(
         "--synthesiser",
         type=_synthesiser,
         metavar="NAME|LIST",
-        help=f"the same as a table, -93@1k,-101@10k,-103@100k, or one of {', '.join(SYNTHESISERS)}",
+        help="the phase noise as a table, such as -93@1k,-101@10k,-103@100k; "
+        f"or one of {', '.join(SYNTHESISERS)}",
     )
     add(
         "--shared-with-transmitter",
         action="store_true",
-        help="the transmitter has the receivers' oscillator, and not one like it",
+        help="the transmitter and the receivers share one oscillator",
     )
     add(
         "--carrier-offset",
         type=argument_type(parse_number),
         default=0.0,
         metavar="HZ",
-        help="between transmitter and receivers (default: 0)",
+        help="the carrier offset between transmitter and receivers (default: 0)",
     )
     add(
         "--wanted-dbm",
         type=plain,
         default=-70.0,
         metavar="DBM",
-        help="the signal of interest, which disturbs phase tracking (default: -70)",
+        help="the power of the signal of interest, which disturbs phase tracking (default: -70)",
     )
     add(
         "--loop-bandwidth",
         type=argument_type(parse_number),
         default=0.0,
         metavar="HZ",
-        help="of its locked loop (default: free-running)",
+        help="the bandwidth of the oscillator's phase-locked loop (default: free-running)",
     )
     add(
         "--bandwidth",
         type=positive,
         metavar="HZ",
-        help="of the signal (default: 18/30.72 of the rate)",
+        help="the bandwidth of the signal (default: 18/30.72 of the rate)",
     )
     add(
         "--rate",
@@ -145,7 +151,7 @@ def configure(parser: Parser) -> None:
         type=plain,
         default=0.66,
         metavar="X",
-        help="of the cable (default: 0.66)",
+        help="the velocity factor of the cable (default: 0.66)",
     )
     add_json(parser)
 

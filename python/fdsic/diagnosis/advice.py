@@ -113,7 +113,8 @@ def advise(trials: Trials, budget: Budget) -> Advice:
             "a transmitter may lack its reference"
         ),
         "reference_noise": lambda: (
-            f"raise the references by {math.ceil(raise_db)} dB, with less attenuation"
+            f"raise the references by {math.ceil(raise_db)} dB, with less attenuation, "
+            "as far as their headroom allows"
             if causes["reference_noise"] > 0.4 * causes["noise_and_wanted"]
             else "it costs about a decibel or less"
         ),

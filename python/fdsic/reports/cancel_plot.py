@@ -12,7 +12,7 @@ from ..offline import Outcome
 from . import plots
 
 _BEFORE = {"color": "0.35", "label": "antenna"}
-_FIRST = {"color": plots.COLOURS[1], "label": "first pass, as a block would do"}
+_FIRST = {"color": plots.COLOURS[1], "label": "first pass"}
 _AFTER = {"color": plots.COLOURS[2], "label": "output"}
 
 

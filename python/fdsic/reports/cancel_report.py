@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._measure import finite, share_following
+from .._measure import finite, floor_share, share_following
 from .._units import from_db, to_db
 from ..offline import Outcome, Recording
 from .tables import power_rows, role_rows, side_by_side, table
@@ -98,15 +98,18 @@ def _is_uneven(outcome: Outcome) -> bool:
 
 
 def _next_step(
-    facts: dict[str, Any], outcome: Outcome, recording: Recording, is_auto: bool
+    facts: dict[str, Any], outcome: Outcome, recording: Recording, run: dict[str, Any]
 ) -> str | None:
     """Only for a result that is plainly short of what is possible."""
+    is_auto = run["chosen_flags"] is not None
     if not facts["explained"]:
         return "Next, check that these are the right files, their --format, and --max-offset."
     if _is_short(recording) and not is_auto:
         return "Next, try --loop if the references were played in a loop."
     left = finite(outcome.output_excerpt)
-    if share_following(left, finite(outcome.antenna_excerpt) - left, range(-4, 16)) >= 0.4:
+    following = share_following(left, finite(outcome.antenna_excerpt) - left, range(-4, 16))
+    # A phase tracker's own noise follows the transmit signal, even at the noise floor.
+    if following >= 0.4 and not (run["track_phase"] and floor_share(left) > 0.4):
         sign = "Much of what is left follows the transmit signal."
     elif facts["cancellation_db"] < 10:
         sign = "Little was cancelled, unless another station is that loud."
@@ -124,7 +127,7 @@ def facts(
     each, doubts = [], []
     for outcome, recording in zip(outcomes, recordings, strict=True):
         own = _figures(outcome, recording)
-        own["next_step"] = _next_step(own, outcome, recording, run["chosen_flags"] is not None)
+        own["next_step"] = _next_step(own, outcome, recording, run)
         doubts.append(list(_warnings(own, recording, calibrated)))
         each.append(own)
     warnings = [text for text in doubts[0] if all(text in own for own in doubts)]

@@ -32,7 +32,7 @@ def _draw_budget(axes: Any, budget: Budget) -> None:
         bars, [f"{levels[c]:.1f}" if c in levels else "not seen" for c in causes], padding=3
     )
     axes.axvline(to_db(budget.antenna), label="antenna", **plots.FLOOR_STYLE)
-    axes.set(title="What fixed taps with no options leave", xlabel="Power (dB)")
+    axes.set(title="Causes of the residual, with frozen taps", xlabel="Power (dB)")
     axes.legend(loc="lower right")
 
 

@@ -54,7 +54,8 @@ def _antenna_lines(facts: dict[str, Any]) -> list[str]:
         rows += [["", "", "", rest] for rest in more]
     forecast = f"Expect {facts['expected_cancellation_db']:.1f} dB of cancellation"
     return [
-        f"The antenna has {facts['antenna_db']:.1f} dB. Fixed taps with no options leave this:\n",
+        f"The antenna's power is {facts['antenna_db']:.1f} dB, in the samples' squared unit.",
+        "With frozen taps and no options, the residual has these causes:\n",
         *table(rows, "<>><"),
         "",
         *facts["findings"].values(),

@@ -26,7 +26,7 @@ Synthesiser = str | Sequence[Sequence[float]] | None
 PAPER_RATE = 30.72e6
 PAPER_DELAYS_NS = (0.0, 100 / 3, 200 / 3, 100.0)
 STILL_ROOM = ((0, -30), (50, -40))
-#: Three people walk about, and the antenna's path turns by 10 degrees a second.
+#: Three people walk about, and the antenna's path turns by 10 degrees per second.
 WALKERS = (*STILL_ROOM, (25, -50, 0, 16), (70, -54, 0, -40), (95, -58, 0, 27))
 WALKERS_DRIFT_HZ = 10 / 360
 
@@ -89,7 +89,7 @@ class simulated_front_end(gr.hier_block2):
         powers. Or give paths[antenna][transmitter], a list of echoes for each pair.
     far_angle_deg: the far station's direction from broadside. The antennas stand in a
         line, half a wavelength apart.
-    drift_hz: turns a second of all echoes together, as when an amplifier warms.
+    drift_hz: turns per second of all echoes together, as when an amplifier warms.
     tx_phase_noise, rx_phase_noise: in rad^2/s.
     loop_bandwidth: of the synthesisers, in Hz; 0 lets the oscillators run free.
     synthesiser: every oscillator's phase noise instead: a name in SYNTHESISERS, or a list

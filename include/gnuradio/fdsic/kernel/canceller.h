@@ -91,7 +91,7 @@ struct canceller_status {
     uint64_t nonfinite_samples = 0;
     uint64_t clipped_samples = 0;
     //! How fast the channel moves: the root mean square, by power, of the echoes' Doppler
-    //! in cycles a sample. Only least squares measures it, while it tracks.
+    //! in cycles per sample. Only least squares measures it, while it tracks.
     double doppler = 0.0;
     //! The delay in samples of an echo that the filter does not reach; 0 if none shows.
     int echo_beyond_span = 0;

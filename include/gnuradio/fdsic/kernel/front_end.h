@@ -16,7 +16,7 @@ struct echo {
     double delay_ns = 0.0;
     double power_dbm = -30.0;
     double phase_deg = 0.0;
-    //! Turns of its phase a second. Walking at 1 m/s gives 16 Hz at 2.4 GHz.
+    //! Turns of its phase per second. Walking at 1 m/s gives 16 Hz at 2.4 GHz.
     double doppler_hz = 0.0;
     //! The pair that it lies between. With -1 for both, every pair has such an echo at a
     //! phase of its own, and the transmitters share its power.
@@ -85,7 +85,7 @@ public:
 
     /*!
      * \param far     the far station at unit power; may be null
-     * \param outputs the antenna receiver, then one a reference
+     * \param outputs the antenna receiver, then one per reference
      */
     void process(const std::complex<float>* transmit,
                  const std::complex<float>* far,

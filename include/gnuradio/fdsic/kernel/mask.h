@@ -11,7 +11,7 @@ constexpr int max_references = 16;
 //! Lags in a mask: as a rule, and with canceller_settings::longest_mask.
 constexpr int max_length = 512, max_long_length = 1024;
 
-//! One row a reference, one real weight a lag. A zero takes the tap out.
+//! One row per reference, one real weight per lag. A zero takes the tap out.
 using mask_t = std::vector<std::vector<float>>;
 
 /*!

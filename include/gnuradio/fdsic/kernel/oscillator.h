@@ -21,7 +21,7 @@ phase_noise_from_dbc(double dbc_per_hz, double offset_hz, double loop_bandwidth 
 /*!
  * A synthesiser's single-sideband phase noise: (offset in Hz, dBc/Hz), by rising offset.
  * It is flat below the first, straight between them on a logarithmic axis, and falls by
- * 20 dB a decade beyond the last.
+ * 20 dB per decade beyond the last.
  */
 using phase_noise_table = std::vector<std::pair<double, double>>;
 //! Those of some real radios, by name.
