@@ -10,6 +10,9 @@ namespace {
 
 //! The most samples that are handled in one step.
 constexpr int longest_step = 8192;
+//! Samples in each buffer. With small ones, the antennas' threads keep waiting for each
+//! other.
+constexpr long buffer_samples = 1 << 17;
 
 } // namespace
 
@@ -26,6 +29,10 @@ delay_equaliser::delay_equaliser(const std::vector<std::shared_ptr<canceller>>& 
     for (size_t n = 0; n < members.size(); n++) {
         dynamic_cast<array_member&>(*members[n])
             .join({ int(n), int(members.size()), delay });
+        for (const int side : { 0, 1 }) {
+            members[n]->set_min_output_buffer(side, buffer_samples);
+            set_min_output_buffer(int(n + side * members.size()), buffer_samples);
+        }
         for (auto& ring : d_antennas[n].rings)
             ring.resize(max_offset + kernel::max_long_length + longest_step);
     }

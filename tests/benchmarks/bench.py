@@ -15,7 +15,7 @@ from harness import looping_scene, time_workload, write_rows
 from workloads import SAMPLES, array_scene, write_scenes
 
 # isort: split
-from gnuradio import fdsic
+from gnuradio import fdsic, gr
 from gnuradio.fdsic.reports.tables import table
 from tqdm import tqdm
 
@@ -208,6 +208,7 @@ def main():
     parser.add_argument("--rounds", type=int, choices=range(1, 100), default=5, metavar="N")
     parser.add_argument("--json", action="store_true", help="print one JSON object instead")
     args = parser.parse_args()
+    gr.logging().set_default_level(gr.log_levels.err)
 
     with tempfile.TemporaryDirectory(prefix="fdsic-bench-") as folder:
         results = measure(args.cases(Path(folder)), args.rounds)

@@ -46,7 +46,11 @@ def array_flowgraph(rows, antennas, count=1 << 25):
     graph, block = gr.top_block(), fdsic.canceller(30.72e6, [0, 0], antennas=antennas)
     play(graph, np.vstack([rows[:antennas], rows[2:]]), block)
     for port in range(antennas):
-        graph.connect((block, port), blocks.head(8, count), blocks.null_sink(8))
+        head = blocks.head(8, count)
+        head.set_min_output_buffer(0, 1 << 17)
+        graph.connect((block, port), head, blocks.null_sink(8))
+    block.core.set_min_output_buffer(0, 1 << 17)  # as an array's cores have
+    block.core.set_min_output_buffer(1, 1 << 17)
     began = time.perf_counter()
     graph.run()
     return {"msps": count / (time.perf_counter() - began) / 1e6}

@@ -68,9 +68,13 @@ public:
         d_loops.merge(f.antenna() + begin, first - begin, cleaned);
         d_loops.merge(error + first, end - first, cleaned + (first - begin));
         d_loops.merge(f.antenna() + end, f.size - end, cleaned + (end - begin));
-        if (interference)
-            for (int i = begin; i < f.size; i++)
-                interference[i - begin] = get(f.antenna(), i) - cleaned[i - begin];
+        if (!interference)
+            return;
+        const int count = f.size - begin;
+        d_loops.merge(f.antenna() + begin, count, interference);
+        const auto parts = [](cf* samples) { return reinterpret_cast<float*>(samples); };
+        std::transform(parts(interference), parts(interference + count), parts(cleaned),
+                       parts(interference), std::minus<>());
     }
 
     //! The mean square of what went out of a summarised frame.

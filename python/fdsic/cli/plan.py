@@ -110,7 +110,7 @@ def configure(parser: Parser) -> None:
         type=argument_type(parse_number),
         default=0.0,
         metavar="HZ",
-        help="the carrier offset between transmitter and receivers (default: 0)",
+        help="a carrier offset; it changes nothing, because the canceller removes it",
     )
     add(
         "--wanted-dbm",
@@ -174,7 +174,7 @@ def run(args: argparse.Namespace) -> None:
         synthesiser=args.synthesiser,
     )
     layouts = scene.layouts(args.references, args.ref_power_dbm, args.velocity_factor)
-    digital = scene.digital(args.shared_with_transmitter, args.carrier_offset, args.wanted_dbm)
+    digital = scene.digital(args.shared_with_transmitter, args.wanted_dbm)
     rows = [
         ["references", "residual", "level needed", "delays (ns)", "cables (m)"],
         ["digital", f"{digital.residual_dbm:.1f} dBm", "", "", ""],

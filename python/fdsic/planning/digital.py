@@ -8,9 +8,8 @@ import numpy as np
 from .._units import from_db, to_db
 from .theory import Model, Radio
 
-#: In cycles per sample: the phase noise that the taps follow by themselves, and the carrier
-#: offset at which they cancel nothing. Both are measured on the tracker.
-_FOLLOWED, _UNFOLLOWED = 3e-5, 2.4e-4
+#: In cycles per sample, the phase noise that the taps follow by themselves, as measured.
+_FOLLOWED = 3e-5
 #: A level for a reference that has no noise of its own.
 _NOISELESS_DBM = 30.0
 
@@ -23,7 +22,7 @@ class DigitalPrediction:
 
 
 def predict_digital(
-    model: Model, radio: Radio, centre_ns: float, shared: bool, offset_hz: float, wanted_dbm: float
+    model: Model, radio: Radio, centre_ns: float, shared: bool, wanted_dbm: float
 ) -> DigitalPrediction:
     """centre_ns: the best place for a single reference.
 
@@ -43,8 +42,7 @@ def predict_digital(
     passed, as_phase = np.mean(gains**2, axis=1), np.mean(gains, axis=1) ** 2
 
     unfollowed = offsets**2 / (offsets**2 + (_FOLLOWED * rate) ** 2)
-    turning = power * min(abs(offset_hz) / (_UNFOLLOWED * rate), 1) ** 4
-    fixed = min(float(common * passed * unfollowed @ widths) + apart + turning, power)
+    fixed = min(float(common * passed * unfollowed @ widths) + apart, power)
 
     # A Wiener smoother on the half of everything that is in quadrature with the echoes.
     triangle = np.maximum(1 - offsets / band, 0) / band / 2

@@ -106,12 +106,12 @@ class Scene:
     echoes_ns: Reals
     radio: Radio
 
-    def digital(self, shared: bool, offset_hz: float, wanted_dbm: float) -> DigitalPrediction:
+    def digital(self, shared: bool, wanted_dbm: float) -> DigitalPrediction:
         """See predict_digital."""
         require_level("wanted_dbm", wanted_dbm)
         centre_ns = self.layouts(1, None, 1)[0].ref_delays_ns[0]
         model = Model(self.channel, self.radio)
-        return predict_digital(model, self.radio, centre_ns, shared, offset_hz, wanted_dbm)
+        return predict_digital(model, self.radio, centre_ns, shared, wanted_dbm)
 
     def layouts(
         self, references: int, ref_power_dbm: float | None, velocity_factor: float
