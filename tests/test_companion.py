@@ -127,10 +127,11 @@ assert not any(map(graph.receivers.get_gain_mode, (0, 1)))
 assert int(graph.receivers.read_sensor("lost")) > 15_000
 graph.stop()
 graph.wait()
-before, after = (np.var(sink.data()[20_000:1_000_000]) for sink in sinks)
-print("DEPTH", 10 * np.log10(before / after))
+before, after = (np.reshape(sink.data()[20_000:980_000], (-1, 500)).var(axis=1) for sink in sinks)
+print("SHALLOW", np.count_nonzero(after > 10**-5.5 * before.mean()))
 """
-    assert float(drive(compiled, "fdsic_soapy", script, before).split("DEPTH")[1]) > 55
+    # The filter reaches across each of the four gaps for a few samples.
+    assert 4 <= int(drive(compiled, "fdsic_soapy", script, before).split("SHALLOW")[1]) <= 8
 
 
 @pytest.mark.parametrize(

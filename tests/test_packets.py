@@ -98,10 +98,10 @@ def test_without_it_an_idle_input_is_named_as_the_cause(caplog):
     radio, source = front_end(delays=(), rate=RATE), packet_source(BY_LENGTH)
     with running(radio, (), source=source):
         while not radio.error():  # a pause is measured by the clock, for no sample flows in it
-            assert len(source.times) < 200
+            assert len(source.times) < 60
             source.requests.put(0)
             source.requests.put(1)
-            time.sleep(0.3)
+            time.sleep(1)
     assert "idle" in radio.error()
     assert "fill_idle" in radio.error()
     assert "fill_idle" in caplog.messages[0]

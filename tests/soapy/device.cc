@@ -90,10 +90,11 @@ public:
 
     //! For the test alone: no real driver of this kind knows what it has lost.
     std::vector<std::string> listSensors() const override { return { "lost" }; }
-    SoapySDR::ArgInfo getSensorInfo(const std::string&) const override
+    SoapySDR::ArgInfo getSensorInfo(const std::string& key) const override
     {
         SoapySDR::ArgInfo info;
         info.type = SoapySDR::ArgInfo::INT;
+        info.value = readSensor(key);
         return info;
     }
     std::string readSensor(const std::string&) const override

@@ -11,7 +11,10 @@ namespace {
 //! Single precision's rounding, added up along the diagonals, stays below this.
 constexpr double rough_ridge = 1e-6;
 
-void widen(const simd::routines& loops, simd::const_row from, int count, simd::planar<double> to)
+void widen(const simd::routines& loops,
+           simd::const_row from,
+           int count,
+           simd::planar<double> to)
 {
     loops.widen(from.re, count, to.re);
     loops.widen(from.im, count, to.im);

@@ -35,8 +35,8 @@ public:
     //! The sum so far of the antenna's correlation with a tap, by its place in select().
     cd correlation(int place) const { return d_rows(place, d_runs + 1); }
 
-    //! Whether frames are correlated in single precision, which is twice as fast. finish()
-    //! then raises the diagonal by more than the rounding can take away.
+    //! Whether frames are correlated in single precision, which is twice as fast.
+    //! finish() then raises the diagonal by more than the rounding can take away.
     bool is_rough = false;
 
     const simd::tap_groups& groups() const { return d_groups; }
@@ -49,7 +49,8 @@ public:
 
 private:
     void add_edge(const Eigen::VectorXcd& edge, double weight);
-    cd add_row(int row, simd::const_row values, simd::const_row x, int count, double weight);
+    cd
+    add_row(int row, simd::const_row values, simd::const_row x, int count, double weight);
 
     const tap_layout& d_layout;
     const simd::routines& d_loops;

@@ -94,8 +94,12 @@ void hermitian::subtract_from_panel(int first,
             d_weights[panel * k + n] =
                 first + n < d_size ? std::conj(get(v, n)) * d_inverse_pivots[k] : 0;
     }
-    d_loops.subtract_panel({ {}, vectors[0], vectors.offset(1), d_weights.data(),
-                             size_t(count), d_columns[first] },
+    d_loops.subtract_panel({ {},
+                             vectors[0],
+                             vectors.offset(1),
+                             d_weights.data(),
+                             size_t(count),
+                             d_columns[first] },
                            d_columns.offset(1), first, d_size);
 }
 

@@ -45,7 +45,8 @@ inline void subtract_columns(const columns_job& given, size_t begin, size_t end)
 
 // A large matrix does not fit the nearest cache, so each load serves several columns.
 template <size_t vectors>
-HWY_INLINE void subtract_panel_at(const columns_job& job, ptrdiff_t out_stride, size_t row)
+HWY_INLINE void
+subtract_panel_at(const columns_job& job, ptrdiff_t out_stride, size_t row)
 {
     const exact d;
     constexpr size_t lanes = hn::MaxLanes(d), count = panel_columns * vectors;

@@ -374,7 +374,7 @@ bool amplifier_fit::fit_model(models& amplifiers, int transmitter, choice terms_
         d_used[k]->is_held_out = d_thrifty && k % tuning::amplifier::checked_every == 1;
     gather(amplifiers, transmitter, p);
     const double judged_samples = std::max(
-        d_samples / 4, d_thrifty ? tuning::amplifier::thrifty_samples : d_samples);
+        d_samples / 2, d_thrifty ? tuning::amplifier::thrifty_samples : d_samples);
     const int count =
         solve(p, std::min(judged_samples, d_samples) * d_leniency, terms_from);
     if (count == 0)
@@ -429,7 +429,7 @@ void amplifier_fit::fit(models& amplifiers, int most, filter_bank* room, purpose
     choose(most);
     const auto round = [&](choice terms_from) {
         weigh(amplifiers);
-        fit_all(amplifiers, terms_from);
+        return fit_all(amplifiers, terms_from);
     };
     // A room that is fitted must first meet the distortion, which lies partly outside the
     // signal's band. A simple model shows it that.
@@ -455,8 +455,8 @@ void amplifier_fit::fit(models& amplifiers, int most, filter_bank* room, purpose
             choose(most);
         }
     }
-    for (int rounds = thrifty ? 1 : 3; rounds > 0; rounds--)
-        round(choice::memoryless_first);
+    for (int rounds = thrifty ? 1 : 3; rounds > 0 && round(choice::memoryless_first);)
+        rounds--;
     if (room && !thrifty)
         refine(amplifiers);
 }

@@ -163,7 +163,7 @@ def open_inputs(
         and _is_file(antenna)
     ):
         raise ValueError(
-            f"{antenna} has {len(first)} channels; name the antenna's, as in {antenna}:0, "
+            f"{specs[0]} has {len(first)} channels; name the antenna's, as in {specs[0]}:0, "
             "or give --antennas"
         )
     if not further and all(stream.label and _role(stream) for stream in first):

@@ -244,7 +244,8 @@ class Trials:
         in_samples = replace(plain, sample_rate=1e9, ref_delays_ns=tuple(self.lags + offset))
         echoes = find_echoes(in_samples, occupancy(self.recording.excerpt[0]))[:4]
         spectrum = np.fft.fft(self._turned(finite(self.rows[1 + int(np.argmin(self.lags))])))
-        turns = np.outer([echo.delay - offset for echo in echoes], np.fft.fftfreq(len(spectrum)))
+        delays = np.array([echo.delay - offset for echo in echoes])
+        turns = np.outer(delays, np.fft.fftfreq(len(spectrum), 1.0))
         signals = np.fft.ifft(spectrum * np.exp(-2j * np.pi * turns))
         for start in range(0, len(spectrum) * bool(echoes), 8192):  # the gains may move
             part = signals[:, start : start + 8192]

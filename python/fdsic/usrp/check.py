@@ -100,7 +100,7 @@ def check_rig(
     radio, each = front_end.radio, max(len(ref_delays_ns), 1)
     streams = radio.antennas + radio.transmitters * each
     quiet = listen(front_end, np.zeros((len(waveforms), 4096), np.complex64), streams, _SHORT)
-    together, checks = listen(front_end, waveforms, streams, 4 * _SHORT), []
+    together, checks = listen(front_end, waveforms, streams, 2 * _SHORT), []
     for number in range(radio.transmitters):
         rows = together[:, :_SHORT]
         if radio.transmitters > 1:
@@ -134,7 +134,8 @@ def _check_channels(
     rows, noise = rows[ports], np.var(quiet[ports], axis=1).astype(float) + 1e-30
     snrs = [to_db(max(ratio - 1, 1e-3)) for ratio in np.var(rows, axis=1) / noise]
     best_snr = max(snr for snr, port in zip(snrs, ports, strict=True) if port < receivers)
-    declared = [*[None] * first, *(ref_delays_ns or [None])]
+    declared: list[float | None] = [None] * first
+    declared += ref_delays_ns or declared[:1]
     names = [f"antenna{n}" for n in range(first)] if first > 1 else ["antenna"]
     names += [f"ref{n}" for n in range(len(ref_delays_ns))] or ["digital"]
     checks = []

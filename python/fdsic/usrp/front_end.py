@@ -104,7 +104,7 @@ class usrp_front_end(gr.hier_block2):
     def _connect_inside(self, fill_idle: bool) -> None:
         fillers = [filler_for(self._gate, self.sink)] if fill_idle else []
         self.connect(self, *fillers, self._gate, self.sink)
-        queues = [(block, 0) for block in [*fillers, self._gate]]
+        queues: list[tuple[gr.block, int]] = [(block, 0) for block in [*fillers, self._gate]]
         for port in range(1, self.radio.tx_streams):
             if port < self.radio.transmitters:
                 queues.append((self._gate, port))
