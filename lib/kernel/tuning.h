@@ -343,7 +343,7 @@ constexpr double checked_ratio = 0.9;
 constexpr int final_rounds = 5;
 //! The weight of the prior that the amplifier is linear, relative to the noise: while
 //! tracking, and at the end of a training.
-constexpr double prior_weight = 30, final_prior_weight = 0.001;
+constexpr double prior_weight = 30, final_prior_weight = 1e-4;
 //! A signal is narrow if neighbouring samples have this correlation coefficient.
 constexpr double narrow_likeness = 0.995;
 //! The curves are trusted up to this ratio to the highest peak.
