@@ -225,7 +225,12 @@ constexpr double rough_after_samples = 1 << 16;
 //! Updates that may use the gain of an earlier one, in a steady state.
 constexpr int most_reuses = 15;
 //! The state is steady only while q stays within this ratio.
-constexpr double settled_ratio = 1.6;
+constexpr double settled_ratio = 2.5;
+//! Updates between two looks at where the echoes lie, in a steady state.
+constexpr int position_updates = 4;
+//! A batch whose weight is within this ratio of the last one's gets the same, and so the
+//! same Gram matrix.
+constexpr double same_weight_ratio = 1.25;
 //! Samples between two measured Gram matrices, per sample in their mean.
 constexpr double skipped_per_measured = 16;
 } // namespace batches

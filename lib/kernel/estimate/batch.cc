@@ -209,10 +209,16 @@ void batch::remember()
 void batch::take_remembered()
 {
     const int constant = G.size() - 1;
-    const double taps = d_scale * d_sums.information / d_steady_samples,
+    const double change = d_scale * d_sums.information / d_information;
+    const bool is_same = d_skipped_samples > 0 && change < same_weight_ratio &&
+                         change * same_weight_ratio > 1;
+    d_scale /= is_same ? change : 1;
+    d_information = d_scale * d_sums.information;
+    const double taps = d_information / d_steady_samples,
                  both = std::sqrt(taps * d_scale * d_sums.constant / d_steady_samples),
                  gain = d_scale / d_error_share.value_or(1);
-    G.assign_whole(d_steady, taps);
+    if (!is_same)
+        G.assign_whole(d_steady, taps);
     for (int j = 0; j < constant; j++) {
         G.set_both(constant, j, both * d_steady(constant, j));
         g.set(j, gain * std::conj(d_correlations[d_layout.taps[d_taps[j]].slot]));

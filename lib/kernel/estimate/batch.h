@@ -112,6 +112,8 @@ private:
     //! Samples in that sum, how many it needs, and those since it was last added to.
     double d_steady_samples = 0, d_needed_samples = 0, d_skipped_samples = 0;
     double d_steady_run = 0;
+    //! The weighted power of the references that G was last scaled to.
+    double d_information = 0;
 };
 
 } // namespace gr::fdsic::kernel

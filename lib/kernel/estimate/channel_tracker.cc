@@ -274,7 +274,7 @@ channel_tracker::outcome channel_tracker::update(const batch& b, bool averages)
         d_rotation = rotation(b);
     if (b.hides_phase()) // nothing else would ever stop such a rotation
         d_filter.remove_rotation(d_rotation);
-    if (!d_filter.moving().empty())
+    if (!d_filter.moving().empty() && d_reuses % position_updates == 0)
         d_common.add_position(d_filter, b, d_layout, d_motion.copies());
     if (first.alarm && !averages) {
         const double span =

@@ -374,7 +374,7 @@ bool amplifier_fit::fit_model(models& amplifiers, int transmitter, choice terms_
         d_used[k]->is_held_out = d_thrifty && k % tuning::amplifier::checked_every == 1;
     gather(amplifiers, transmitter, p);
     const double judged_samples = std::max(
-        d_samples / 2, d_thrifty ? tuning::amplifier::thrifty_samples : d_samples);
+        d_samples / 3, d_thrifty ? tuning::amplifier::thrifty_samples : d_samples);
     const int count =
         solve(p, std::min(judged_samples, d_samples) * d_leniency, terms_from);
     if (count == 0)

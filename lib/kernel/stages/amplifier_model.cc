@@ -8,6 +8,10 @@ namespace {
 
 constexpr int lookahead = amplifier_model::lookahead, half = lookahead / 2;
 constexpr int length = lookahead + 7;
+//! Samples that are radiated at once: a frame, the room's usual history, and the
+//! lookahead.
+constexpr int piece = frame_size + 48;
+static_assert(piece <= frame_size + tap_layout::most_lookahead);
 
 //! Powers of the envelope: for x, and for x behind the transmit filter.
 constexpr std::array<int, 9> powers{ 1, 2, 3, 4, 5, 6, 2, 4, 6 };
@@ -66,8 +70,8 @@ void amplifier_model::parameters::assign(const parameters& other)
 amplifier_model::amplifier_model(const simd::routines& loops)
     : d_loops(loops),
       d_terms(layout().make_planes()),
-      d_limited(1, 2 * lookahead + length),
-      d_scratch(scratch_rows, length + lookahead),
+      d_limited(1, 2 * lookahead + length, 2 * frame_size),
+      d_scratch(scratch_rows, length + lookahead, 2 * frame_size),
       d_tone(2, memory + length)
 {
     d_polynomial.most_power = 16; // that of the peak
@@ -170,8 +174,8 @@ void amplifier_model::radiate(const parameters& p,
 {
     if (p.peak == 0)
         return copy(x, count, v);
-    for (int done = 0; done < count; done += frame_size) {
-        const int n = std::min(frame_size, count - done);
+    for (int done = 0; done < count; done += piece) {
+        const int n = std::min(piece, count - done);
         const simd::row negated = d_scratch[curved];
         p.c.subtract(d_loops, terms(p, x + done, n, p.c.streams_in_use())[0],
                      d_scratch[zeros], n, negated);
