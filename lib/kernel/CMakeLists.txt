@@ -63,3 +63,6 @@ target_link_libraries(fdsic-kernels
     PRIVATE Eigen3::Eigen hwy::hwy ${FFTW_THREADS_LIBRARY} ${FFTW_LIBRARY})
 # Fusing only where the source says so keeps the results the same along every code path.
 target_compile_options(fdsic-kernels PRIVATE -ffp-contract=off -fno-math-errno)
+# GCC would carry loaded vectors from one pass of a loop to the next, and so spill the sums.
+set_source_files_properties(simd/dispatch.cc PROPERTIES
+    COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-predictive-commoning>)

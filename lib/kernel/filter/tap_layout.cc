@@ -52,6 +52,36 @@ tap_layout::tap_layout(const filter_plan& plan)
     slots = planes::whole_vectors(slots);
 }
 
+void tap_layout::clear(simd::tap_groups& groups) const
+{
+    const auto make_room = [&](std::vector<simd::tap_group>& list) {
+        list.clear();
+        list.reserve(taps.size());
+    };
+    std::for_each(groups.neighbours.begin(), groups.neighbours.end(), make_room);
+    make_room(groups.combs);
+    make_room(groups.singles);
+}
+
+//! So many neighbouring taps, from the newest back.
+void tap_layout::add_stretch(simd::tap_groups& groups, const tap& newest, int count)
+{
+    using namespace simd;
+    const auto at = [&](int k) {
+        return tap_group{ newest.offset - k, newest.slot - k };
+    };
+    for (int k = 0; k < count; k += group_size)
+        groups.neighbours[std::min<size_t>(group_size, count - k) - 1].push_back(at(k));
+    constexpr int span = comb_size * comb_spacing;
+    for (int k = 0; k < count; k++) {
+        const int first = k / span * span + k % comb_spacing;
+        if (first + span - comb_spacing >= count)
+            groups.singles.push_back(at(k));
+        else if (k == first)
+            groups.combs.push_back(at(k));
+    }
+}
+
 void tap_layout::derive(planes& samples,
                         int begin,
                         int end,

@@ -49,18 +49,14 @@ struct tap_layout {
     template <typename Uses>
     void group(simd::tap_groups& groups, Uses&& uses) const
     {
-        for (auto& list : groups) {
-            list.clear();
-            list.reserve(taps.size());
-        }
+        clear(groups);
         for (size_t k = taps.size(), size; k > 0; k -= std::max<size_t>(size, 1)) {
             const tap& newest = taps[k - 1];
-            for (size = 0; size < std::min(k, simd::group_size) &&
-                           uses(taps[k - 1 - size]) &&
-                           taps[k - 1 - size].offset + int(size) == newest.offset;)
+            for (size = 0; size < k &&
+                           taps[k - 1 - size].offset + int(size) == newest.offset &&
+                           uses(taps[k - 1 - size]);)
                 size++;
-            if (size > 0)
-                groups[size - 1].push_back({ newest.offset, newest.slot });
+            add_stretch(groups, newest, static_cast<int>(size));
         }
     }
 
@@ -76,6 +72,9 @@ struct tap_layout {
     std::vector<run> runs;
 
 private:
+    void clear(simd::tap_groups& groups) const;
+    static void add_stretch(simd::tap_groups& groups, const tap& newest, int count);
+
     stream_maker* d_maker;
     int d_first_input;
     //! Samples before a frame that the taps of derived streams reach, in whole vectors.

@@ -26,6 +26,22 @@ HWY_INLINE cvec<D> load(D d, planar<T> at)
     return { hn::LoadU(d, at.re), hn::LoadU(d, at.im) };
 }
 
+//! GCC would load a vector again for each of its uses, which costs more than they do.
+template <class V>
+HWY_INLINE V in_register(V value)
+{
+#if HWY_TARGET == HWY_AVX2
+    asm("" : "+x"(value.raw));
+#endif
+    return value;
+}
+
+template <class D, typename T>
+HWY_INLINE cvec<D> load_once(D d, planar<T> at)
+{
+    return { in_register(hn::LoadU(d, at.re)), in_register(hn::LoadU(d, at.im)) };
+}
+
 template <class D>
 HWY_INLINE void store(cvec<D> value, planar<hn::TFromD<D>> at)
 {
@@ -150,6 +166,12 @@ HWY_INLINE std::complex<hn::TFromD<D>> total(cvec<D> a)
     return { hn::GetLane(a.re), hn::GetLane(a.im) };
 }
 
+template <class D>
+HWY_INLINE void store_total(cvec<D> a, cd* out)
+{
+    *out = total(a);
+}
+
 #else
 
 //! The sum of the even lanes, and that of the odd ones.
@@ -180,6 +202,17 @@ HWY_INLINE std::complex<hn::TFromD<D>> total(cvec<D> a)
     const auto parts = total_as_pair(a);
     const hn::CappedTag<hn::TFromD<D>, 2> two;
     return { hn::GetLane(parts), hn::GetLane(hn::Reverse2(two, parts)) };
+}
+
+template <class D>
+HWY_INLINE void store_total(cvec<D> a, cd* out)
+{
+    const hn::CappedTag<double, 2> two;
+    if constexpr (std::is_same_v<hn::TFromD<D>, double>)
+        hn::StoreU(total_as_pair(a), two, reinterpret_cast<double*>(out));
+    else
+        hn::StoreU(hn::PromoteTo(two, total_as_pair(a)), two,
+                   reinterpret_cast<double*>(out));
 }
 
 #endif

@@ -46,9 +46,15 @@ namespace hn = hwy::HWY_NAMESPACE;
 #include "noise-inl.h"
 #include "samples-inl.h"
 #include "stages-inl.h"
-#include "subtract-inl.h"
 
-#include "gradient-inl.h"
+#include "parts-inl.h"
+#if HWY_MAX_BYTES >= 64
+#include "neighbours_filter-inl.h"
+#include "neighbours_gradient-inl.h"
+#else
+#include "combs_filter-inl.h"
+#include "combs_gradient-inl.h"
+#endif
 
 const routines table = { wide_lanes,
                          split,

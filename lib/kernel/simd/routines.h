@@ -9,14 +9,21 @@
 
 namespace gr::fdsic::kernel::simd {
 
-//! Neighbouring taps, named by the newest: tap slot - i multiplies the sample at offset -
-//! i.
+//! Taps that share their loads, named by the newest: tap slot - i multiplies the sample
+//! at offset - i.
 struct tap_group {
     int offset, slot;
 };
 constexpr size_t group_size = 4;
-//! The groups of one tap, those of two, and so on.
-using tap_groups = std::array<std::vector<tap_group>, group_size>;
+constexpr int comb_size = 4, comb_spacing = 8;
+
+//! The taps in use, sorted in two ways. An instruction set takes the one that suits it.
+struct tap_groups {
+    //! Groups of one tap, groups of two neighbours, and so on.
+    std::array<std::vector<tap_group>, group_size> neighbours;
+    //! Groups of comb_size taps that lie comb_spacing apart, and the taps that are left.
+    std::vector<tap_group> combs, singles;
+};
 
 constexpr size_t most_correlated = 256;
 

@@ -1,15 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The canceller's filter with its taps held still, vectorised along time.
+// The canceller's filter with its taps held still, for vectors of sixteen samples.
 //
 // Unaligned loads cost more than the arithmetic, so a group of neighbouring taps shares
 // one. Each place in a group has its own sum, and is moved to its proper time at the end.
 // The unrolled loops over plain arrays are what lets GCC keep all of it in registers.
 
 //! Vectors worked on at once, as far as the registers allow.
-constexpr size_t subtract_vectors = wide_lanes == 16 || HWY_ARCH_ARM_A64 ? 2 : 1;
-
-//! A complex product is made from three real ones: re * re, im * im, and sum * sum.
-enum part { real_part, imaginary_part, both_parts, parts };
+constexpr size_t subtract_vectors = 2;
 
 template <size_t vectors>
 using place_sums = hn::Vec<wide>[parts][group_size][vectors];
@@ -22,7 +19,7 @@ HWY_INLINE void add_groups(const tap_groups& groups,
 {
     const wide d;
     const float* const taps[parts] = { job.taps.re, job.taps.im, job.tap_sums };
-    for (const tap_group& group : groups[size - 1]) {
+    for (const tap_group& group : groups.neighbours[size - 1]) {
         hn::Vec<wide> value[vectors];
 #pragma GCC unroll 3
         for (int p = 0; p < parts; p++) {
@@ -90,16 +87,13 @@ inline void subtract(const tap_groups& groups, const filter_job& given)
 {
     const wide d;
     const filter_job job = given; // which no store can then change
-    for (int k = 0; k < job.slots; k += wide_lanes)
-        hn::StoreU(hn::Add(hn::Load(d, job.taps.re + k), hn::Load(d, job.taps.im + k)), d,
-                   job.tap_sums + k);
+    sum_tap_parts(job);
 
     hn::Vec<wide> past[group_size][2];
     for (auto& both : past)
         both[0] = both[1] = hn::Zero(d);
     constexpr ptrdiff_t lanes = wide_lanes;
-    for (ptrdiff_t i = -std::max<ptrdiff_t>(lanes, group_size); i < 0; i += lanes)
-        subtract_at<1>(i, groups, job, past);
+    subtract_at<1>(-lanes, groups, job, past);
     for (ptrdiff_t i = 0; i < job.count; i += subtract_vectors * lanes)
         subtract_at<subtract_vectors>(i, groups, job, past);
 }

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The correlation of one signal with every tap's regressor, vectorised along time.
+// The correlation of one signal with every tap's regressor, for vectors of sixteen
+// samples.
 //
 // Unaligned loads cost more than the arithmetic. So the signal is copied once for each
-// place in a group of taps, and a group loads its samples only once. As in
-// subtract-inl.h, three real products make a complex one.
+// place in a group of taps, and a group loads its samples only once.
 
 template <typename T>
 struct shifted_signal {
@@ -86,8 +86,8 @@ HWY_INLINE void correlate_sized(const tap_groups& groups,
                                 planar<const T> x,
                                 cd* out)
 {
-    constexpr size_t together = size <= 2 ? 2 : subtract_vectors;
-    const auto& list = groups[size - 1];
+    constexpr size_t together = 2;
+    const auto& list = groups.neighbours[size - 1];
     size_t g = 0;
     for (; g + together <= list.size(); g += together)
         correlate_together<size, together>(&list[g], signal, x, out);
