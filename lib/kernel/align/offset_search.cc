@@ -56,12 +56,12 @@ offset_search::offset_search(const tap_layout& layout,
       d_carrier(max_offset, 2 * max_offset + margin(0)),
       d_candidates(candidates(layout, digital_delay)),
       d_probe(probe_mask(static_cast<int>(d_candidates.size()), spread)),
-      d_probe_fit(d_probe, loops, probe_length + d_probe.references),
+      d_probe_fit(d_probe, loops),
       d_samples(layout.make_planes()),
       d_long(2, 0, trial_fit::usual_samples + 2 * frame_size)
 {
     if (layout.taps.size() <= most_trial_taps && !layout.has_candidates)
-        d_mask_fit.emplace(layout, loops, static_cast<int>(layout.taps.size()) + 1);
+        d_mask_fit.emplace(layout, loops);
 
     // A third of the lags that every reference has on either side of the delay.
     std::vector<int> users(layout.length);

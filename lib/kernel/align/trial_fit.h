@@ -13,8 +13,7 @@ class trial_fit
 public:
     static constexpr int usual_samples = 2048, fewest_samples = 2 * frame_size;
 
-    //! \param unknowns taps that each fit uses, and one for the constant
-    trial_fit(const tap_layout& layout, const simd::routines& loops, int unknowns);
+    trial_fit(const tap_layout& layout, const simd::routines& loops);
 
     /*!
      * \param start     of the stretch in the antenna's stream, of so many \p samples
@@ -40,18 +39,18 @@ public:
             d_layout.derive(d_references, 0, frame_size);
             d_covariance.add(d_references, d_antenna[0], 0, frame_size, 1, at);
         }
-        d_whole = &d_covariance.finish();
+        d_gram = &d_covariance.finish();
     }
 
     //! The share of the antenna's power that the taps for which \p uses holds leave.
     template <typename Uses>
     double residual(Uses&& uses)
     {
-        auto column = d_columns.begin();
+        d_columns.clear();
         const int taps = static_cast<int>(d_layout.taps.size());
-        for (int c = 0; c < taps + 2; c++)
-            if (c >= taps || uses(d_layout.taps[c]))
-                *column++ = c;
+        for (int c = 0; c <= taps; c++)
+            if (c == taps || uses(d_layout.taps[c]))
+                d_columns.push_back(c);
         return solve();
     }
 
@@ -63,9 +62,8 @@ private:
     planes d_references, d_antenna;
     covariance d_covariance;
     int d_samples = 0;
-    const Eigen::MatrixXcd* d_whole = nullptr;
+    const hermitian* d_gram = nullptr;
     std::vector<int> d_columns;
-    Eigen::MatrixXcd d_gram;
     solver d_solver;
 };
 

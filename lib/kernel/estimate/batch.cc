@@ -142,24 +142,16 @@ void batch::distrust()
 // noise, which may be far less.
 void batch::take_measured(double noise_ratio, double motion)
 {
-    const Eigen::MatrixXcd& sums = d_covariance.finish();
+    const hermitian& sums = d_covariance.finish();
     const int size = G.size(), freedom = samples() - size;
-    const auto load = [&](double scale) {
-        for (int j = 0; j < size; j++) {
-            for (int i = j; i < size; i++)
-                G.set(i, j, scale * sums(i, j));
-            g.set(j, scale * std::conj(sums(size, j)));
-        }
-        error_energy = scale * sums(size, size).real();
-    };
-    load(d_scale);
+    error_energy = sums.diagonal(size);
     if (freedom >= size - frame_size / 8) {
-        d_factor.assign(G);
+        d_factor.assign(sums, size);
         d_scratch.clear();
         for (int j = 0; j < size; j++) {
-            const double own = G.diagonal(j);
+            const double own = sums.diagonal(j);
             d_factor.set(j, j, own > 0 ? own * (1 + 10 * solver::least_ridge) : 1);
-            d_scratch.set(j, g[j]);
+            d_scratch.set(j, sums(j, size));
         }
         if (d_factor.factorise()) {
             const double least =
@@ -171,7 +163,10 @@ void batch::take_measured(double noise_ratio, double motion)
         }
     }
     discount(noise_ratio, motion);
-    load(d_scale);
+    G.assign(sums, size, d_scale);
+    for (int j = 0; j < size; j++)
+        g.set(j, d_scale * sums(j, size));
+    error_energy *= d_scale;
     if (unexplainable)
         *unexplainable *= d_scale;
     if (const double share = d_error_share.value_or(1); share < 1) {
@@ -180,7 +175,6 @@ void batch::take_measured(double noise_ratio, double motion)
         for (int j = 0; j < size; j++)
             g.set(j, g[j] / share);
     }
-    G.mirror();
 }
 
 // The constant's row is kept apart in scale, for it does not follow the transmit power.
@@ -200,7 +194,6 @@ void batch::remember()
     d_steady.add(G, taps);
     for (int j = 0; j < constant; j++)
         d_steady.set(constant, j, d_scratch[j]);
-    d_steady.mirror();
     d_steady_samples += samples();
     d_skipped_samples = 0;
     d_steady_notched = d_notched;
@@ -218,9 +211,9 @@ void batch::take_remembered()
                  both = std::sqrt(taps * d_scale * d_sums.constant / d_steady_samples),
                  gain = d_scale / d_error_share.value_or(1);
     if (!is_same)
-        G.assign_whole(d_steady, taps);
+        G.assign(d_steady, G.size(), taps);
     for (int j = 0; j < constant; j++) {
-        G.set_both(constant, j, both * d_steady(constant, j));
+        G.set(constant, j, both * d_steady(constant, j));
         g.set(j, gain * std::conj(d_correlations[d_layout.taps[d_taps[j]].slot]));
     }
     G.set(constant, constant, d_scale * d_sums.constant);
@@ -233,10 +226,14 @@ void batch::ignore_phase(column& taps)
 {
     d_scratch.clear();
     G.subtract_product(d_scratch, taps, d_scratch);
-    const double energy = -d_loops.dot(d_scratch.data(), taps.data(), G.size()).real();
+    double energy = 0, product = 0;
+    for (int j = 0; j < G.size(); j++) {
+        energy -= times(std::conj(d_scratch[j]), taps[j]).real();
+        product -= times(std::conj(g[j]), taps[j]).imag();
+    }
     if (!(energy > 0))
         return;
-    const cd turn(0, -d_loops.dot(g.data(), taps.data(), G.size()).imag() / energy);
+    const cd turn(0, product / energy);
     for (int j = 0; j < G.size(); j++)
         taps.set(j, turn * taps[j]);
     move_origin(taps);

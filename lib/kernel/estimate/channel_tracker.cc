@@ -86,8 +86,8 @@ void channel_tracker::predict(const batch& b)
         d_filter.add_information(b.G, skipped);
     d_factorised_weight = b.weight();
     d_motion.choose_slopes(d_filter, measure_doppler(b));
-    add_drift(batches * b.weight(), batches * b.samples());
     d_motion.predict(d_filter, d_elapsed);
+    add_drift(batches * b.weight(), batches * b.samples());
 }
 
 // Every value takes a slow random walk, such that the estimate rests on `memory` samples.

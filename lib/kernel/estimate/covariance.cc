@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "covariance.h"
 #include <numeric>
+#include <utility>
 
 namespace gr::fdsic::kernel {
 
@@ -28,10 +29,11 @@ covariance::covariance(const tap_layout& layout, const simd::routines& loops)
       d_references(layout.make_planes<double>()),
       d_operand(1),
       d_rows(layout.taps.size(), layout.taps.size() + 2),
-      d_gram(layout.taps.size() + 2, layout.taps.size() + 2),
+      d_gram(static_cast<int>(layout.taps.size()) + 2, loops),
       d_products(layout.slots),
-      d_head(layout.taps.size()),
-      d_tail(layout.taps.size())
+      d_edge(layout.taps.size()),
+      d_heads{ basic_planes<double>(edges::most, 0, d_gram.size()), true },
+      d_tails{ basic_planes<double>(edges::most, 0, d_gram.size()), false }
 {
     std::vector<int> all(layout.taps.size());
     std::iota(all.begin(), all.end(), 0);
@@ -41,7 +43,7 @@ covariance::covariance(const tap_layout& layout, const simd::routines& loops)
 void covariance::select(const std::vector<int>& taps)
 {
     d_taps = static_cast<int>(taps.size());
-    for (auto* list : { &d_offsets, &d_slots, &d_leads })
+    for (auto* list : { &d_offsets, &d_slots, &d_leads, &d_firsts })
         list->resize(d_taps);
     d_runs = 0;
     d_streams.reset();
@@ -50,8 +52,12 @@ void covariance::select(const std::vector<int>& taps)
         d_offsets[k] = tap.offset;
         d_slots[k] = tap.slot;
         d_leads[k] = k > 0 && d_offsets[k - 1] + 1 == tap.offset ? -1 : d_runs++;
+        if (d_leads[k] >= 0)
+            d_firsts[d_leads[k]] = k;
         d_streams.set(tap.stream);
     }
+    for (edges* list : { &d_heads, &d_tails })
+        list->vectors.clear();
     d_layout.group(d_groups, [&](const tap_layout::tap& tap) {
         return std::binary_search(d_slots.begin(), d_slots.end(), tap.slot);
     });
@@ -61,18 +67,27 @@ void covariance::select(const std::vector<int>& taps)
 void covariance::clear()
 {
     d_rows.topLeftCorner(d_taps, d_runs + 2).setZero();
-    d_gram.topLeftCorner(d_taps + 2, d_taps + 2).triangularView<Eigen::Lower>().setZero();
+    d_gram.reset(d_taps + 2);
+    d_heads.count = d_tails.count = 0;
     d_tail_weight = 0;
     d_samples = 0;
 }
 
-void covariance::add_edge(const Eigen::VectorXcd& edge, double weight)
+void covariance::add_edge(edges& list, double weight)
 {
     if (weight == 0)
         return;
-    for (int j = 0; j < d_taps; j++)
-        d_gram.col(j).segment(j, d_taps - j) +=
-            (weight * edge[j]) * edge.segment(j, d_taps - j).conjugate();
+    const double root = std::sqrt(weight);
+    const auto vector = list.vectors[list.count++];
+    for (int k = 0; k < d_taps; k++)
+        put(vector, k, root * std::conj(d_edge[k]));
+    if (list.count == edges::most)
+        apply(list);
+}
+
+void covariance::apply(edges& list)
+{
+    d_gram.add_outer(list.vectors, std::exchange(list.count, 0), list.subtracts);
 }
 
 //! Returns the sum of the \p values.
@@ -112,13 +127,13 @@ void covariance::add(const planes& references,
     const simd::const_row x = references[0] + begin;
 
     if (position != d_end || weight != d_tail_weight) {
-        add_edge(d_tail, d_tail_weight);
+        add_edge(d_tails, d_tail_weight);
         for (int k = 0; k < d_taps; k++)
-            d_head[k] = get(x, d_offsets[k] - 1);
-        add_edge(d_head, -weight);
+            d_edge[k] = get(x, d_offsets[k] - 1);
+        add_edge(d_heads, weight);
     }
     for (int k = 0; k < d_taps; k++)
-        d_tail[k] = get(x, d_offsets[k] + count - 1);
+        d_edge[k] = get(x, d_offsets[k] + count - 1);
     d_tail_weight = weight;
     d_end = position + count;
     d_samples += count;
@@ -137,28 +152,35 @@ void covariance::add(const planes& references,
         is_rough ? count * d_loops.measure(antenna + begin, count).power()
                  : Eigen::Map<Eigen::ArrayXd>(d_operand[0].re, count).square().sum() +
                        Eigen::Map<Eigen::ArrayXd>(d_operand[0].im, count).square().sum();
-    d_gram(d_taps, d_taps) += weight * count * std::norm(constant);
-    d_gram(d_taps + 1, d_taps) += weight * std::conj(antenna_sum) * constant;
-    d_gram(d_taps + 1, d_taps + 1) += weight * energy;
+    d_gram.add(d_taps, d_taps, weight * count * std::norm(constant));
+    d_gram.add(d_taps + 1, d_taps, weight * std::conj(antenna_sum) * constant);
+    d_gram.add(d_taps + 1, d_taps + 1, weight * energy);
 }
 
-Eigen::MatrixXcd& covariance::finish()
+const hermitian& covariance::finish()
 {
-    add_edge(d_tail, d_tail_weight);
+    add_edge(d_tails, d_tail_weight);
+    apply(d_tails);
+    apply(d_heads);
     for (int j = 0; j < d_taps; j++) {
-        for (int i = j; i < d_taps; i++) {
-            if (d_leads[i] >= 0)
-                d_gram(i, j) = d_rows(j, d_leads[i]);
-            else if (d_leads[j] >= 0)
-                d_gram(i, j) = std::conj(d_rows(i, d_leads[j]));
-            else
-                d_gram(i, j) += d_gram(i - 1, j - 1);
+        const auto own = d_gram.lower_column(j);
+        if (d_leads[j] >= 0) {
+            for (int i = j; i < d_taps; i++)
+                put(own, i, std::conj(d_rows(i, d_leads[j])));
+        } else {
+            const auto before = d_gram.lower_column(j - 1) + -1;
+            std::transform(own.re + j, own.re + d_taps, before.re + j, own.re + j,
+                           std::plus<>());
+            std::transform(own.im + j, own.im + d_taps, before.im + j, own.im + j,
+                           std::plus<>());
         }
-        d_gram(d_taps, j) = d_rows(j, d_runs);
-        d_gram(d_taps + 1, j) = d_rows(j, d_runs + 1);
+        for (int run = d_runs - 1; run >= 0 && d_firsts[run] >= j; run--)
+            put(own, d_firsts[run], d_rows(j, run));
+        put(own, d_taps, d_rows(j, d_runs));
+        put(own, d_taps + 1, d_rows(j, d_runs + 1));
     }
-    if (is_rough)
-        d_gram.diagonal().head(d_taps + 1) *= 1 + rough_ridge;
+    for (int j = 0; is_rough && j <= d_taps; j++)
+        d_gram.set(j, j, d_gram.diagonal(j) * (1 + rough_ridge));
     return d_gram;
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "hermitian.h"
 #include "kernel/filter/filter_bank.h"
 #include <Eigen/Core>
 
@@ -42,13 +43,21 @@ public:
     const simd::tap_groups& groups() const { return d_groups; }
     int samples() const { return d_samples; }
 
-    //! Complete the lower triangle, in the top left corner. clear() must come before the
-    //! next add().
-    Eigen::MatrixXcd& finish();
+    //! Complete the matrix. clear() must come before the next add().
+    const hermitian& finish();
     void clear();
 
 private:
-    void add_edge(const Eigen::VectorXcd& edge, double weight);
+    //! The regressors at ends of stretches, which wait to be applied in one pass.
+    struct edges {
+        static constexpr int most = 8;
+        basic_planes<double> vectors;
+        bool subtracts;
+        int count = 0;
+    };
+
+    void add_edge(edges& list, double weight);
+    void apply(edges& list);
     cd
     add_row(int row, simd::const_row values, simd::const_row x, int count, double weight);
 
@@ -60,13 +69,16 @@ private:
     simd::tap_groups d_groups;
     //! For each tap, its run if it is the first of one, and otherwise -1.
     std::vector<int> d_leads;
+    //! The first tap of each run.
+    std::vector<int> d_firsts;
     int d_runs = 0;
     basic_planes<double> d_references, d_operand;
     //! A column for each run's first tap, the constant, and the antenna.
     Eigen::MatrixXcd d_rows;
-    Eigen::MatrixXcd d_gram;
-    Eigen::VectorXcd d_products, d_head, d_tail;
-    //! The end of the last stretch, whose tail is not yet in d_gram.
+    hermitian d_gram;
+    std::vector<cd> d_products, d_edge;
+    edges d_heads, d_tails;
+    //! The end of the last stretch, whose tail is in d_edge.
     int64_t d_end = 0;
     double d_tail_weight = 0;
     int d_samples = 0;

@@ -31,9 +31,7 @@ private:
 class hermitian
 {
 public:
-    //! The most vectors that subtract_outer() takes.
-    static constexpr int most_outer = 32;
-
+    //! A matrix of zeros, as large as it can become.
     hermitian(int capacity, const simd::routines& loops);
 
     int size() const { return d_size; }
@@ -47,49 +45,48 @@ public:
     double diagonal(int i) const { return d_columns[i].re[i]; }
     //! For i >= j.
     void set(int i, int j, cd value) { put(d_columns[j], i, value); }
+    void add(int i, int j, cd value) { set(i, j, get(d_columns[j], i) + value); }
+    //! Rows \p j to size() of it belong to the matrix.
+    simd::planar<double> lower_column(int j) { return d_columns[j]; }
 
-    void set_both(int i, int j, cd value)
-    {
-        set(i, j, value);
-        set(j, i, std::conj(value));
-    }
-
-    //! Become \p scale times both triangles of \p other, which is as large.
-    void assign_whole(const hermitian& other, double scale);
-    //! Become \p other.
-    void assign(const hermitian& other);
+    //! Become \p scale times the top left corner of \p other, filled up with zeros.
+    void assign(const hermitian& other, int size, double scale = 1);
+    //! Become the sum of \p other and a matrix that may be smaller.
+    void assign_sum(const hermitian& other, const hermitian& corner);
+    //! Become the first \p size rows and columns that are listed. -1 gives one of zeros.
+    void pick(const hermitian& other, const std::vector<int>& indices, int size);
     //! Add \p scale times \p other, which may be smaller, to the top left corner.
     void add(const hermitian& other, double scale);
-    //! Become the rows and columns of \p other that are listed. -1 gives one of zeros.
-    void assign(const hermitian& other, const std::vector<int>& indices);
 
-    //! Fill the upper triangle, as subtract_product() needs it.
-    void mirror();
     //! out = in - this x
     void subtract_product(const column& in, const column& x, column& out) const;
-
-    //! Column \p j, whole.
+    //! Column \p j, whole, with zeros after its end.
     void copy_column(int j, simd::planar<double> out) const;
-    //! Subtract v v^H / d for the first so many columns v of \p vectors.
-    void subtract_outer(const basic_planes<double>& vectors, const double* d, int count);
+    //! Add or subtract v v^H for the first so many columns v of \p vectors. Zeros must
+    //! follow each.
+    void add_outer(basic_planes<double>& vectors, int count, bool subtracts);
 
     //! Replace the matrix by its Cholesky factor. False if it is not positive definite.
     bool factorise();
     //! After factorise(): the information on an unknown, with those before it left free.
-    double pivot(int i) const { return diagonal(i); }
+    double pivot(int i) const { return 1 / (d_inverses[i] * d_inverses[i]); }
     //! After factorise(): replace b by the solution x. Returns b^H x.
     double solve(column& b) const;
 
-private:
-    void subtract_from_panel(int first, const basic_planes<double>& vectors, int count);
+    //! Factorise column \p j alone, after all those before it.
+    bool eliminate(int j);
+    //! Exchange two rows in the first so many columns.
+    void swap_rows(int a, int b, int columns);
 
-    const simd::routines& d_loops;
+private:
+    simd::triangle lower() const;
+
+    const simd::routines* d_loops;
     basic_planes<double> d_columns;
-    const column d_zeros;
     int d_size = 0;
-    mutable std::vector<cd> d_weights;
-    //! One over each pivot of the factor.
-    std::vector<double> d_inverse_pivots;
+    std::vector<cd> d_weights;
+    //! One over each entry on the factor's diagonal.
+    std::vector<double> d_inverses;
 };
 
 } // namespace gr::fdsic::kernel

@@ -2,6 +2,7 @@
 #include "information_filter.h"
 #include "solver.h"
 #include <numeric>
+#include <utility>
 
 namespace gr::fdsic::kernel {
 
@@ -82,30 +83,32 @@ void information_filter::rearrange()
     const int size = static_cast<int>(d_sources.size());
 
     // The states that stay must now explain what those that leave did.
-    d_scratch.clear();
     d_step.clear();
+    for (int j = 0; j < J.size(); j++)
+        d_step.set(j, -x[j]);
+    d_scratch.clear();
     for (int i = 0; i < size; i++)
         if (const int from = d_sources[i]; from >= 0) {
             d_scratch.set(i, x[from]);
-            x.set(from, 0);
+            d_step.set(from, 0);
         }
+    std::swap(x, d_scratch);
+    J.subtract_product(r, d_step, d_scratch);
+    r.clear();
     for (int i = 0; i < size; i++)
         if (d_sources[i] >= 0)
-            d_step.set(i, correlation(d_sources[i]));
-    std::swap(x, d_scratch);
-    std::swap(r, d_step);
+            r.set(i, d_scratch[d_sources[i]]);
     d_factorised = false;
-    d_factor.assign(J);
-    J.assign(d_factor, d_sources);
+    d_factor.pick(J, d_sources, size);
+    std::swap(J, d_factor);
 }
 
-cd information_filter::correlation(int place) const
+void information_filter::correlate_values(column& out) const
 {
-    cd sum = r[place];
-    for (int j = 0; j < J.size(); j++)
-        if (x[j] != cd())
-            sum += times(J(place, j), x[j]);
-    return sum;
+    d_scratch.clear();
+    for (int j = 0; j < static_cast<int>(d_unknowns.size()); j++)
+        d_scratch.set(j, -x[j]);
+    J.subtract_product(r, d_scratch, out);
 }
 
 double information_filter::evidence(int place) const
@@ -151,35 +154,45 @@ void information_filter::remove_rotation(double rate, double lead)
         }
 }
 
-// Noise of variance q on state i gives J - v v^H / d, where v is column i of J, and
-// d = J(i, i) + 1 / q.
-void information_filter::add_noise(int place, double variance)
+// Noise of variance q in the direction u gives J - v v^H / d, where v = J u and
+// d = u^H v + 1 / q. Here u has 1 at the place, and a share at another.
+void information_filter::add_noise(int place, double variance, int other, double share)
 {
     if (!(variance > 0 && std::isfinite(variance + 1 / variance)))
         return;
+    const auto along = [&](auto vector) {
+        return get(vector, place) + share * get(vector, other);
+    };
+    const auto subtract = [&](simd::planar<const double> term, cd weight,
+                              simd::planar<double> from) {
+        d_loops.subtract_columns({ from, term, 0, &weight, 1, from }, 0, J.size());
+    };
     const auto v = d_pending[d_pending_count];
     J.copy_column(place, v);
+    if (share != 0) {
+        J.copy_column(other, d_scratch.data());
+        subtract(d_scratch.data(), -share, v);
+    }
     std::array<cd, most_pending> weights;
     for (int k = 0; k < d_pending_count; k++)
-        weights[k] = std::conj(get(d_pending[k], place)) * (1 / d_divisors[k]);
+        weights[k] = std::conj(along(d_pending[k]));
     d_loops.subtract_columns({ v, d_pending[0], d_pending.offset(1), weights.data(),
                                size_t(d_pending_count), v },
                              0, J.size());
-    const double own = std::max(v.re[place], 0.0),
-                 d = own + std::max(1 / variance, solver::least_ridge * own);
-    const cd weight = r[place] / d;
-    d_loops.subtract_columns({ r.data(), v, 0, &weight, 1, r.data() }, 0, J.size());
-    d_divisors[d_pending_count++] = d;
+    const double own = std::max(along(v).real(), 0.0),
+                 d = own + std::max(1 / variance, solver::least_ridge * own),
+                 scale = 1 / std::sqrt(d);
+    subtract(v, along(r.data()) / d, r.data());
+    for (double* part : { v.re, v.im })
+        std::transform(part, part + J.size(), part, [&](double a) { return a * scale; });
     d_factorised = false;
-    if (d_pending_count == most_pending)
+    if (++d_pending_count == most_pending)
         apply_noise();
 }
 
 void information_filter::apply_noise()
 {
-    if (d_pending_count > 0)
-        J.subtract_outer(d_pending, d_divisors.data(), d_pending_count);
-    d_pending_count = 0;
+    J.add_outer(d_pending, std::exchange(d_pending_count, 0), true);
 }
 
 // (J + G + Lambda) step = r + g - Lambda x
@@ -188,8 +201,7 @@ bool information_filter::solve(const hermitian& G,
                                const std::vector<double>& Lambda)
 {
     apply_noise();
-    d_factor.assign(J);
-    d_factor.add(G, 1);
+    d_factor.assign_sum(J, G);
     d_step.clear();
     for (int i = 0; i < J.size(); i++) {
         const double own = d_factor.diagonal(i);

@@ -34,8 +34,8 @@ public:
     cd value(int unknown) const { return at(value_place(unknown)); }
     cd slope(int unknown) const { return at(slope_place(unknown)); }
     const hermitian& information() const { return J; }
-    //! (J x + r) at a place: the correlation of its regressor with all the data.
-    cd correlation(int place) const;
+    //! By place: each regressor's correlation with all the data, less the slopes' part.
+    void correlate_values(column& out) const;
     //! What the data say for a state not being zero, in nats, if all others stay put.
     double evidence(int place) const;
 
@@ -45,7 +45,12 @@ public:
     //! The values keep what it would have added in \p lead samples.
     void remove_rotation(double rate, double lead = 0);
     //! Raise the variance of the state at a place. It takes effect in apply_noise().
-    void add_noise(int place, double variance);
+    void add_noise(int place, double variance) { add_noise(place, variance, place, 0); }
+    //! The same for a slope, as if it had been done so many samples ago.
+    void add_slope_noise(int unknown, double variance, double age)
+    {
+        add_noise(slope_place(unknown), variance, value_place(unknown), age);
+    }
     void apply_noise();
     //! Give a slope that has just come into use its variance.
     void set_variance(int place, double variance) { J.set(place, place, 1 / variance); }
@@ -74,20 +79,21 @@ public:
 
 private:
     //! Noise on so many states is applied in one pass over J.
-    static constexpr int most_pending = hermitian::most_outer;
+    static constexpr int most_pending = 32;
 
     cd at(int place) const { return place < 0 ? cd() : x[place]; }
     void rearrange();
+    void add_noise(int place, double variance, int other, double share);
 
     const simd::routines& d_loops;
     std::vector<int> d_unknowns, d_moving, d_value_places, d_slope_places, d_sources;
     hermitian J, d_factor;
-    column x, r, d_step, d_scratch;
+    column x, r, d_step;
+    mutable column d_scratch;
     //! The prior's information in the last solve().
     std::vector<double> d_prior;
-    //! J still lacks the term -v v^H / d for each of these columns v and divisors d.
+    //! J still lacks the term -v v^H for each of these columns v.
     basic_planes<double> d_pending;
-    std::array<double, most_pending> d_divisors{};
     int d_pending_count = 0;
     bool d_factorised = false;
 };

@@ -52,14 +52,13 @@ double motion_model::coupling(int unknown, int other) const
 void motion_model::predict(information_filter& filter, double elapsed) const
 {
     const double followed = std::min(elapsed, d_horizon);
-    filter.advance(followed / 2);
+    filter.advance(followed);
     for (const int k : filter.moving()) {
         const double noise = d_entries[k].q * elapsed;
-        filter.add_noise(filter.slope_place(k), noise);
+        filter.add_slope_noise(k, noise, followed / 2);
         if (d_bandwidth * elapsed > 1)
             filter.add_noise(filter.value_place(k), noise * elapsed * elapsed / 12);
     }
-    filter.advance(followed / 2);
 }
 
 void motion_model::observe(const information_filter& filter,

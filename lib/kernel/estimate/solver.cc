@@ -5,15 +5,22 @@
 
 namespace gr::fdsic::kernel {
 
+namespace {
+
+//! A regressor without energy gets a tap of zero.
+double with_ridge(double energy, double ridge)
+{
+    return energy == 0 ? 1 : energy * (1 + ridge);
+}
+
+} // namespace
+
 solver::solver(int unknowns, const simd::routines& loops)
     : d_unknowns(unknowns),
-      d_loops(loops),
-      d_factor(unknowns + 1, 0, unknowns),
-      d_diagonal(unknowns),
+      d_factor(unknowns + 1, loops),
+      d_step(unknowns),
       d_natural(unknowns + 1),
       d_order(unknowns + 1),
-      d_offsets(unknowns + 1),
-      d_products(unknowns + 1),
       d_solution(unknowns),
       d_energies(unknowns),
       d_correlations(unknowns),
@@ -22,56 +29,33 @@ solver::solver(int unknowns, const simd::routines& loops)
     std::iota(d_natural.begin(), d_natural.end(), 0);
 }
 
-void solver::begin(const std::vector<int>& order, int count)
+bool solver::eliminate(const hermitian& gram, double ridge, int place)
 {
-    d_order = order;
-    d_count = count;
-    std::iter_swap(d_order.begin() + count,
-                   std::find(d_order.begin(), d_order.end(), d_unknowns));
-    for (int place = 0; place <= d_unknowns; place++)
-        d_offsets[place] = d_factor.offset(d_order[place]);
+    const int j = d_order[place];
+    d_factor.set(place, place, with_ridge(gram.diagonal(j), ridge));
+    for (int row = place + 1; row <= d_unknowns; row++)
+        d_factor.set(row, place, gram(d_order[row], j));
+    return d_factor.eliminate(place);
 }
 
-bool solver::eliminate(const Eigen::MatrixXcd& gram, double ridge, int place)
-{
-    const int j = d_order[place], rows = d_count + 1 - place;
-    const auto [re, im] = d_factor[j] + place;
-    std::fill_n(re, simd::max_lanes, 0.0);
-    std::fill_n(im, simd::max_lanes, 0.0);
-    d_loops.correlate_double(d_factor[j], d_factor[0], &d_offsets[place], rows, place,
-                             d_products.data());
-    const double energy = gram(j, j).real();
-    const double pivot = energy == 0 ? 1 : energy * (1 + ridge) - d_products[0].real();
-    if (!(pivot > 0 && std::isfinite(pivot))) {
-        d_factor.clear();
-        return false;
-    }
-    d_diagonal[place] = std::sqrt(pivot);
-    const double scale = 1 / d_diagonal[place];
-    for (int k = 1; k < rows; k++) {
-        const int i = d_order[place + k];
-        put(d_factor[i], place,
-            ((i > j ? gram(i, j) : std::conj(gram(j, i))) - d_products[k]) * scale);
-    }
-    return true;
-}
-
-int solver::factorise_greedily(const Eigen::MatrixXcd& gram,
+int solver::factorise_greedily(const hermitian& gram,
                                double ridge,
                                double least_gain,
                                const selection& choice)
 {
-    std::swap(d_natural[0], d_natural[d_unknowns - 1]);
-    begin(d_natural, d_unknowns);
-    std::swap(d_natural[0], d_natural[d_unknowns - 1]);
-    d_energies = gram.diagonal().head(d_unknowns).real() * (1 + ridge);
-    d_correlations = gram.row(d_unknowns).head(d_unknowns).transpose();
+    d_order = d_natural;
+    std::swap(d_order[0], d_order[d_unknowns - 1]);
+    d_factor.reset(d_unknowns + 1);
+    for (int i = 0; i < d_unknowns; i++) {
+        d_energies[i] = gram.diagonal(i) * (1 + ridge);
+        d_correlations[i] = gram(d_unknowns, i);
+    }
     d_explains.assign(d_explains.size(), false);
     double residual = gram(d_unknowns, d_unknowns).real();
     for (int place = 0;; place++) {
         if (!eliminate(gram, ridge, place))
             return 0;
-        const cd part_explained = get(d_factor[d_unknowns], place);
+        const cd part_explained = d_factor(d_unknowns, place);
         residual -= std::norm(part_explained);
         // Many faint taps, as of a reverberant tail, may be significant only together.
         const double rest = d_unknowns - 1 - place,
@@ -89,7 +73,7 @@ int solver::factorise_greedily(const Eigen::MatrixXcd& gram,
         double best_merit = -INFINITY;
         for (int later = place + 1; later < d_unknowns; later++) {
             const int i = d_order[later];
-            const cd part = get(d_factor[i], place);
+            const cd part = d_factor(later, place);
             d_energies[i] -= std::norm(part);
             d_correlations[i] -= times(part_explained, std::conj(part));
             const bool sound = d_energies[i] > 0;
@@ -116,58 +100,39 @@ int solver::factorise_greedily(const Eigen::MatrixXcd& gram,
             return place + 1;
         d_explains[d_order[best]] = best_merit > 2;
         std::swap(d_order[place + 1], d_order[best]);
-        std::swap(d_offsets[place + 1], d_offsets[best]);
+        d_factor.swap_rows(place + 1, best, place + 1);
     }
 }
 
-double solver::explained(int first, int end) const
-{
-    double sum = 0;
-    for (int k = first; k < end; k++)
-        sum += std::norm(get(d_factor[d_unknowns], k));
-    return sum;
-}
-
-double solver::substitute()
-{
-    Eigen::VectorXcd& rest = d_correlations;
-    for (int k = 0; k < d_count; k++)
-        rest[k] = std::conj(get(d_factor[d_unknowns], k));
-    d_solution.setZero();
-    for (int place = d_count - 1; place >= 0; place--) {
-        const cd x = d_solution[d_order[place]] = rest[place] / d_diagonal[place];
-        const auto [re, im] = d_factor[d_order[place]];
-        for (int k = 0; k < place; k++)
-            rest[k] -= cd(re[k] * x.real() + im[k] * x.imag(),
-                          re[k] * x.imag() - im[k] * x.real());
-    }
-    return explained(0, d_count);
-}
-
-std::optional<double> solver::fit(const Eigen::MatrixXcd& gram, double ridge)
+std::optional<double> solver::fit(const hermitian& gram, double ridge)
 {
     return fit(gram, ridge, d_natural, d_unknowns);
 }
 
-std::optional<double> solver::fit(const Eigen::MatrixXcd& gram,
-                                  double ridge,
-                                  const std::vector<int>& order,
-                                  int count)
+std::optional<double>
+solver::fit(const hermitian& gram, double ridge, const std::vector<int>& order, int count)
 {
-    const double whole = gram(d_unknowns, d_unknowns).real();
+    const double whole = gram.diagonal(d_unknowns);
     for (int attempt = 0; attempt < 3; attempt++, ridge *= 100) {
-        begin(order, count);
-        int place = 0;
-        while (place < count && eliminate(gram, ridge, place))
-            place++;
-        if (place < count)
+        if (&order == &d_natural)
+            d_factor.assign(gram, count);
+        else
+            d_factor.pick(gram, order, count);
+        d_step.clear();
+        for (int place = 0; place < count; place++) {
+            d_factor.set(place, place, with_ridge(gram.diagonal(order[place]), ridge));
+            d_step.set(place, gram(order[place], d_unknowns));
+        }
+        if (!d_factor.factorise())
             continue;
-        double residual = whole - substitute();
-        for (int k = 0; k < d_unknowns; k++)
-            residual -= ridge * gram(k, k).real() * std::norm(d_solution[k]);
+        double residual = whole - d_factor.solve(d_step);
+        std::fill(d_solution.begin(), d_solution.end(), cd());
+        for (int place = 0; place < count; place++) {
+            d_solution[order[place]] = d_step[place];
+            residual -= ridge * gram.diagonal(order[place]) * std::norm(d_step[place]);
+        }
         if (std::isfinite(residual))
             return std::max(residual, least_ridge * whole);
-        d_factor.clear();
     }
     return std::nullopt;
 }

@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/stream/planes.h"
-#include <Eigen/Core>
+#include "hermitian.h"
 #include <optional>
 
 namespace gr::fdsic::kernel {
@@ -13,9 +12,6 @@ namespace gr::fdsic::kernel {
  * A Gram matrix is a lower triangle of the taps' regressors, a constant, and the signal
  * to explain. A ridge is the share of itself that is added to each diagonal entry, which
  * makes the regularisation blind to every column's scale.
- *
- * Eigen's own factorisation picks its instruction set when compiling and may allocate.
- * On the vector loops it takes a fraction of the time, inside a call to work().
  */
 class solver
 {
@@ -26,14 +22,12 @@ public:
     solver(int unknowns, const simd::routines& loops);
 
     //! Returns the residual sum of squares, or nothing if the matrix is unsound.
-    std::optional<double> fit(const Eigen::MatrixXcd& gram, double ridge);
-    const Eigen::VectorXcd& solution() const { return d_solution; }
+    std::optional<double> fit(const hermitian& gram, double ridge);
+    const std::vector<cd>& solution() const { return d_solution; }
 
     //! The same with only the first \p count unknowns of an order; the others are zero.
-    std::optional<double> fit(const Eigen::MatrixXcd& gram,
-                              double ridge,
-                              const std::vector<int>& order,
-                              int count);
+    std::optional<double>
+    fit(const hermitian& gram, double ridge, const std::vector<int>& order, int count);
 
     //! `if_distinct` is also taken if it is unlike those before.
     enum class use : char { always, if_significant, if_distinct, never };
@@ -49,41 +43,34 @@ public:
      * which an echo needs at the band's edges, and then whichever is most unlike
      * those before. Returns how many unknowns it has placed; 0 if that fails.
      */
-    int factorise_greedily(const Eigen::MatrixXcd& gram,
+    int factorise_greedily(const hermitian& gram,
                            double ridge,
                            double least_gain,
                            const selection& choice);
 
-    //! What the unknowns at some places explain of the signal, beyond those before.
-    double explained(int first, int end) const;
+    //! After that: what the unknown at a place explains of the signal, beyond those
+    //! before.
+    double explained(int place) const { return std::norm(d_factor(d_unknowns, place)); }
 
     //! The energy of the regressor at a place that those before it do not explain.
-    double pivot(int place) const { return d_diagonal[place] * d_diagonal[place]; }
+    double pivot(int place) const { return d_factor.pivot(place); }
 
-    //! The unknown at each place of the factor. The signal follows those in use.
+    //! The unknown at each place of the greedy factorisation. The signal comes last.
     const std::vector<int>& order() const { return d_order; }
 
 private:
-    //! Begin a factorisation of so many unknowns in a given order.
-    void begin(const std::vector<int>& order, int count);
-    //! One column of the factor. Returns false if the matrix is unsound.
-    bool eliminate(const Eigen::MatrixXcd& gram, double ridge, int place);
-    //! Returns the sum of squares that the solution explains, its penalty aside.
-    double substitute();
+    //! One column of the greedy factorisation. Returns false if the matrix is unsound.
+    bool eliminate(const hermitian& gram, double ridge, int place);
 
     const int d_unknowns;
-    //! The unknowns in the present factorisation.
-    int d_count = 0;
-    const simd::routines& d_loops;
-    //! A row for each unknown, and then the signal's.
-    basic_planes<double> d_factor;
-    Eigen::VectorXd d_diagonal;
-    std::vector<int> d_natural, d_order, d_offsets;
-    Eigen::VectorXcd d_products, d_solution;
+    hermitian d_factor;
+    column d_step;
+    std::vector<int> d_natural, d_order;
+    std::vector<cd> d_solution;
     //! What the unknowns placed so far leave of each other one's energy, and of its
     //! correlation with the signal.
-    Eigen::VectorXd d_energies;
-    Eigen::VectorXcd d_correlations;
+    std::vector<double> d_energies;
+    std::vector<cd> d_correlations;
     //! Whether an unknown was placed for what it explains.
     std::vector<char> d_explains;
 };

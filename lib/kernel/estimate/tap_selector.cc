@@ -15,7 +15,8 @@ tap_selector::tap_selector(const tap_layout& layout,
       d_taps(static_cast<int>(layout.taps.size())),
       d_digital_delay(digital_delay),
       d_solver(d_taps + 1, loops),
-      d_gram(d_taps + 2, d_taps + 2),
+      d_gram(d_taps + 2, loops),
+      d_correlations(d_taps + 1 + tuning::motion::most_slopes),
       d_candidates(d_taps + 1, use::always),
       d_is_chosen(d_taps + 1),
       d_order(d_taps + 2),
@@ -53,23 +54,19 @@ void tap_selector::apply(filter_bank& taps) const
 // are taken as known. All taps together leave one nat per sample.
 void tap_selector::load(const information_filter& filter, double samples)
 {
-    const hermitian& J = filter.information();
     const int signal = d_taps + 1;
+    d_gram.assign(filter.information(), signal + 1);
+    filter.correlate_values(d_correlations);
     double explained = 0;
     for (int j = 0; j < signal; j++) {
-        cd correlation = filter.correlation(j);
-        for (const int k : filter.moving())
-            correlation -= J(j, filter.slope_place(k)) * filter.slope(k);
-        for (int i = j; i < signal; i++)
-            d_gram(i, j) = J(i, j);
-        d_gram(signal, j) = std::conj(correlation);
-        explained += (std::conj(correlation) * filter.value(j)).real();
+        d_gram.set(signal, j, std::conj(d_correlations[j]));
+        explained += times(std::conj(d_correlations[j]), filter.value(j)).real();
         d_candidates[j] =
             j < d_taps && d_layout.taps[j].optional && filter.slope_place(j) < 0
                 ? use::if_significant
                 : use::always;
     }
-    d_gram(signal, signal) = explained + samples;
+    d_gram.set(signal, signal, explained + samples);
 }
 
 bool tap_selector::select_for_fitting(const information_filter& filter, double samples)
@@ -151,7 +148,7 @@ bool tap_selector::select(double judged_samples, bool keep_neighbours)
         (d_layout.has_candidates ? strong_term_share : strong_nats / judged_samples);
     std::fill(d_is_chosen.begin(), d_is_chosen.end(), false);
     for (int place = 1; keep_neighbours && place < count; place++)
-        d_is_chosen[d_order[place]] = d_solver.explained(place, place + 1) > strong;
+        d_is_chosen[d_order[place]] = d_solver.explained(place) > strong;
     const auto left_out =
         std::partition(d_order.begin() + count, d_order.end() - 1, [&](int k) {
             return d_layout.taps[k].optional && is_near_chosen(k);

@@ -50,7 +50,8 @@ private:
     const simd::routines& d_loops;
     const int d_taps, d_digital_delay;
     solver d_solver;
-    Eigen::MatrixXcd d_gram;
+    hermitian d_gram;
+    column d_correlations;
     std::vector<solver::use> d_candidates;
     std::vector<char> d_is_chosen;
     std::vector<int> d_chosen, d_order;

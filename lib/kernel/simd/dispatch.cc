@@ -47,6 +47,7 @@ namespace hn = hwy::HWY_NAMESPACE;
 #include "samples-inl.h"
 #include "stages-inl.h"
 
+#include "cholesky-inl.h"
 #include "parts-inl.h"
 #if HWY_MAX_BYTES >= 64
 #include "neighbours_filter-inl.h"
@@ -65,16 +66,18 @@ const routines table = { wide_lanes,
                          subtract,
                          combine,
                          multiply,
-                         accumulate,
+                         add_multiple,
                          compress,
-                         correlate<float>,
-                         correlate<double>,
+                         correlate,
                          correlate_taps<float>,
                          correlate_taps<double>,
                          nlms,
                          subtract_columns,
-                         subtract_panel,
-                         dot,
+                         sum_triangles,
+                         add_outer,
+                         subtract_product,
+                         factorise,
+                         substitute,
                          gaussian,
                          phasors,
                          product,

@@ -22,19 +22,13 @@ inline void combine(const std::vector<term>& terms, const_row in, size_t count, 
     }
 }
 
-template <typename T>
-void correlate(planar<const T> a,
-               planar<const T> b,
-               const int* offsets,
-               size_t results,
-               size_t count,
-               cd* out)
+inline void correlate(
+    const_row a, const_row b, const int* offsets, size_t results, size_t count, cd* out)
 {
-    using D = hn::CappedTag<T, max_lanes>;
-    const D d;
+    const wide d;
     for (size_t k = 0; k < results; k += abreast) {
         const size_t used = std::min(abreast, results - k);
-        cvec<D> sums[abreast];
+        cvec<wide> sums[abreast];
         ptrdiff_t at[abreast];
         for (size_t v = 0; v < abreast; v++) {
             sums[v] = zero(d);
@@ -43,7 +37,7 @@ void correlate(planar<const T> a,
         for (size_t i = 0; i < count; i += hn::Lanes(d)) {
             const auto x = load(d, a + i);
             for (size_t v = 0; v < abreast; v++)
-                sums[v] = add_inner(sums[v], x, load(d, b + i + at[v]));
+                sums[v] = add_inner(sums[v], x, load_once(d, b + i + at[v]));
         }
         for (size_t v = 0; v < abreast; v++)
             if (v < used)

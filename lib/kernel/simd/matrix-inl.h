@@ -43,56 +43,87 @@ inline void subtract_columns(const columns_job& given, size_t begin, size_t end)
         subtract_columns_at<1>(job, row);
 }
 
-// A large matrix does not fit the nearest cache, so each load serves several columns.
-template <size_t vectors>
-HWY_INLINE void
-subtract_panel_at(const columns_job& job, ptrdiff_t out_stride, size_t row)
+inline void sum_triangles(const triangle& out,
+                          const triangle* base,
+                          const triangle& other,
+                          double scale)
 {
     const exact d;
-    constexpr size_t lanes = hn::MaxLanes(d), count = panel_columns * vectors;
-    const auto place = [&](size_t n) HWY_ATTR {
-        return job.out + ptrdiff_t(n / vectors) * out_stride + row + n % vectors * lanes;
+    constexpr int lanes = hn::MaxLanes(d);
+    const int shared = std::min(out.size, other.size);
+    const auto gain = hn::Set(d, scale);
+    for (int j = 0; j < out.size && (j < shared || base != &out); j++) {
+        const auto to = out.column(j), from = base ? base->column(j) : to,
+                   added = other.column(std::min(j, shared));
+        const auto start = [&](int row)
+                               HWY_ATTR { return base ? load(d, from + row) : zero(d); };
+        int row = j / lanes * lanes;
+        for (; row + lanes <= shared; row += lanes)
+            store(add_scaled(start(row), load(d, added + row), gain), to + row);
+        if (row < shared && j < shared) {
+            store(add_scaled(start(row),
+                             only(hn::FirstN(d, shared - row), load(d, added + row)),
+                             gain),
+                  to + row);
+            row += lanes;
+        }
+        for (const int end = base == &out ? 0 : out.size; row < end; row += lanes)
+            store(start(row), to + row);
+    }
+}
+
+// A large matrix does not fit the nearest cache, so each load serves a panel of columns.
+template <bool subtracts, int vectors>
+HWY_INLINE void
+add_to_panel_at(const triangle& out, int first, const triangle& terms, int row)
+{
+    const exact d;
+    constexpr int lanes = hn::MaxLanes(d), count = panel_columns * vectors;
+    const auto place = [&](int n) HWY_ATTR {
+        return out.column(first + n / vectors) + row + n % vectors * lanes;
+    };
+    const auto with = [](auto a, auto b, auto sum) HWY_ATTR {
+        return subtracts ? hn::NegMulAdd(a, b, sum) : hn::MulAdd(a, b, sum);
+    };
+    const auto against = [](auto a, auto b, auto sum) HWY_ATTR {
+        return subtracts ? hn::MulAdd(a, b, sum) : hn::NegMulAdd(a, b, sum);
     };
     cvec<exact> sums[count];
 #pragma GCC unroll 8
-    for (size_t n = 0; n < count; n++)
+    for (int n = 0; n < count; n++)
         sums[n] = load(d, place(n));
-    planar<const double> column = job.columns + row;
-    const cd* weights = job.weights;
-    for (size_t k = 0; k < job.terms; k++, column = column + job.stride) {
+    planar<const double> term = terms.columns;
+    for (int k = 0; k < terms.size; k++, term = term + terms.stride) {
 #pragma GCC unroll 8
-        for (size_t n = 0; n < count; n++) {
-            const auto x = load(d, column + n % vectors * lanes);
-            const auto re = hn::Set(d, weights[n / vectors].real()),
-                       im = hn::Set(d, weights[n / vectors].imag());
-            sums[n] = { hn::MulAdd(x.im, im, hn::NegMulAdd(x.re, re, sums[n].re)),
-                        hn::NegMulAdd(x.im, re, hn::NegMulAdd(x.re, im, sums[n].im)) };
+        for (int n = 0; n < count; n++) {
+            const auto x = load(d, term + row + n % vectors * lanes),
+                       w = spread(d, term + first + n / vectors);
+            sums[n] = { with(x.im, w.im, with(x.re, w.re, sums[n].re)),
+                        against(x.re, w.im, with(x.im, w.re, sums[n].im)) };
         }
-        weights += panel_columns;
     }
 #pragma GCC unroll 8
-    for (size_t n = 0; n < count; n++)
+    for (int n = 0; n < count; n++)
         store(sums[n], place(n));
 }
 
-inline void
-subtract_panel(const columns_job& given, ptrdiff_t out_stride, size_t begin, size_t end)
+//! Add or subtract v v^H in the panel that starts at column \p first, for each of the
+//! terms.
+template <bool subtracts>
+HWY_INLINE void add_to_panel(const triangle out, int first, const triangle terms)
 {
-    constexpr size_t lanes = hn::MaxLanes(exact());
-    const columns_job job = given;
-    size_t row = begin / lanes * lanes;
+    constexpr int lanes = hn::MaxLanes(exact());
+    int row = first / lanes * lanes;
     if constexpr (wide_lanes == 16 || HWY_ARCH_ARM_A64) // which have twice the registers
-        for (; row + lanes < end; row += 2 * lanes)
-            subtract_panel_at<2>(job, out_stride, row);
-    for (; row < end; row += lanes)
-        subtract_panel_at<1>(job, out_stride, row);
+        for (; row + lanes < out.size; row += 2 * lanes)
+            add_to_panel_at<subtracts, 2>(out, first, terms, row);
+    for (; row < out.size; row += lanes)
+        add_to_panel_at<subtracts, 1>(out, first, terms, row);
 }
 
-inline cd dot(planar<const double> a, planar<const double> b, size_t count)
+inline void add_outer(const triangle& out, const triangle& terms, bool subtracts)
 {
-    const exact d;
-    auto sum = zero(d);
-    for (size_t i = 0; i < count; i += hn::Lanes(d))
-        sum = add_inner(sum, load(d, a + i), load(d, b + i));
-    return total(sum);
+    for (int first = 0; first < out.size; first += panel_columns)
+        subtracts ? add_to_panel<true>(out, first, terms)
+                  : add_to_panel<false>(out, first, terms);
 }

@@ -47,8 +47,17 @@ struct columns_job {
     planar<double> out;
 };
 
-//! Columns that subtract_panel() works on at once.
+//! Columns of a matrix that are worked on at once.
 constexpr int panel_columns = 4;
+
+//! The lower triangle of a Hermitian matrix, by columns. The loops overrun into the rows
+//! and columns that follow the last, so these must be zero.
+struct triangle {
+    planar<double> columns;
+    ptrdiff_t stride;
+    int size;
+    planar<double> column(int j) const { return columns + j * stride; }
+};
 
 struct moments {
     cf mean;
@@ -86,8 +95,8 @@ struct routines {
     void (*combine)(const std::vector<term>& terms, const_row in, size_t count, row out);
     //! out = a * b
     void (*multiply)(const_row a, const_row b, size_t count, row out);
-    //! out += gain * in
-    void (*accumulate)(const_row in, cf gain, size_t count, row out);
+    //! out = base + gain * in
+    void (*add_multiple)(const_row base, const_row in, cf gain, size_t count, row out);
     //! Rapp amplifier of smoothness 2, in place.
     void (*compress)(row samples, float saturation_power, size_t count);
 
@@ -98,12 +107,6 @@ struct routines {
                       size_t results,
                       size_t count,
                       cd* out);
-    void (*correlate_double)(planar<const double> a,
-                             planar<const double> b,
-                             const int* offsets,
-                             size_t results,
-                             size_t count,
-                             cd* out);
 
     //! The same for the regressor of each tap, by slot, and up to most_correlated
     //! samples.
@@ -119,14 +122,24 @@ struct routines {
 
     //! For rows \p begin to \p end, and for others that share a vector with them.
     void (*subtract_columns)(const columns_job& job, size_t begin, size_t end);
-    //! The same for panel_columns neighbouring columns, in place. They are job.out and
-    //! those that follow it, and each term has a weight for each.
-    void (*subtract_panel)(const columns_job& job,
-                           ptrdiff_t out_stride,
-                           size_t begin,
-                           size_t end);
-    //! The sum of conj(a) * b. Past count, b must be zero.
-    cd (*dot)(planar<const double> a, planar<const double> b, size_t count);
+    //! out = base + scale * other, as far as they overlap. \p base may be null, or out.
+    void (*sum_triangles)(const triangle& out,
+                          const triangle* base,
+                          const triangle& other,
+                          double scale);
+    //! Add or subtract v v^H, for terms.size columns v that are as long as those of out.
+    void (*add_outer)(const triangle& out, const triangle& terms, bool subtracts);
+    //! out -= a x
+    void (*subtract_product)(const triangle& a,
+                             planar<const double> x,
+                             planar<double> out);
+    //! Replace a matrix by its Cholesky factor, with one over the factor's diagonal in
+    //! \p inverses. False if it is not positive definite.
+    bool (*factorise)(const triangle& a, double* inverses);
+    //! Replace b by the solution x. Returns b^H x.
+    double (*substitute)(const triangle& factor,
+                         const double* inverses,
+                         planar<double> b);
 
     //! Unit variance in each part; count is a multiple of max_lanes.
     void (*gaussian)(random_state& state, size_t count, row out);
@@ -140,6 +153,12 @@ struct routines {
     //! Write the products and powers; and, from their sums, all the others.
     void (*compare_phase)(const phase_job& job, ptrdiff_t begin, ptrdiff_t end);
     void (*turn_back)(const phase_job& job, ptrdiff_t begin, ptrdiff_t end);
+
+    //! out += gain * in
+    void accumulate(const_row in, cf gain, size_t count, row out) const
+    {
+        add_multiple(out, in, gain, count, out);
+    }
 };
 
 //! The routines of the chosen instruction set.

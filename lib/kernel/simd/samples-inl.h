@@ -133,11 +133,11 @@ inline void multiply(const_row a, const_row b, size_t count, row out)
         store(add_product(zero(d), load(d, a + i), load(d, b + i)), out + i);
 }
 
-inline void accumulate(const_row in, cf gain, size_t count, row out)
+inline void add_multiple(const_row base, const_row in, cf gain, size_t count, row out)
 {
     const wide d;
     for (size_t i = 0; i < count; i += wide_lanes)
-        store(add_product(load(d, out + i), spread(d, gain), load(d, in + i)), out + i);
+        store(add_product(load(d, base + i), spread(d, gain), load(d, in + i)), out + i);
 }
 
 inline void compress(row samples, float saturation_power, size_t count)

@@ -16,17 +16,14 @@ const tap_layout& terms() { return amplifier_model::layout(); }
 int count_of(const tap_layout& layout) { return static_cast<int>(layout.taps.size()); }
 
 //! Spread the normal equations of some taps over those of all. The others get no energy.
-void spread(const Eigen::MatrixXcd& sums,
-            const std::vector<int>& taps,
-            Eigen::MatrixXcd& gram)
+void spread(const hermitian& sums, const std::vector<int>& taps, hermitian& gram)
 {
-    const int count = static_cast<int>(taps.size()),
-              all = static_cast<int>(gram.rows()) - 2;
+    const int count = static_cast<int>(taps.size()), all = gram.size() - 2;
     const auto place = [&](int i) { return i < count ? taps[i] : all + i - count; };
-    gram.triangularView<Eigen::Lower>().setZero();
+    gram.reset(gram.size());
     for (int j = 0; j < count + 2; j++)
         for (int i = j; i < count + 2; i++)
-            gram(place(i), place(j)) = sums(i, j);
+            gram.set(place(i), place(j), sums(i, j));
 }
 
 } // namespace
@@ -57,8 +54,8 @@ amplifier_fit::amplifier_fit(const tap_layout& layout,
       d_room_sums(layout, loops),
       d_term_solver(count_of(terms()) + 1, loops),
       d_room_solver(count_of(layout) + 1, loops),
-      d_term_gram(count_of(terms()) + 2, count_of(terms()) + 2),
-      d_room_gram(count_of(layout) + 2, count_of(layout) + 2),
+      d_term_gram(count_of(terms()) + 2, loops),
+      d_room_gram(count_of(layout) + 2, loops),
       d_uses(count_of(terms()) + 1)
 {
     for (int k = 0; k < capacity; k++)
@@ -200,9 +197,6 @@ void amplifier_fit::fit_room(const models& amplifiers)
     spread(d_room_sums.finish(), d_taps, d_room_gram);
     d_order = d_taps;
     d_order.push_back(all);
-    for (int k = 0; k <= all + 1; k++)
-        if (k != all && !std::binary_search(d_taps.begin(), d_taps.end(), k))
-            d_order.push_back(k);
     const double noise = d_room_gram(all + 1, all + 1).real() / d_samples;
     if (!d_room_solver.fit(d_room_gram,
                            std::clamp(count * noise / antenna, solver::least_ridge, 1.0),
@@ -300,7 +294,9 @@ int amplifier_fit::solve(amplifier_model::parameters& p,
     for (const int k : d_taps)
         if (d_thrifty && terms().taps[k].stream == 0 &&
             !amplifier_model::is_memoryless(terms().taps[k]))
-            d_term_gram(k, k) *= 1 + tuning::amplifier::linear_ridge / d_samples;
+            d_term_gram.add(k, k,
+                            d_term_gram.diagonal(k) * tuning::amplifier::linear_ridge /
+                                d_samples);
     const double ridge = tuning::amplifier::term_ridge;
     std::fill(d_uses.begin(), d_uses.end(), use::never);
     d_uses[all] = use::always;

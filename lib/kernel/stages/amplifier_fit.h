@@ -114,7 +114,7 @@ private:
     amplifier_model::parameters d_trial, d_kept;
     covariance d_term_sums, d_room_sums;
     solver d_term_solver, d_room_solver;
-    Eigen::MatrixXcd d_term_gram, d_room_gram;
+    hermitian d_term_gram, d_room_gram;
     std::vector<int> d_taps, d_order;
     std::vector<solver::use> d_uses;
 };

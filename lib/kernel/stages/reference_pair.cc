@@ -30,8 +30,8 @@ reference_pair::reference_pair(const simd::routines& loops)
       d_from(d_layout.make_planes()),
       d_sums(d_layout, loops),
       d_solver(taps + 1, loops),
-      d_gram(Eigen::MatrixXcd::Zero(taps + 2, taps + 2)),
-      d_trial(d_gram),
+      d_gram(taps + 2, loops),
+      d_trial(taps + 2, loops),
       d_filter(d_layout)
 {
     interpolator(0); // makes the table
@@ -46,8 +46,8 @@ void reference_pair::observe(simd::const_row from, simd::const_row to, int frame
         d_sums.add(d_from, to + at, 0, frame_size, 1, at);
     }
     if (d_samples == 0)
-        d_gram.setZero();
-    d_gram.triangularView<Eigen::Lower>() += d_sums.finish();
+        d_gram.reset(taps + 2);
+    d_gram.add(d_sums.finish(), 1);
     d_samples += frames * frame_size;
 }
 
@@ -81,10 +81,11 @@ void reference_pair::fit(double kept_share)
     // The ridge pulls the filter towards a pure delay. Outside the signal's band a free
     // fit would take in the very phase noise that is to be measured.
     const cd gain = correlation_at(d_delay) / d_gram(reach, reach).real();
-    d_trial = d_gram;
+    d_trial.assign(d_gram, taps + 2);
     for (int k = 0; k < taps; k++)
-        d_trial(taps + 1, k) += ridge_share * d_gram(k, k).real() * std::conj(gain) *
-                                interpolator(std::lround((reach - k - d_delay) * steps));
+        d_trial.add(taps + 1, k,
+                    ridge_share * d_gram(k, k).real() * std::conj(gain) *
+                        interpolator(std::lround((reach - k - d_delay) * steps)));
     const double energy = d_gram(taps + 1, taps + 1).real();
     d_is_copy =
         std::norm(gain) * d_gram(reach, reach).real() > (1 - copy_share) * energy &&
@@ -95,7 +96,7 @@ void reference_pair::fit(double kept_share)
                 cf(d_solver.solution()[k]));
         d_filter.dc = cf(d_solver.solution()[taps]);
     }
-    d_gram *= kept_share;
+    d_gram.add(d_gram, kept_share - 1);
 }
 
 } // namespace gr::fdsic::kernel

@@ -47,7 +47,7 @@ private:
     planes d_from;
     covariance d_sums;
     solver d_solver;
-    Eigen::MatrixXcd d_gram, d_trial;
+    hermitian d_gram, d_trial;
     filter_bank d_filter;
     double d_samples = 0, d_delay = 0;
     bool d_is_copy = false;
