@@ -30,6 +30,7 @@ add_library(fdsic-kernels OBJECT
     estimate/residual_whitener.cc
     estimate/solver.cc
     estimate/tap_selector.cc
+    estimate/trajectory.cc
     filter/filter_bank.cc
     filter/fourier.cc
     filter/mask.cc

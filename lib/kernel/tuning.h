@@ -222,8 +222,14 @@ constexpr double least_steady_samples = 8192, most_steady_samples = 1 << 17;
 //! Samples after a jump from which Gram matrices are measured in single precision. Until
 //! then the weakest directions are being learnt, and its rounding would hide them.
 constexpr double rough_after_samples = 1 << 16;
+//! A batch of more frames than this leaves time to prepare its update, a slice per frame.
+constexpr int prepared_frames = 8;
 //! Updates that may use the gain of an earlier one, in a steady state.
 constexpr int most_reuses = 15;
+//! Ratios by which a batch's weight may differ from the one that a gain was found for:
+//! when it is foreseen, and when it has come. The batch is then taken at the gain's
+//! weight.
+constexpr double planned_ratio = 1.5, served_ratio = 2;
 //! The state is steady only while q stays within this ratio.
 constexpr double settled_ratio = 2.5;
 //! Updates between two looks at where the echoes lie, in a steady state.
@@ -253,6 +259,8 @@ constexpr double memory_batches = 8;
 constexpr double alarm_nats = 25;
 //! The alarm also needs this share of the energy that the update has removed.
 constexpr double left_share = 0.3;
+//! An alarm needs no haste if the update removes less than this ratio to the noise.
+constexpr double faint_error = 0.03;
 //! The channel has jumped if an update leaves this ratio to the noise more than it must.
 constexpr double jump_ratio = 3;
 //! Times that one alarm may raise the uncertainty, each a hundred times more than the

@@ -206,9 +206,11 @@ void check_echoes()
 {
     const auto found = [](const signals& s) {
         bench b;
-        echo_detector d(b.layout.length);
-        for (int n = 0; n < 60; n++)
+        echo_detector d(b.layout.length, b.loops);
+        for (int n = 0; n < 60; n++) {
             d.add(b.next(s), true);
+            d.look();
+        }
         return d.lag().value_or(0);
     };
     EXPECT(found({}) == 0);

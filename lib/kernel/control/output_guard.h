@@ -98,11 +98,14 @@ private:
     static constexpr double open = -1;
 
     //! End the error's stretch at the first sample that would make the frame too loud.
-    void limit(const frame& f, simd::const_row error)
+    void limit(frame& f, simd::const_row error)
     {
         using namespace tuning::guard;
         const double spare = burst_share * d_loudest * f.length / frame_size;
-        if (f.size * d_loops.measure(error, f.size).power() < 0.99 * spare)
+        const simd::moments moments = error.re == f.error().re
+                                          ? f.measure_error(d_loops)
+                                          : d_loops.measure(error, f.size);
+        if (f.size * moments.power() < 0.99 * spare)
             return;
         int& i = d_now.summed;
         for (i = std::max(i, d_now.first); i < f.size && d_now.end == frame_size; i++) {

@@ -42,7 +42,7 @@ pipeline::parts::parts(const canceller_settings& settings,
       samples(layout),
       judge(layout, loops),
       staleness(layout, loops),
-      echoes(layout.length)
+      echoes(layout.length, loops)
 {
     require_within("digital_delay", settings.digital_delay, 0, layout.length - 1);
     if (settings.max_offset > 0)
@@ -138,8 +138,11 @@ void pipeline::close_frame()
         learn(f, anew);
     else
         watch_frozen_taps(f);
-    if (distrusts_taps() || !d_stages.was_out_of_range())
-        d_output.decide(f, d_verdict, distrusts_taps());
+    if (!p.method->is_busy())
+        p.echoes.look();
+    if (const bool distrusted = distrusts_taps();
+        distrusted || !d_stages.was_out_of_range())
+        d_output.decide(f, d_verdict, distrusted);
     if (d_output.is_bypassing() && has_learnt(f))
         d_output.release();
     f.advance();

@@ -14,8 +14,8 @@ batch::batch(const tap_layout& layout, const simd::routines& loops)
       d_covariance(layout, loops),
       d_factor(static_cast<int>(layout.taps.size()) + 1, loops),
       d_scratch(static_cast<int>(layout.taps.size()) + 1),
-      d_products(Eigen::VectorXcd::Zero(layout.slots)),
-      d_correlations(layout.slots),
+      d_products(layout.slots),
+      d_correlations(layout.taps.size()),
       d_steady(static_cast<int>(layout.taps.size()) + 1, loops)
 {
     restart();
@@ -37,18 +37,22 @@ void batch::restart()
     d_needed_samples = least_steady_samples;
 }
 
-void batch::begin(bool exact, bool rough)
+void batch::begin(bool exact, bool rough, bool is_long)
 {
+    std::fill_n(d_correlations.begin(), d_taps.size(), cd());
+    d_sums = {};
+    const bool is_stale = d_skipped_samples > skipped_per_measured * d_steady_samples;
+    d_exact = exact || d_steady_samples < d_needed_samples || (is_stale && !is_long);
+    if (!d_exact && d_refreshing == refreshing::waits)
+        return;
+    d_refreshing = is_stale && !d_exact ? refreshing::measures : refreshing::no;
+    d_refresh = {};
     if (d_covariance.samples() > 0)
         d_covariance.clear();
     d_covariance.is_rough = rough;
-    d_correlations.setZero();
-    d_sums = {};
-    d_exact = exact || d_steady_samples < d_needed_samples ||
-              d_skipped_samples > skipped_per_measured * d_steady_samples;
 }
 
-void batch::add(const frame& f, residual_whitener& whitened)
+void batch::add(const frame& f, residual_whitener& whitened, bool is_spare)
 {
     // The weight moves in steps, for each step costs the Gram matrix two more edges.
     const double noise = whitened.noise();
@@ -69,10 +73,20 @@ void batch::add(const frame& f, residual_whitener& whitened)
             d_notched ? whitened.weighted_error() : simd::const_row(f.error() + f.begin);
         d_loops.correlate_taps(d_covariance.groups(), error, f.references[0] + f.begin,
                                f.count, d_products.data());
-        d_correlations += w * d_products;
+        for (size_t place = 0; place < d_taps.size(); place++)
+            d_correlations[place] += w * d_products[d_covariance.slot(place)];
         d_sums.error_sum +=
             w * f.count *
             cd(d_notched ? d_loops.measure(error, f.count).mean : f.error_moments.mean);
+    }
+
+    if (is_spare && d_refreshing == refreshing::waits) {
+        refresh();
+    } else if (is_spare && d_refreshing == refreshing::measures) {
+        whitened.add_to(d_covariance, w);
+        d_refresh.samples += whitened.samples();
+        d_refresh.information += weight * whitened.reference_power();
+        d_refresh.constant += weight * whitened.dc_gain();
     }
 
     d_sums.samples += whitened.samples();
@@ -113,15 +127,24 @@ bool batch::finish(const frame* last, double noise_ratio, double motion)
     d_noise = d_sums.error / d_sums.weight;
     unexplainable.reset();
     if (d_exact) {
-        take_measured(noise_ratio, motion);
+        const hermitian& measured = d_covariance.finish();
+        take_measured(measured, noise_ratio, motion);
         if (!steady)
             d_steady_samples = 0;
-        remember();
+        remember(measured, d_sums);
+        d_steady_notched = d_notched;
         d_signature.approach(now, samples() / d_steady_samples);
     } else {
         discount(noise_ratio, motion);
         take_remembered();
+        if (d_refreshing == refreshing::measures && d_refresh.samples > 0) {
+            d_refreshing = refreshing::waits;
+            d_signature.approach(now, samples() / (d_steady_samples + samples()));
+        }
     }
+    d_weight = d_scale * d_sums.weight;
+    d_time = d_start + d_sums.time / d_sums.weight;
+    d_antenna_power = d_sums.antenna / d_sums.weight;
     return true;
 }
 
@@ -140,18 +163,17 @@ void batch::distrust()
 
 // The weights came from what the old taps left. A fit to the batch alone shows the true
 // noise, which may be far less.
-void batch::take_measured(double noise_ratio, double motion)
+void batch::take_measured(const hermitian& measured, double noise_ratio, double motion)
 {
-    const hermitian& sums = d_covariance.finish();
     const int size = G.size(), freedom = samples() - size;
-    error_energy = sums.diagonal(size);
+    error_energy = measured.diagonal(size);
     if (freedom >= size - frame_size / 8) {
-        d_factor.assign(sums, size);
+        d_factor.assign(measured, size);
         d_scratch.clear();
         for (int j = 0; j < size; j++) {
-            const double own = sums.diagonal(j);
+            const double own = measured.diagonal(j);
             d_factor.set(j, j, own > 0 ? own * (1 + 10 * solver::least_ridge) : 1);
-            d_scratch.set(j, sums(j, size));
+            d_scratch.set(j, measured(j, size));
         }
         if (d_factor.factorise()) {
             const double least =
@@ -163,9 +185,9 @@ void batch::take_measured(double noise_ratio, double motion)
         }
     }
     discount(noise_ratio, motion);
-    G.assign(sums, size, d_scale);
+    G.assign(measured, size, d_scale);
     for (int j = 0; j < size; j++)
-        g.set(j, d_scale * sums(j, size));
+        g.set(j, d_scale * measured(j, size));
     error_energy *= d_scale;
     if (unexplainable)
         *unexplainable *= d_scale;
@@ -178,7 +200,7 @@ void batch::take_measured(double noise_ratio, double motion)
 }
 
 // The constant's row is kept apart in scale, for it does not follow the transmit power.
-void batch::remember()
+void batch::remember(const hermitian& measured, const sums& of)
 {
     const int constant = G.size() - 1;
     if (d_steady_samples == 0)
@@ -187,16 +209,21 @@ void batch::remember()
         d_steady.add(d_steady, -0.5);
         d_steady_samples /= 2;
     }
-    const double taps = samples() / (d_scale * d_sums.information),
-                 both = std::sqrt(taps * samples() / (d_scale * d_sums.constant));
+    const double taps = of.samples / of.information,
+                 both = std::sqrt(taps * of.samples / of.constant);
     for (int j = 0; j < constant; j++)
-        d_scratch.set(j, d_steady(constant, j) + both * G(constant, j));
-    d_steady.add(G, taps);
+        d_scratch.set(j, d_steady(constant, j) + both * measured(constant, j));
+    d_steady.add(measured, taps);
     for (int j = 0; j < constant; j++)
         d_steady.set(constant, j, d_scratch[j]);
-    d_steady_samples += samples();
+    d_steady_samples += of.samples;
     d_skipped_samples = 0;
-    d_steady_notched = d_notched;
+}
+
+void batch::refresh()
+{
+    remember(d_covariance.finish(), d_refresh);
+    d_refreshing = refreshing::no;
 }
 
 void batch::take_remembered()
@@ -214,7 +241,7 @@ void batch::take_remembered()
         G.assign(d_steady, G.size(), taps);
     for (int j = 0; j < constant; j++) {
         G.set(constant, j, both * d_steady(constant, j));
-        g.set(j, gain * std::conj(d_correlations[d_layout.taps[d_taps[j]].slot]));
+        g.set(j, gain * std::conj(d_correlations[j]));
     }
     G.set(constant, constant, d_scale * d_sums.constant);
     g.set(constant, gain * d_sums.error_sum);

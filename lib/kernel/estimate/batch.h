@@ -14,7 +14,7 @@ namespace gr::fdsic::kernel {
  * and the gradient is g = U^H W e. A frame's weight is one over its noise power.
  *
  * G costs far more than g. While the waveform is steady, the mean of earlier batches
- * stands in for it.
+ * stands in for it. That mean is refreshed now and then, in frames with time to spare.
  */
 class batch
 {
@@ -27,8 +27,9 @@ public:
     void restart();
     //! Start the next batch. \param exact whether G must be measured
     //! \param rough whether single precision serves for that
-    void begin(bool exact, bool rough = false);
-    void add(const frame& f, residual_whitener& whitened);
+    //! \param is_long whether some of its frames will have time to spare
+    void begin(bool exact, bool rough = false, bool is_long = false);
+    void add(const frame& f, residual_whitener& whitened, bool is_spare);
 
     int samples() const { return d_sums.samples; }
     //! Whether the frames so far show plainly that the taps are wrong.
@@ -68,11 +69,13 @@ public:
     //! Whether a stage has taken the phase that all echoes share out of the error.
     bool hides_phase() const { return d_error_share.has_value(); }
     bool is_exact() const { return d_exact; }
+
+    //! These four, and G, stay those of the last batch until the next is finished.
     //! The sum of the samples' weights.
-    double weight() const { return d_scale * d_sums.weight; }
+    double weight() const { return d_weight; }
     //! Weighted means: of the input count, and of the antenna's power.
-    double time() const { return d_start + d_sums.time / d_sums.weight; }
-    double antenna_power() const { return d_sums.antenna / d_sums.weight; }
+    double time() const { return d_time; }
+    double antenna_power() const { return d_antenna_power; }
     //! The power of what no taps could remove.
     double noise() const { return d_noise; }
 
@@ -87,9 +90,10 @@ private:
     };
 
     void discount(double noise_ratio, double motion);
-    void take_measured(double noise_ratio, double motion);
+    void take_measured(const hermitian& measured, double noise_ratio, double motion);
     void take_remembered();
-    void remember();
+    void remember(const hermitian& measured, const sums& of);
+    void refresh();
 
     const tap_layout& d_layout;
     const simd::routines& d_loops;
@@ -97,12 +101,13 @@ private:
     covariance d_covariance;
     hermitian d_factor;
     column d_scratch;
-    //! By slot: the last frame's correlations, and their weighted sums.
-    Eigen::VectorXcd d_products, d_correlations;
+    //! The last frame's correlations by slot, and their weighted sums by place.
+    std::vector<cd> d_products, d_correlations;
     sums d_sums;
     bool d_exact = true, d_notched = false, d_turned = false, d_is_steady = false;
     //! d_scale is what finish() multiplied all weights by.
     double d_start = 0, d_frame_noise = 0, d_noise = 0, d_scale = 1;
+    double d_weight = 0, d_time = 0, d_antenna_power = 0;
     std::optional<double> d_error_share;
 
     //! The sum of G over a steady waveform, with each batch scaled to its samples.
@@ -112,6 +117,10 @@ private:
     //! Samples in that sum, how many it needs, and those since it was last added to.
     double d_steady_samples = 0, d_needed_samples = 0, d_skipped_samples = 0;
     double d_steady_run = 0;
+    //! A refresh measures the spare frames of one batch. They join the mean in the next,
+    //! once the waveform is known to have stayed steady.
+    enum class refreshing { no, measures, waits } d_refreshing = refreshing::no;
+    sums d_refresh;
     //! The weighted power of the references that G was last scaled to.
     double d_information = 0;
 };

@@ -8,6 +8,15 @@ using namespace tuning::batches;
 using namespace tuning::innovation;
 using namespace tuning::prior;
 
+namespace {
+
+bool is_within(double ratio, double a, double b)
+{
+    return a < ratio * b && b < ratio * a;
+}
+
+} // namespace
+
 channel_tracker::channel_tracker(const tap_layout& layout,
                                  const simd::routines& loops,
                                  int digital_delay,
@@ -37,6 +46,7 @@ void channel_tracker::restart()
     d_test.restart();
     d_common.restart();
     d_rotation = 0;
+    d_stage = stage::idle;
     d_supported.reset();
     d_has_dc = d_was_surprised = false;
     d_noise = INFINITY;
@@ -47,6 +57,7 @@ void channel_tracker::restart()
 void channel_tracker::use(const std::vector<int>& unknowns, const stream_set& copies)
 {
     d_motion.set_copies(copies);
+    d_has_lost_unknowns = unknowns.size() < d_filter.unknowns().size();
     d_moving.clear();
     std::set_intersection(unknowns.begin(), unknowns.end(), d_filter.moving().begin(),
                           d_filter.moving().end(), std::back_inserter(d_moving));
@@ -54,40 +65,90 @@ void channel_tracker::use(const std::vector<int>& unknowns, const stream_set& co
     d_test.clear();
 }
 
-void channel_tracker::predict(const batch& b)
+bool channel_tracker::has_settled(const outlook& next)
 {
-    if (d_weight == 0) {
-        d_time = d_alarm_time = d_doppler_time = b.time() - b.samples();
-        d_settled_time = d_time + d_memory;
-    }
-    d_elapsed = b.time() - std::exchange(d_time, b.time());
-    d_levels.add(b, d_filter.unknowns());
-    const auto is_like = [](double a, double usual) {
-        return a < 1.5 * usual && usual < 1.5 * a;
-    };
+    const double elapsed = next.time - d_time;
     if (const double q = d_motion.power();
         q > settled_ratio * d_settled_q || settled_ratio * q < d_settled_q) {
         d_settled_q = q;
-        settle_for(memory_batches * d_elapsed);
+        settle_for((memory_batches + 1) * elapsed);
     }
-    const bool steady =
-        !b.is_exact() && d_filter.is_factorised() && d_time > d_settled_time &&
-        is_like(b.weight(), d_factorised_weight) && is_like(d_elapsed, b.samples());
-    const int skipped = std::exchange(d_reuses, 0);
-    if (steady && skipped < most_reuses &&
-        (skipped + 2) * b.samples() * drift_turns <= d_memory) {
-        d_reuses = skipped + 1;
-        return d_filter.advance_state(d_elapsed);
+    return d_filter.is_factorised() && next.time > d_settled_time &&
+           is_within(next.tolerance, next.weight, d_factorised_weight) &&
+           is_within(planned_ratio, elapsed, next.samples);
+}
+
+bool channel_tracker::may_reuse(const outlook& next)
+{
+    return has_settled(next) && d_reuses < most_reuses &&
+           (d_reuses + 2) * next.samples * drift_turns <= d_memory;
+}
+
+// A still channel's information adds up. Where taps move, it is in balance with their
+// noise.
+void channel_tracker::choose(const batch& b, const outlook& next)
+{
+    d_batches = has_settled(next) && d_filter.moving().empty() ? 1 + d_reuses : 1;
+    if (d_batches > 1)
+        d_filter.add_information(b.G, d_reuses);
+    d_reuses = 0;
+    d_motion.choose_slopes(d_filter, measure_doppler(b, next.time));
+    d_stage = stage::chosen;
+}
+
+void channel_tracker::advance(const outlook& next)
+{
+    d_motion.predict(d_filter, next.time - std::exchange(d_time, next.time));
+    add_drift(d_batches * next.weight, d_batches * next.samples);
+    d_factorised_weight = next.weight;
+    d_stage = stage::predicted;
+}
+
+bool channel_tracker::prepare(const batch& last, double time, int samples)
+{
+    const double scale = double(samples) / d_samples;
+    const outlook next{ time, scale * last.weight(), samples, planned_ratio };
+    if (d_stage == stage::predicted)
+        return d_filter.work();
+    if (d_stage == stage::chosen) {
+        advance(next);
+        set_prior(last);
+        d_filter.prepare_gain(last.G, scale, Lambda);
+    } else if (may_reuse(next)) {
+        return false;
+    } else {
+        choose(last, next);
     }
-    // A still channel's information adds up. Where taps move, it is in balance with their
-    // noise.
-    const int batches = steady && d_filter.moving().empty() ? 1 + skipped : 1;
-    if (batches > 1)
-        d_filter.add_information(b.G, skipped);
-    d_factorised_weight = b.weight();
-    d_motion.choose_slopes(d_filter, measure_doppler(b));
-    d_motion.predict(d_filter, d_elapsed);
-    add_drift(batches * b.weight(), batches * b.samples());
+    return true;
+}
+
+void channel_tracker::predict(const batch& b)
+{
+    if (d_weight == 0) {
+        d_time = d_batch_time = d_alarm_time = d_doppler_time = b.time() - b.samples();
+        d_settled_time = d_time + d_memory;
+    }
+    d_elapsed = b.time() - std::exchange(d_batch_time, b.time());
+    d_samples = b.samples();
+    d_levels.add(b, d_filter.unknowns());
+    const outlook now{ b.time(), b.weight(), b.samples(),
+                       b.is_exact() ? 1 : served_ratio };
+    const double late = b.time() - d_time;
+    d_is_prepared = d_stage == stage::predicted && d_filter.has_gain() &&
+                    4 * std::abs(late) < b.samples() &&
+                    is_within(now.tolerance, b.weight(), d_factorised_weight);
+    if (d_is_prepared || (d_stage == stage::idle && may_reuse(now))) {
+        d_reuses += !d_is_prepared;
+        d_filter.advance_state(late);
+    } else if (d_stage == stage::predicted) {
+        late > 0 ? d_motion.predict(d_filter, late) : d_filter.advance(late);
+    } else {
+        if (d_stage == stage::idle)
+            choose(b, now);
+        advance(now);
+    }
+    d_time = b.time();
+    d_stage = stage::idle;
 }
 
 // Every value takes a slow random walk, such that the estimate rests on `memory` samples.
@@ -154,13 +215,19 @@ bool channel_tracker::update_support(const batch& b)
 
 bool channel_tracker::solve(const batch& b)
 {
-    set_prior(b);
-    if (!d_filter.solve(b.G, b.g, Lambda))
+    if (!std::exchange(d_is_prepared, false)) {
+        set_prior(b);
+        d_filter.prepare_gain(b.G, 1, Lambda);
+        d_factorised_weight = b.weight();
+    }
+    if (!d_filter.solve(b.g, d_factorised_weight / b.weight()))
         return false;
     if (!update_support(b))
         return true;
     set_prior(b);
-    return d_filter.solve(b.G, b.g, Lambda);
+    d_filter.prepare_gain(b.G, 1, Lambda);
+    d_factorised_weight = b.weight();
+    return d_filter.solve(b.g, 1);
 }
 
 channel_tracker::verdict channel_tracker::test(const batch& b, bool averages)
@@ -225,7 +292,7 @@ channel_tracker::outcome channel_tracker::update(const batch& b, bool averages)
         return sum;
     };
     if (d_reuses > 0)
-        d_filter.solve_again(b.g);
+        d_filter.solve_again(b.g, d_factorised_weight / b.weight());
     else if (!solve(b))
         return outcome::failed;
     const verdict first = test(b, averages);
@@ -254,11 +321,10 @@ channel_tracker::outcome channel_tracker::update(const batch& b, bool averages)
                 break;
         }
     }
-    const double error =
-        d_filter.moving().empty() ? 0 : std::min(removed() / b.samples(), 1e3);
-    if (!jumped)
-        d_tracking_error +=
-            (error - d_tracking_error) * std::min(b.samples() / level_samples, 1.0);
+    const double error = std::min(removed() / b.samples(), 1e3);
+    if (!std::exchange(d_has_lost_unknowns, false) && !jumped)
+        d_tracking_error += ((d_filter.moving().empty() ? 0 : error) - d_tracking_error) *
+                            std::min(b.samples() / level_samples, 1.0);
     if (d_reuses > 0 && !first.alarm)
         d_filter.update_state();
     else
@@ -289,7 +355,10 @@ channel_tracker::outcome channel_tracker::update(const batch& b, bool averages)
         raise_uncertainty(b, std::nullopt, energy);
         d_weight = b.weight();
     }
-    return jumped ? outcome::jumped : first.alarm ? outcome::surprised : outcome::updated;
+    const bool is_faint = !b.is_exact() && error < faint_error;
+    return jumped                     ? outcome::jumped
+           : first.alarm && !is_faint ? outcome::surprised
+                                      : outcome::updated;
 }
 
 double channel_tracker::hand_over_rotation(const batch& b, double now)
@@ -347,12 +416,12 @@ double channel_tracker::rotation(const batch& b) const
 }
 
 //! Returns s^H G s per sample.
-double channel_tracker::measure_doppler(const batch& b)
+double channel_tracker::measure_doppler(const batch& b, double now)
 {
     const auto slope = [&](int k) { return d_filter.slope(k); };
     const double power = moving_product(b, slope, slope).real();
-    const double forgotten = std::min(
-        (d_time - std::exchange(d_doppler_time, d_time)) / (2 * level_samples), 0.5);
+    const double forgotten =
+        std::min((now - std::exchange(d_doppler_time, now)) / (2 * level_samples), 0.5);
     d_slope_power += (power / b.weight() - d_slope_power) * forgotten;
     d_interference_power +=
         (std::max(b.antenna_power() - b.noise(), 0.0) - d_interference_power) * forgotten;

@@ -28,7 +28,7 @@ public:
 
     enum class outcome {
         updated,
-        //! The uncertainty had to be raised.
+        //! The uncertainty had to be raised, for an error that is not faint.
         surprised,
         //! The channel is not what it was.
         jumped,
@@ -37,6 +37,13 @@ public:
         //! The arithmetic has failed, and restart() must follow.
         failed,
     };
+    /*!
+     * Do a slice of the next update's work that does not depend on its error. The batch
+     * is taken to be like the \p last, but for its \p time and its \p samples.
+     * \return false if there was nothing to do
+     */
+    bool prepare(const batch& last, double time, int samples);
+    bool is_preparing() const { return d_stage == stage::chosen || d_filter.is_busy(); }
     //! Bring the state to the batch's time.
     void predict(const batch& b);
     //! The batch's error must refer to that state.
@@ -79,6 +86,20 @@ private:
     {
         d_settled_time = std::max(d_settled_time, d_time + samples);
     }
+    //! What is known, or foreseen, of a batch.
+    struct outlook {
+        double time, weight;
+        int samples;
+        //! The ratio by which its weight may differ from that of a gain that is to serve.
+        double tolerance;
+    };
+    //! How far the next update has got.
+    enum class stage { idle, chosen, predicted };
+
+    bool has_settled(const outlook& next);
+    bool may_reuse(const outlook& next);
+    void choose(const batch& b, const outlook& next);
+    void advance(const outlook& next);
     void add_drift(double weight, int samples);
     bool solve(const batch& b);
     void set_prior(const batch& b);
@@ -88,7 +109,7 @@ private:
     template <typename A, typename C>
     cd moving_product(const batch& b, A&& a, C&& c) const;
     double rotation(const batch& b) const;
-    double measure_doppler(const batch& b);
+    double measure_doppler(const batch& b, double now);
 
     const tap_layout& d_layout;
     const int d_constant, d_digital_delay;
@@ -108,7 +129,16 @@ private:
     //! Whether there has been an alarm. One jump alone is no sign of motion.
     bool d_was_surprised = false;
 
-    double d_time = 0, d_elapsed = 0, d_alarm_time = 0, d_tracking_error = 0;
+    stage d_stage = stage::idle;
+    //! Whether the gain that was prepared suits the batch that came.
+    bool d_is_prepared = false;
+    //! Batches that the prediction stands for, and the samples of the last.
+    int d_batches = 1, d_samples = 0;
+    //! Whether unknowns have left since the last update. The next step makes up for them.
+    bool d_has_lost_unknowns = false;
+
+    double d_time = 0, d_batch_time = 0, d_elapsed = 0, d_alarm_time = 0,
+           d_tracking_error = 0;
     //! The noise power of the last batch.
     double d_noise = 0;
     //! The sum of the weights that a still channel's estimate rests on.

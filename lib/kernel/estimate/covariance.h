@@ -41,6 +41,7 @@ public:
     bool is_rough = false;
 
     const simd::tap_groups& groups() const { return d_groups; }
+    int slot(size_t place) const { return d_slots[place]; }
     int samples() const { return d_samples; }
 
     //! Complete the matrix. clear() must come before the next add().

@@ -41,6 +41,9 @@ public:
     //! Samples that the next frame should have. Fast motion needs short frames.
     virtual int frame_length() const { return frame_size; }
 
+    //! Whether it is spreading work over these frames, so that other work should wait.
+    virtual bool is_busy() const { return false; }
+
     enum class channel { same, jumped };
     //! A good frame is complete. \param offset_in_doubt a fault may not be the channel's
     virtual channel learn(const frame& f, bool offset_in_doubt) = 0;

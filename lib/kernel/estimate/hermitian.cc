@@ -33,12 +33,12 @@ void hermitian::assign(const hermitian& other, int size, double scale)
     d_loops->sum_triangles(lower(), nullptr, other.lower(), scale);
 }
 
-void hermitian::assign_sum(const hermitian& other, const hermitian& corner)
+void hermitian::assign_sum(const hermitian& other, const hermitian& corner, double scale)
 {
     if (d_size != other.d_size)
         reset(other.d_size);
     const simd::triangle base = other.lower();
-    d_loops->sum_triangles(lower(), &base, corner.lower(), 1);
+    d_loops->sum_triangles(lower(), &base, corner.lower(), scale);
 }
 
 void hermitian::add(const hermitian& other, double scale)
@@ -88,9 +88,13 @@ void hermitian::add_outer(basic_planes<double>& vectors, int count, bool subtrac
         d_loops->add_outer(lower(), { vectors[0], vectors.offset(1), count }, subtracts);
 }
 
-bool hermitian::factorise()
+bool hermitian::factorise(int slice, int slices)
 {
-    const bool sound = d_loops->factorise(lower(), d_inverses.data());
+    const auto start = [&](int n) {
+        return (d_size + panel - 1) / panel * n / slices * panel;
+    };
+    const bool sound =
+        d_loops->factorise(lower(), start(slice), start(slice + 1), d_inverses.data());
     if (!sound)
         reset(d_size);
     return sound;

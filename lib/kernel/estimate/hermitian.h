@@ -51,8 +51,8 @@ public:
 
     //! Become \p scale times the top left corner of \p other, filled up with zeros.
     void assign(const hermitian& other, int size, double scale = 1);
-    //! Become the sum of \p other and a matrix that may be smaller.
-    void assign_sum(const hermitian& other, const hermitian& corner);
+    //! Become the sum of \p other and \p scale times a matrix that may be smaller.
+    void assign_sum(const hermitian& other, const hermitian& corner, double scale);
     //! Become the first \p size rows and columns that are listed. -1 gives one of zeros.
     void pick(const hermitian& other, const std::vector<int>& indices, int size);
     //! Add \p scale times \p other, which may be smaller, to the top left corner.
@@ -67,7 +67,9 @@ public:
     void add_outer(basic_planes<double>& vectors, int count, bool subtracts);
 
     //! Replace the matrix by its Cholesky factor. False if it is not positive definite.
-    bool factorise();
+    bool factorise() { return factorise(0, 1); }
+    //! The same in so many slices, which must be taken in their order.
+    bool factorise(int slice, int slices);
     //! After factorise(): the information on an unknown, with those before it left free.
     double pivot(int i) const { return 1 / (d_inverses[i] * d_inverses[i]); }
     //! After factorise(): replace b by the solution x. Returns b^H x.

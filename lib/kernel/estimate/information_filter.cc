@@ -22,6 +22,7 @@ information_filter::information_filter(int unknowns,
       d_pending(most_pending, 0, unknowns + most_slopes)
 {
     d_moving.reserve(most_slopes);
+    d_queue.reserve(unknowns + 2 * most_slopes);
     d_sources.reserve(unknowns + most_slopes);
     restart();
 }
@@ -36,6 +37,8 @@ void information_filter::restart()
     x.clear();
     r.clear();
     d_pending_count = 0;
+    d_queue.clear();
+    d_gain = gain::none;
     d_factorised = false;
 }
 
@@ -98,6 +101,7 @@ void information_filter::rearrange()
     for (int i = 0; i < size; i++)
         if (d_sources[i] >= 0)
             r.set(i, d_scratch[d_sources[i]]);
+    d_gain = gain::none;
     d_factorised = false;
     d_factor.pick(J, d_sources, size);
     std::swap(J, d_factor);
@@ -154,12 +158,23 @@ void information_filter::remove_rotation(double rate, double lead)
         }
 }
 
-// Noise of variance q in the direction u gives J - v v^H / d, where v = J u and
-// d = u^H v + 1 / q. Here u has 1 at the place, and a share at another.
-void information_filter::add_noise(int place, double variance, int other, double share)
+void information_filter::queue(const noise& added)
 {
-    if (!(variance > 0 && std::isfinite(variance + 1 / variance)))
+    if (!(added.variance > 0 && std::isfinite(added.variance + 1 / added.variance)))
         return;
+    if (d_queue.size() == d_queue.capacity())
+        apply_noise();
+    d_queue.push_back(added);
+    d_gain = gain::none;
+    d_factorised = false;
+}
+
+// Noise of variance q in the direction u gives J - v v^H / d, where v = J u and
+// d = u^H v + 1 / q.
+void information_filter::take(const noise& added)
+{
+    const int place = added.place, other = added.other;
+    const double variance = added.variance, share = added.share;
     const auto along = [&](auto vector) {
         return get(vector, place) + share * get(vector, other);
     };
@@ -185,35 +200,72 @@ void information_filter::add_noise(int place, double variance, int other, double
     subtract(v, along(r.data()) / d, r.data());
     for (double* part : { v.re, v.im })
         std::transform(part, part + J.size(), part, [&](double a) { return a * scale; });
-    d_factorised = false;
     if (++d_pending_count == most_pending)
-        apply_noise();
+        J.add_outer(d_pending, std::exchange(d_pending_count, 0), true);
 }
 
 void information_filter::apply_noise()
 {
+    for (; !d_queue.empty(); d_queue.pop_back())
+        take(d_queue.back());
     J.add_outer(d_pending, std::exchange(d_pending_count, 0), true);
 }
 
-// (J + G + Lambda) step = r + g - Lambda x
-bool information_filter::solve(const hermitian& G,
-                               const column& g,
-                               const std::vector<double>& Lambda)
+void information_filter::prepare_gain(const hermitian& G,
+                                      double scale,
+                                      const std::vector<double>& Lambda)
 {
-    apply_noise();
-    d_factor.assign_sum(J, G);
-    d_step.clear();
+    d_gram = &G;
+    d_scale = scale;
+    std::copy_n(Lambda.begin(), G.size(), d_prior.begin());
+    d_gain = gain::wanted;
+}
+
+void information_filter::begin_factor()
+{
+    d_factor.assign_sum(J, *d_gram, d_scale);
     for (int i = 0; i < J.size(); i++) {
         const double own = d_factor.diagonal(i);
         double prior = own > 0 ? solver::least_ridge * own : 1;
-        d_step.set(i, r[i]);
-        if (i < G.size()) {
-            d_prior[i] = prior = std::max(prior, Lambda[i]);
-            d_step.add(i, g[i] - prior * x[i]);
-        }
+        if (i < d_gram->size())
+            d_prior[i] = prior = std::max(prior, d_prior[i]);
         d_factor.set(i, i, own + prior);
     }
-    return d_factor.factorise() && std::isfinite(d_factor.solve(d_step));
+    d_slices = 0;
+    d_gain = gain::factorising;
+}
+
+bool information_filter::work()
+{
+    if (!is_busy())
+        return false;
+    if (!d_queue.empty()) {
+        for (int n = 0; n < slice_noises && !d_queue.empty(); n++, d_queue.pop_back())
+            take(d_queue.back());
+    } else if (d_pending_count > 0) {
+        apply_noise();
+    } else if (d_gain == gain::wanted) {
+        begin_factor();
+    } else if (!d_factor.factorise(d_slices++, factor_slices)) {
+        d_gain = gain::failed;
+    } else if (d_slices == factor_slices) {
+        d_gain = gain::ready;
+    }
+    return true;
+}
+
+// (J + G + Lambda) step = r + g - Lambda x
+bool information_filter::solve(const column& g, double scale)
+{
+    while (work()) {
+    }
+    d_step.clear();
+    for (int i = 0; i < J.size(); i++)
+        d_step.set(i, i < static_cast<int>(d_unknowns.size())
+                          ? r[i] + (scale * g[i] - d_prior[i] * x[i])
+                          : r[i]);
+    return std::exchange(d_gain, gain::none) == gain::ready &&
+           std::isfinite(d_factor.solve(d_step));
 }
 
 void information_filter::update(const hermitian& G)
@@ -229,11 +281,11 @@ void information_filter::advance_state(double t)
         x.add(value_place(k), t * slope(k));
 }
 
-void information_filter::solve_again(const column& g)
+void information_filter::solve_again(const column& g, double scale)
 {
     d_step.clear();
     for (int i = 0; i < static_cast<int>(d_unknowns.size()); i++)
-        d_step.set(i, g[i]);
+        d_step.set(i, scale * g[i]);
     d_factor.solve(d_step);
 }
 

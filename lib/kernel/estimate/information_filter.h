@@ -45,23 +45,29 @@ public:
     //! The values keep what it would have added in \p lead samples.
     void remove_rotation(double rate, double lead = 0);
     //! Raise the variance of the state at a place. It takes effect in apply_noise().
-    void add_noise(int place, double variance) { add_noise(place, variance, place, 0); }
+    void add_noise(int place, double variance) { queue({ place, place, variance, 0 }); }
     //! The same for a slope, as if it had been done so many samples ago.
     void add_slope_noise(int unknown, double variance, double age)
     {
-        add_noise(slope_place(unknown), variance, value_place(unknown), age);
+        queue({ slope_place(unknown), value_place(unknown), variance, age });
     }
     void apply_noise();
     //! Give a slope that has just come into use its variance.
     void set_variance(int place, double variance) { J.set(place, place, 1 / variance); }
 
-    /*!
-     * Find the step that a measurement calls for, without taking it.
-     * \param G, g   its Gram matrix, and the regressors' correlation with the error
-     * \param Lambda by place
-     * \return false if the information matrix is unsound
-     */
-    bool solve(const hermitian& G, const column& g, const std::vector<double>& Lambda);
+    //! Ask for the gain for a measurement whose Gram matrix is \p scale times \p G, which
+    //! must stay until that is done. \param Lambda by place
+    void
+    prepare_gain(const hermitian& G, double scale, const std::vector<double>& Lambda);
+    //! Whether that request still stands.
+    bool has_gain() const { return d_gain != gain::none; }
+    bool is_busy() const { return d_gain == gain::wanted || d_gain == gain::factorising; }
+    //! Do a slice of the work for the gain. False if there was none left.
+    bool work();
+    //! Find the step that the regressors' correlation \p g with the error calls for,
+    //! without taking it. False if the information matrix is unsound.
+    //! \param scale brings g to the weight of the gain
+    bool solve(const column& g, double scale);
     const column& step() const { return d_step; }
     //! The same for a value after that step, if the values before it are free to change.
     double evidence_in_solve(int place) const;
@@ -72,7 +78,7 @@ public:
     //! again. These three take the place of advance(), solve() and update().
     bool is_factorised() const { return d_factorised; }
     void advance_state(double samples);
-    void solve_again(const column& g);
+    void solve_again(const column& g, double scale);
     void update_state();
     //! Add the information of measurements whose steps have been taken.
     void add_information(const hermitian& G, double times) { J.add(G, times); }
@@ -81,20 +87,40 @@ private:
     //! Noise on so many states is applied in one pass over J.
     static constexpr int most_pending = 32;
 
+    //! Noises that one slice of work takes, and the slices of a factorisation.
+    static constexpr int slice_noises = 5, factor_slices = 3;
+
+    //! In the direction that has 1 at a place, and a share at another.
+    struct noise {
+        int place, other;
+        double variance, share;
+    };
+    enum class gain { none, wanted, factorising, ready, failed };
+
     cd at(int place) const { return place < 0 ? cd() : x[place]; }
     void rearrange();
-    void add_noise(int place, double variance, int other, double share);
+    void queue(const noise& added);
+    void take(const noise& added);
+    void begin_factor();
 
     const simd::routines& d_loops;
     std::vector<int> d_unknowns, d_moving, d_value_places, d_slope_places, d_sources;
     hermitian J, d_factor;
     column x, r, d_step;
     mutable column d_scratch;
-    //! The prior's information in the last solve().
+    //! The prior's information in the gain.
     std::vector<double> d_prior;
     //! J still lacks the term -v v^H for each of these columns v.
     basic_planes<double> d_pending;
     int d_pending_count = 0;
+    //! The noises that have yet to become such columns, last first.
+    std::vector<noise> d_queue;
+
+    //! The gain is the factor of J + d_scale * d_gram + the prior.
+    gain d_gain = gain::none;
+    const hermitian* d_gram = nullptr;
+    double d_scale = 1;
+    int d_slices = 0;
     bool d_factorised = false;
 };
 

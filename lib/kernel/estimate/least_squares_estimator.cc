@@ -9,8 +9,6 @@ namespace {
 using namespace tuning::batches;
 using namespace tuning::prior;
 
-enum { zero_row, ramp_row, slope_row, rows };
-
 int count_taps(const tap_layout& layout)
 {
     const auto taps = static_cast<int>(layout.taps.size());
@@ -20,11 +18,6 @@ int count_taps(const tap_layout& layout)
 }
 
 } // namespace
-
-least_squares_estimator::trajectory::trajectory(const tap_layout& layout)
-    : values(layout), slopes(layout)
-{
-}
 
 least_squares_estimator::least_squares_estimator(const tap_layout& layout,
                                                  const simd::routines& loops,
@@ -39,11 +32,8 @@ least_squares_estimator::least_squares_estimator(const tap_layout& layout,
       d_tracker(layout, loops, settings.digital_delay, memory),
       d_selector(layout, loops, settings.digital_delay),
       d_shift(d_constant + 1),
-      d_published(layout),
-      d_rows(rows, 0, 2 * frame_size)
+      d_published(layout, loops)
 {
-    for (int i = 0; i < 2 * frame_size; i++)
-        put(d_rows[ramp_row], i, cf(float(i) - (frame_size - 1) / 2.0f));
     start_again();
 }
 
@@ -51,15 +41,7 @@ void least_squares_estimator::subtract(
     const frame& f, int begin, int count, simd::const_row antenna, simd::row error) const
 {
     estimator::subtract(f, begin, count, antenna, error);
-    if (!d_published.ramps)
-        return;
-    const simd::row negated = d_rows[slope_row];
-    d_published.slopes.subtract(d_loops, f.references[0] + begin, d_rows[zero_row], count,
-                                negated);
-    d_loops.multiply(negated,
-                     d_rows[ramp_row] + (begin + (frame_size - d_frame_length) / 2),
-                     count, negated);
-    d_loops.accumulate(negated, 1, count, error);
+    d_published.subtract_ramp(f, d_frame_length, begin, count, error);
 }
 
 void least_squares_estimator::restart(int64_t period)
@@ -72,8 +54,7 @@ void least_squares_estimator::restart(int64_t period)
 void least_squares_estimator::replace_taps(const filter_bank& taps)
 {
     d_bank.assign(taps);
-    d_bank.use(
-        [&](const auto& tap) { return get(taps.coefficients(), tap.slot) != cf(); });
+    d_bank.use_nonzero();
     start_again();
     d_disturbed = true;
 }
@@ -83,9 +64,8 @@ void least_squares_estimator::start_again()
     d_tracker.restart();
     d_whitener.restart();
     d_batch.restart();
-    d_published.values.assign(d_bank);
-    d_published.slopes.clear();
-    d_published.moves = d_published.ramps = d_adopted = false;
+    d_published.hold(d_bank);
+    d_adopted = false;
     d_frame_length = frame_size;
     d_noise = INFINITY;
     d_rotation = d_calm_samples = 0;
@@ -102,11 +82,17 @@ int least_squares_estimator::shortest_batch() const
     return std::max(std::clamp(size / 100, 2, 3) * size - frame_size / 8, frame_size / 4);
 }
 
+bool least_squares_estimator::has_long_batch() const
+{
+    return d_batch_length > prepared_frames * frame_size;
+}
+
 void least_squares_estimator::begin_batch(bool exact)
 {
     // A short batch's Gram matrix is far from the mean.
     exact |= !d_thinned || d_batch_length < 3 * shortest_batch();
-    d_batch.begin(exact, !exact && d_calm_samples > rough_after_samples);
+    d_batch.begin(exact, !exact && d_calm_samples > rough_after_samples,
+                  has_long_batch());
 }
 
 estimator::channel least_squares_estimator::learn(const frame& f, bool)
@@ -115,7 +101,7 @@ estimator::channel least_squares_estimator::learn(const frame& f, bool)
         skip(f, verdict::good);
         return channel::same;
     }
-    d_whitener.take(f);
+    d_whitener.take(f, !is_busy());
     bool jumped = false;
     // The frames before a surge must not hide it, and it is looked into at once.
     if (d_whitener.noise() > surge_ratio * d_noise) {
@@ -125,31 +111,18 @@ estimator::channel least_squares_estimator::learn(const frame& f, bool)
         d_batch_length = shortest_batch();
         begin_batch(true);
     }
-    d_batch.add(f, d_whitener);
+    const bool is_spare = !prepare_update(f);
+    d_batch.add(f, d_whitener, is_spare);
     if (d_batch.samples() >= d_batch_length ||
         (d_batch.samples() >= shortest_batch() &&
          d_batch.shows_error(d_tracker.noise_ratio()))) {
-        const int length = d_batch.samples();
         jumped |= absorb(&f);
         if (d_aligns && d_adopted && !d_batch.hides_phase())
             d_rotation = d_tracker.hand_over_rotation(
                 d_batch, static_cast<double>(f.start + f.size));
         choose_taps(f);
         publish();
-        const double bandwidth = d_tracker.motion().bandwidth();
-        const double longest = std::max<double>(longest_samples, 8 * shortest_batch());
-        d_batch_length =
-            std::max(static_cast<int>(
-                         std::min({ 2.0 * length, loop_radians / bandwidth, longest })) -
-                         frame_size / 4,
-                     shortest_batch());
-        const bool hurried = loop_radians < bandwidth * frame_size ||
-                             d_tracker.tracking_error() > hurried_error;
-        d_frame_length =
-            hurried && shortest_batch() <= frame_size / 2 && !d_batch.hides_phase()
-                ? frame_size / 2
-                : frame_size;
-        begin_batch(false);
+        plan_batch();
     }
     skip(f, verdict::good);
     return jumped ? channel::jumped : channel::same;
@@ -161,14 +134,17 @@ void least_squares_estimator::skip(const frame& f, verdict reason)
     set_taps_for(d_now = f.start + f.size);
 }
 
-cd least_squares_estimator::in_force(int unknown, double now) const
+//! Returns whether there was work to do. The frame after an update is left free.
+bool least_squares_estimator::prepare_update(const frame& f)
 {
-    const auto of = [&](const filter_bank& bank) {
-        return cd(unknown == d_constant
-                      ? bank.dc
-                      : get(bank.coefficients(), d_layout.taps[unknown].slot));
-    };
-    return of(d_published.values) + d_published.followed(now) * of(d_published.slopes);
+    if (d_batch.is_exact() || !has_long_batch())
+        return false;
+    if (d_batch.samples() == 0)
+        return true;
+    const int step = d_whitener.samples(), frames = (d_batch_length + step - 1) / step;
+    const int64_t first = f.start - d_batch.samples() / step * f.size;
+    return d_tracker.prepare(
+        d_batch, static_cast<double>(first) + (frames * f.size - 1) / 2.0, frames * step);
 }
 
 //! Returns whether the channel has jumped.
@@ -179,7 +155,8 @@ bool least_squares_estimator::absorb(const frame* last)
     d_tracker.predict(d_batch);
     const information_filter& filter = d_tracker.filter();
     for (const int k : filter.unknowns())
-        d_shift.set(filter.value_place(k), filter.value(k) - in_force(k, d_batch.time()));
+        d_shift.set(filter.value_place(k),
+                    filter.value(k) - d_published.at(k, d_batch.time()));
     d_batch.move_origin(d_shift);
     if (d_batch.hides_phase() && d_adopted) {
         d_shift.clear();
@@ -201,6 +178,24 @@ bool least_squares_estimator::absorb(const frame* last)
     return result == outcome::jumped;
 }
 
+void least_squares_estimator::plan_batch()
+{
+    const int length = d_batch.samples();
+    const double bandwidth = d_tracker.motion().bandwidth();
+    const double longest = std::max<double>(longest_samples, 8 * shortest_batch());
+    d_batch_length = std::max(
+        static_cast<int>(std::min({ 2.0 * length, loop_radians / bandwidth, longest })) -
+            frame_size / 4,
+        shortest_batch());
+    const bool hurried = loop_radians < bandwidth * frame_size ||
+                         d_tracker.tracking_error() > hurried_error;
+    d_frame_length =
+        hurried && shortest_batch() <= frame_size / 2 && !d_batch.hides_phase()
+            ? frame_size / 2
+            : frame_size;
+    begin_batch(false);
+}
+
 // Zero or given taps stay until they are clearly beaten.
 bool least_squares_estimator::beats_taps_in_force()
 {
@@ -208,7 +203,7 @@ bool least_squares_estimator::beats_taps_in_force()
     const int size = static_cast<int>(filter.unknowns().size());
     for (const int k : filter.unknowns())
         d_shift.set(filter.value_place(k),
-                    filter.value(k) - in_force(k, d_tracker.time()));
+                    filter.value(k) - d_published.at(k, d_tracker.time()));
     double nats = 0;
     for (int j = 0; j < size; j++)
         for (int i = j; i < size; i++)
@@ -264,48 +259,27 @@ void least_squares_estimator::publish()
                          d_selector.select_for_fitting(filter, d_samples));
     if (!sparse && !d_thinned)
         d_selector.select_all();
-    trajectory& p = d_published;
-    p.values.clear();
-    p.slopes.clear();
-    double slope_rate = 0;
+    d_published.begin(d_tracker.time(), d_tracker.motion().horizon());
     for (const int k : d_selector.chosen()) {
-        const cf value(sparse ? d_selector.value(k) : filter.value(k)),
-            slope(filter.slope(k));
+        const cf value(sparse ? d_selector.value(k) : filter.value(k));
         if (!is_below(value, INFINITY))
             return start_again();
-        slope_rate += std::norm(filter.slope(k)) * d_tracker.levels().rate(k);
-        if (k == d_constant) {
-            p.values.dc = value;
-            p.slopes.dc = slope;
-        } else {
-            put(p.values.coefficients(), d_layout.taps[k].slot, value);
-            put(p.slopes.coefficients(), d_layout.taps[k].slot, slope);
-        }
+        d_published.set(k, value, cf(filter.slope(k)));
     }
-    p.time = d_tracker.time();
-    p.horizon = d_tracker.motion().horizon();
-    p.moves = slope_rate > 0;
-    p.ramps = slope_rate * frame_size * frame_size / 12 >
-              ramp_share * d_tracker.motion().bandwidth() + 1e-6;
+    double slope_rate = 0;
+    for (const int k : filter.moving())
+        slope_rate += std::norm(filter.slope(k)) * d_tracker.levels().rate(k);
+    d_published.set_ramps(slope_rate * frame_size * frame_size / 12 >
+                          ramp_share * d_tracker.motion().bandwidth() + 1e-6);
     d_selector.apply(d_bank);
-    if (p.ramps)
-        p.slopes.use([&](const auto& tap) {
-            return get(p.slopes.coefficients(), tap.slot) != cf();
-        });
-    d_bank.assign(p.values);
+    d_published.write(d_tracker.time(), d_bank);
 }
 
 void least_squares_estimator::set_taps_for(int64_t start)
 {
-    trajectory& p = d_published;
-    if (!p.moves)
-        return;
-    const auto followed = static_cast<float>(
-        p.followed(static_cast<double>(start) + (d_frame_length - 1) / 2.0));
-    d_bank.assign(p.values);
-    d_loops.accumulate(p.slopes.coefficients(), followed, d_layout.slots,
-                       d_bank.coefficients());
-    d_bank.dc += followed * p.slopes.dc;
+    if (d_published.moves())
+        d_published.write(static_cast<double>(start) + (d_frame_length - 1) / 2.0,
+                          d_bank);
 }
 
 void least_squares_estimator::shift(int samples)
@@ -323,12 +297,12 @@ bool least_squares_estimator::finds_interference()
 
 void least_squares_estimator::conclude()
 {
-    if (d_batch.samples() > 0 && !d_published.moves) {
+    if (d_batch.samples() > 0 && !d_published.moves()) {
         absorb(nullptr);
         publish();
         begin_batch(false);
     }
-    d_published.ramps = false;
+    d_published.set_ramps(false);
 }
 
 } // namespace gr::fdsic::kernel

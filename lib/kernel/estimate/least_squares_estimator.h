@@ -4,6 +4,7 @@
 #include "channel_tracker.h"
 #include "estimator.h"
 #include "tap_selector.h"
+#include "trajectory.h"
 
 namespace gr::fdsic::kernel {
 
@@ -27,6 +28,7 @@ public:
                   simd::const_row antenna,
                   simd::row error) const override;
     int frame_length() const override { return d_frame_length; }
+    bool is_busy() const override { return d_tracker.is_preparing(); }
     channel learn(const frame& f, bool offset_in_doubt) override;
     void skip(const frame& f, verdict reason) override;
     void replace_taps(const filter_bank& taps) override;
@@ -47,24 +49,13 @@ public:
     double doppler() const override { return d_tracker.doppler(); }
 
 private:
-    //! The values in force: one for each unknown, as a function of time.
-    struct trajectory {
-        explicit trajectory(const tap_layout& layout);
-        //! For how long the slopes have been followed at an input count.
-        double followed(double now) const { return std::min(now - time, horizon); }
-
-        filter_bank values, slopes;
-        double time = 0, horizon = 0;
-        bool moves = false;
-        //! Whether the motion within one frame matters.
-        bool ramps = false;
-    };
-
     int shortest_batch() const;
     void start_again();
+    bool has_long_batch() const;
     void begin_batch(bool exact);
+    bool prepare_update(const frame& f);
     bool absorb(const frame* last);
-    cd in_force(int unknown, double now) const;
+    void plan_batch();
     bool beats_taps_in_force();
     void choose_taps(const frame& f);
     void use_all_taps();
@@ -81,9 +72,6 @@ private:
     tap_selector d_selector;
     column d_shift;
     trajectory d_published;
-    //! Zeros, each sample's time from the frame's middle, and room for the slopes'
-    //! output.
-    mutable planes d_rows;
 
     //! Whether the estimate has replaced the taps that were there at the start.
     bool d_adopted = false;

@@ -15,6 +15,8 @@ motion_model::motion_model(const tap_layout& layout,
       d_entries(layout.taps.size() + 1)
 {
     d_chosen.reserve(d_entries.size());
+    d_coupled.reserve(most_slopes(layout));
+    d_pairs.reserve(most_slopes(layout) * most_slopes(layout));
     restart();
 }
 
@@ -127,20 +129,31 @@ void motion_model::learn_noise(const information_filter& filter,
 
 void motion_model::lend_noise(const information_filter& filter, const batch& b)
 {
-    for (const int k : filter.moving()) {
-        double most = 0;
-        for (const int other : filter.moving()) {
-            double share = coupling(other, k);
-            if (k == d_constant && other != k) { // it must undo a reference's own DC
-                const int i = filter.value_place(k), j = filter.value_place(other);
-                share = std::norm(b.G(i, j)) / (b.G.diagonal(i) * b.G.diagonal(j));
-            }
-            if (share > 0)
-                most = std::max(most,
-                                share * d_entries[other].own_q * d_levels.power(other));
-        }
-        d_entries[k].q = most / d_levels.power(k);
+    const auto& moving = filter.moving();
+    if (d_coupled != moving) {
+        d_coupled = moving;
+        d_pairs.clear();
+        for (const int to : moving)
+            for (const int from : moving)
+                if (const double share = coupling(from, to); share > 0)
+                    d_pairs.push_back({ from, to, share });
     }
+    const auto lend = [&](int from, int to, double share) {
+        d_entries[to].q = std::max(d_entries[to].q,
+                                   share * d_entries[from].own_q * d_levels.power(from));
+    };
+    for (const int k : moving)
+        d_entries[k].q = 0;
+    for (const pair& p : d_pairs)
+        lend(p.from, p.to, p.share);
+    // The constant must undo a reference's own DC.
+    for (size_t n = 0; moving.back() == d_constant && n + 1 < moving.size(); n++) {
+        const int i = filter.value_place(d_constant), j = filter.value_place(moving[n]);
+        lend(moving[n], d_constant,
+             std::norm(b.G(i, j)) / (b.G.diagonal(i) * b.G.diagonal(j)));
+    }
+    for (const int k : moving)
+        d_entries[k].q /= d_levels.power(k);
 }
 
 void motion_model::suspect(information_filter& filter, int unknown, double power)

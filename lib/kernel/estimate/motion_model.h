@@ -25,7 +25,11 @@ public:
 
     void restart();
     //! The references that are copies of another. The others are separate transmitters.
-    void set_copies(const stream_set& copies) { d_copies = copies; }
+    void set_copies(const stream_set& copies)
+    {
+        d_copies = copies;
+        d_coupled.clear();
+    }
     const stream_set& copies() const { return d_copies; }
     //! Move the state on by so many samples, and add the slopes' noise.
     void predict(information_filter& filter, double elapsed) const;
@@ -72,6 +76,14 @@ private:
     stream_set d_copies;
     std::vector<entry> d_entries;
     std::vector<int> d_chosen;
+    //! The pairs of moving unknowns that are coupled, and the unknowns they were listed
+    //! for.
+    struct pair {
+        int from, to;
+        double share;
+    };
+    std::vector<pair> d_pairs;
+    std::vector<int> d_coupled;
     //! Leaky sums: of the time, and of the steps' power.
     double d_span = 0, d_steps = 0;
     double d_bandwidth = 0, d_horizon = 0, d_power = 0;

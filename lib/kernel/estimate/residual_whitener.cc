@@ -47,7 +47,7 @@ void residual_whitener::filter(simd::const_row in, int count, simd::row out) con
     d_predictor.subtract(d_loops, in + order, in + order, count - order, out + order);
 }
 
-void residual_whitener::take(const frame& f)
+void residual_whitener::take(const frame& f, bool may_fit)
 {
     d_frame = &f;
     d_skipped = 0;
@@ -57,7 +57,7 @@ void residual_whitener::take(const frame& f)
     if (f.count < frame_size / 2)
         return;
 
-    if (d_frames++ >= d_fit_from)
+    if (d_frames++ >= d_fit_from && may_fit)
         fit_predictor(f);
     if (d_reference_gain > 0) {
         const simd::row whitened = d_signals[whitened_error];
@@ -102,8 +102,8 @@ void residual_whitener::try_predictor(const frame& f)
     d_sums.clear();
     d_fitted_at = d_frames;
     d_fit_from =
-        d_frames + std::min<int64_t>(d_frames / 8, was_used ? notching_interval_frames
-                                                            : longest_interval_frames);
+        d_frames + (was_used ? std::min<int64_t>(d_frames / 8, notching_interval_frames)
+                             : std::min<int64_t>(d_frames / 2, longest_interval_frames));
     if (!solved)
         return;
 

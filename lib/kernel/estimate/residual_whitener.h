@@ -21,7 +21,8 @@ public:
 
     void restart();
     //! Take the next good frame. The rest describes that frame as whitened.
-    void take(const frame& f);
+    //! \param may_fit whether there is time to work on the predictor
+    void take(const frame& f, bool may_fit);
 
     int samples() const { return d_frame->count - d_skipped; }
     bool is_notching() const { return d_skipped > 0; }

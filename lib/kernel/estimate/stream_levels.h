@@ -76,14 +76,23 @@ public:
     double strongest_power() const { return d_streams[strongest_reference()].value(); }
 
 private:
-    struct mean {
-        double sum = 0, weight = 0;
+    class mean
+    {
+    public:
+        mean() : mean(0, 0) {}
+        mean(double sum, double weight)
+            : d_sum(sum), d_weight(weight), d_value(weight > 0 ? sum / weight : 0)
+        {
+        }
         void add(double value, double own_weight, double forgotten)
         {
-            sum += own_weight * value - forgotten * sum;
-            weight += own_weight - forgotten * weight;
+            *this = { d_sum + (own_weight * value - forgotten * d_sum),
+                      d_weight + (own_weight - forgotten * d_weight) };
         }
-        double value() const { return weight > 0 ? sum / weight : 0; }
+        double value() const { return d_value; }
+
+    private:
+        double d_sum, d_weight, d_value;
     };
 
     const tap_layout& d_layout;

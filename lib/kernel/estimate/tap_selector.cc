@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "tap_selector.h"
 #include <numeric>
+#include <utility>
 
 namespace gr::fdsic::kernel {
 
@@ -41,10 +42,13 @@ void tap_selector::list_chosen()
         if (d_is_chosen[k])
             d_chosen.push_back(k);
     d_test.restart();
+    d_is_applied = false;
 }
 
-void tap_selector::apply(filter_bank& taps) const
+void tap_selector::apply(filter_bank& taps)
 {
+    if (std::exchange(d_is_applied, true))
+        return;
     taps.use([&](const tap_layout::tap& tap) {
         return d_is_chosen[&tap - d_layout.taps.data()];
     });

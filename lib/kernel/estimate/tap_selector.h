@@ -34,7 +34,8 @@ public:
     cd value(int unknown) const { return d_solver.solution()[unknown]; }
     //! The streams that select_for_tracking() has found to be copies of another.
     const stream_set& copies() const { return d_copies; }
-    void apply(filter_bank& taps) const;
+    //! Make the filter use those taps. Nothing else may change which it uses.
+    void apply(filter_bank& taps);
 
     //! The innovation test for the taps that were left out, on one more frame.
     bool misses_tap(const frame& f, residual_whitener& whitened, double noise_ratio);
@@ -55,6 +56,7 @@ private:
     std::vector<solver::use> d_candidates;
     std::vector<char> d_is_chosen;
     std::vector<int> d_chosen, d_order;
+    bool d_is_applied = false;
     stream_set d_copies;
     simd::tap_groups d_all;
     std::vector<cd> d_products;

@@ -35,7 +35,7 @@ void filter_bank::set_taps(const taps_t& taps, int shift)
         const size_t lag = tap.lag + shift;
         put(coefficients(), tap.slot, lag < row.size() ? row[lag] : cf());
     }
-    use([&](const auto& tap) { return get(coefficients(), tap.slot) != cf(); });
+    use_nonzero();
 }
 
 } // namespace gr::fdsic::kernel

@@ -32,8 +32,11 @@ public:
     {
         use([](const auto&) { return true; });
     }
+    void use_nonzero()
+    {
+        use([&](const auto& tap) { return get(coefficients(), tap.slot) != cf(); });
+    }
     const stream_set& streams_in_use() const { return d_streams; }
-    const simd::tap_groups& groups() const { return d_groups; }
 
     void assign(const filter_bank& other);
     void clear();

@@ -7,8 +7,9 @@ namespace gr::fdsic::kernel {
 
 using namespace tuning::echoes;
 
-echo_detector::echo_detector(int length)
+echo_detector::echo_detector(int length, const simd::routines& loops)
     : d_length(length),
+      d_loops(loops),
       d_fourier(window),
       d_error(d_fourier.make_buffer()),
       d_reference(d_fourier.make_buffer()),
@@ -21,6 +22,7 @@ void echo_detector::restart(int64_t now)
 {
     d_next = now + 2 * window; // by then the taps have taken what they can
     d_kept = 0;
+    d_step = step::gather;
     d_lag.reset();
 }
 
@@ -28,48 +30,71 @@ void echo_detector::add(const frame& f, bool transmitting)
 {
     if (f.start != d_next || f.spoilt)
         d_kept = 0;
-    if (f.start < d_next || f.spoilt || (d_kept == 0 && !transmitting))
+    if (f.start < d_next || f.spoilt || d_step != step::gather ||
+        (d_kept == 0 && !transmitting))
         return;
     if (d_kept == 0)
         d_primary = f.primary;
-    for (int i = 0; i < f.size && d_kept < window; i++, d_kept++) {
-        d_error[d_kept] = get(f.error(), i);
-        d_reference[d_kept] = get(f.references[d_primary], i);
-    }
+    const int count = std::min(f.size, window - d_kept);
+    d_loops.merge(f.error(), count, &d_error[d_kept]);
+    d_loops.merge(f.references[d_primary], count, &d_reference[d_kept]);
+    d_kept += count;
     d_next = f.start + f.size;
     if (d_kept == window) {
-        look();
+        d_step = step::error;
         d_kept = 0;
         d_next += interval;
     }
 }
 
+//! Without the DC, and with an energy of one. False if there is nothing else.
+bool echo_detector::transform(const fourier::buffer& signal,
+                              const fourier::buffer& spectrum) const
+{
+    d_fourier.forward(signal, spectrum);
+    spectrum[0] = 0;
+    Eigen::Map<Eigen::VectorXf> parts(reinterpret_cast<float*>(spectrum.get()),
+                                      2 * window);
+    const float size = parts.norm();
+    parts *= 1 / size;
+    return size > 0 && std::isfinite(size);
+}
+
 void echo_detector::look()
 {
-    d_lag.reset();
-    Eigen::Map<Eigen::ArrayXcf> error(d_error.get(), window),
-        reference(d_reference.get(), window), spectrum(d_spectrum.get(), window);
-    for (auto* signal : { &error, &reference }) {
-        *signal -= signal->mean();
-        const float size = signal->matrix().norm();
-        if (!(size > 0 && std::isfinite(size)))
-            return;
-        *signal *= 1 / (size * std::sqrt(float(window)));
+    if (d_step == step::gather)
+        return;
+    if (d_step == step::correlate) {
+        for (int k = 0; k < window; k++)
+            d_spectrum[k] = times(d_spectrum[k], std::conj(d_error[k]));
+        d_fourier.backward(d_spectrum, d_error);
+        d_step = step::judge;
+    } else if (d_step == step::error && transform(d_error, d_spectrum)) {
+        d_step = step::reference;
+    } else if (d_step == step::reference && transform(d_reference, d_error)) {
+        d_step = step::correlate;
+    } else {
+        d_lag.reset();
+        if (std::exchange(d_step, step::gather) == step::judge)
+            judge();
     }
-    d_fourier.forward(d_error, d_spectrum);
-    d_fourier.forward(d_reference, d_error);
-    spectrum *= error.conjugate();
-    d_fourier.backward(d_spectrum, d_error);
+}
 
-    const auto shares = error.abs2();
-    Eigen::Index at;
-    const double best = shares.tail(window - d_length).maxCoeff(&at);
-    const int lag = static_cast<int>(at) + d_length,
-              nearer = lag < window / 2 ? lag : lag - window;
+void echo_detector::judge()
+{
+    float* const first = reinterpret_cast<float*>(d_spectrum.get());
+    std::transform(d_error.get(), d_error.get() + window, first,
+                   [](cf value) { return std::norm(value); });
+    const Eigen::Map<Eigen::ArrayXf> shares(first, window);
+    const float best = shares.tail(window - d_length).maxCoeff();
+    if (!(best > span_ratio * shares.head(d_length).maxCoeff() &&
+          best > tuning::search::peak_ratio * shares.mean()))
+        return;
+    const auto lag = static_cast<int>(std::find(first + d_length, first + window, best) -
+                                      first),
+               nearer = lag < window / 2 ? lag : lag - window;
     const double overlap = 1 - double(std::abs(nearer)) / window;
-    if (best > least_share * overlap * overlap &&
-        best > span_ratio * shares.head(d_length).maxCoeff() &&
-        best > tuning::search::peak_ratio * shares.mean())
+    if (best > least_share * overlap * overlap)
         d_lag = nearer;
 }
 

@@ -10,10 +10,13 @@ namespace gr::fdsic::kernel {
 class echo_detector
 {
 public:
-    explicit echo_detector(int length);
+    echo_detector(int length, const simd::routines& loops);
 
     //! Any frame in which the streams are sound, be the transmitter on or off.
     void add(const frame& f, bool transmitting);
+
+    //! Take the next step of a look, if a window is full.
+    void look();
 
     //! Counted like the filter's lags, and so negative for one that is too early.
     std::optional<int> lag() const { return d_lag; }
@@ -21,9 +24,14 @@ public:
     void restart(int64_t now);
 
 private:
-    void look();
+    enum class step { gather, error, reference, correlate, judge };
+
+    bool transform(const fourier::buffer& signal, const fourier::buffer& spectrum) const;
+    void judge();
 
     const int d_length;
+    const simd::routines& d_loops;
+    step d_step = step::gather;
     fourier d_fourier;
     fourier::buffer d_error, d_reference, d_spectrum;
     //! The input count of the next sample to keep, and how many are kept.

@@ -91,11 +91,11 @@ subtract_product(const triangle& given, planar<const double> x, planar<double> o
     }
 }
 
-inline bool factorise(const triangle& given, double* inverses)
+inline bool factorise(const triangle& given, int begin, int end, double* inverses)
 {
     const exact d;
     const triangle a = given;
-    for (int first = 0; first < a.size; first += panel_columns) {
+    for (int first = begin; first < end; first += panel_columns) {
         add_to_panel<true>(a, first, { a.columns, a.stride, first });
         panel_values corner[panel_columns]; // by row, and conjugated
 #pragma GCC unroll 4

@@ -133,9 +133,10 @@ struct routines {
     void (*subtract_product)(const triangle& a,
                              planar<const double> x,
                              planar<double> out);
-    //! Replace a matrix by its Cholesky factor, with one over the factor's diagonal in
+    //! Replace the panels from \p begin to \p end by those of the Cholesky factor, with
+    //! one over the factor's diagonal in
     //! \p inverses. False if it is not positive definite.
-    bool (*factorise)(const triangle& a, double* inverses);
+    bool (*factorise)(const triangle& a, int begin, int end, double* inverses);
     //! Replace b by the solution x. Returns b^H x.
     double (*substitute)(const triangle& factor,
                          const double* inverses,

@@ -75,8 +75,7 @@ void amplifier_fit::add(const frame& f, const filter_bank& room)
     r.start = f.start;
     r.size = f.count;
     r.room.assign(room);
-    r.room.use(
-        [&](const auto& tap) { return get(room.coefficients(), tap.slot) != cf(); });
+    r.room.use_nonzero();
     room.subtract(d_loops, f.references[0] + f.begin, d_signals[zero_row], r.size,
                   d_signals[error_row]);
     copy(f.error() + f.begin, r.size, r.antenna[0]);
@@ -207,7 +206,7 @@ void amplifier_fit::fit_room(const models& amplifiers)
         put(taps, d_layout.taps[k].slot,
             get(taps, d_layout.taps[k].slot) + cf(d_room_solver.solution()[k]));
     d_room->dc += cf(d_room_solver.solution()[all]);
-    d_room->use([&](const auto& tap) { return get(taps, tap.slot) != cf(); });
+    d_room->use_nonzero();
 }
 
 //! The normal equations of the taps in d_taps, for what the other transmitters leave.

@@ -64,7 +64,7 @@ void amplifier_model::parameters::assign(const parameters& other)
     peak = other.peak;
     tangent = other.tangent;
     c.assign(other.c);
-    c.use([&](const auto& tap) { return get(c.coefficients(), tap.slot) != cf(); });
+    c.use_nonzero();
 }
 
 amplifier_model::amplifier_model(const simd::routines& loops)

@@ -25,7 +25,8 @@ void frame::measure(const simd::routines& loops, int first, int samples)
 {
     if (spoilt || !d_measured[0])
         antenna_moments = loops.measure(antenna() + first, samples);
-    error_moments = loops.measure(error() + first, samples);
+    error_moments =
+        samples == size ? measure_error(loops) : loops.measure(error() + first, samples);
     reference_power = 0;
     for (int n = 0; n < d_count; n++) {
         if (spoilt || !d_measured[1 + n])
@@ -61,7 +62,7 @@ const planes& frame::all_streams() const
 void frame::advance()
 {
     references.advance(size, d_count, d_layout.input_row(0));
-    size = antenna_samples = clipped = nonfinite = 0;
+    size = antenna_samples = clipped = nonfinite = d_error_samples = 0;
     blank.reset();
     d_measured.reset();
     derived.reset();

@@ -5,6 +5,7 @@
 #include <array>
 #include <bitset>
 #include <optional>
+#include <utility>
 
 namespace gr::fdsic::kernel {
 
@@ -78,6 +79,14 @@ struct frame {
         return stream == 0 ? &antenna_moments : &reference_moments[stream - 1];
     }
 
+    //! Measure all of the error, which is final.
+    const simd::moments& measure_error(const simd::routines& loops)
+    {
+        if (std::exchange(d_error_samples, size) != size)
+            error_moments = loops.measure(error(), size);
+        return error_moments;
+    }
+
     //! Find the longest usable stretch, and measure it and the whole.
     void summarise(const simd::routines& loops);
     //! Become the next frame, with these references as its history.
@@ -105,7 +114,7 @@ private:
 
     const tap_layout& d_layout;
     planes d_signals;
-    int d_count;
+    int d_count, d_error_samples = 0;
     std::bitset<max_references + 1> d_measured;
 };
 
@@ -113,7 +122,8 @@ private:
 inline double decibels(double above, double below)
 {
     constexpr double tiny = 1e-60;
-    return std::clamp(10 * std::log10((above + tiny) / (below + tiny)), -140.0, 140.0);
+    const double ratio = std::clamp((above + tiny) / (below + tiny), 1e-14, 1e14);
+    return 10 / M_LN10 * std::log(static_cast<float>(ratio));
 }
 
 } // namespace gr::fdsic::kernel

@@ -52,10 +52,8 @@ void frame_assembler::align(const alignment& aligned,
 
 void frame_assembler::keep_for_search(bool wanted, const tap_layout& layout)
 {
-    // A frame is taken whole before it is read.
     const int delays = std::max(d_delay, d_reference_delay + d_aligned.latest() -
-                                             offset() + layout.history) +
-                       frame_size;
+                                             offset() + layout.history);
     d_past.keep(wanted || d_has_reserve ? INT64_MAX : delays);
 }
 
@@ -75,34 +73,35 @@ void frame_assembler::read(
         spoil(first, until, f);
         d_spoilt_until = std::max(d_spoilt_until, until);
     };
-    d_past.visit(stream, begin, count, [&](const cf* samples, int done, int n) {
-        const int first = at + done;
-        if (!samples) {
-            fill_zero(out + first, n);
-            return mark(first, n);
-        }
-        simd::moments* measured =
-            n == frame_size && !d_aligned.mirrored && f.has_plain_references()
-                ? f.measured_whole(stream)
-                : nullptr;
-        if (d_loops.split(samples, n, d_limit, out + first, measured))
-            return;
-        for (int i = 0; i < n; i++) {
-            if (is_below(samples[i], d_limit))
-                continue;
-            mark(first + i, 1);
-            if (is_below(samples[i], largest_sample)) {
-                clipped_samples++;
-                f.clipped++;
-            } else {
-                nonfinite_samples++;
-                f.nonfinite++;
-                put(out, first + i, {});
-                if (stream == 0)
-                    blank(first + i, 1, f);
-            }
-        }
-    });
+    d_past.visit(stream, begin, count, f.start + at,
+                 [&](const cf* samples, int done, int n) {
+                     const int first = at + done;
+                     if (!samples) {
+                         fill_zero(out + first, n);
+                         return mark(first, n);
+                     }
+                     simd::moments* measured = n == frame_size && !d_aligned.mirrored &&
+                                                       f.has_plain_references()
+                                                   ? f.measured_whole(stream)
+                                                   : nullptr;
+                     if (d_loops.split(samples, n, d_limit, out + first, measured))
+                         return;
+                     for (int i = 0; i < n; i++) {
+                         if (is_below(samples[i], d_limit))
+                             continue;
+                         mark(first + i, 1);
+                         if (is_below(samples[i], largest_sample)) {
+                             clipped_samples++;
+                             f.clipped++;
+                         } else {
+                             nonfinite_samples++;
+                             f.nonfinite++;
+                             put(out, first + i, {});
+                             if (stream == 0)
+                                 blank(first + i, 1, f);
+                         }
+                     }
+                 });
 }
 
 void frame_assembler::take(int count, const tap_layout& layout, frame& f)

@@ -70,12 +70,14 @@ public:
 
     /*!
      * Call piece(samples, done, count) for each contiguous part of a range. Samples are
-     * null where the range lies before the stream, or outside what is kept.
+     * null where the range lies before the stream, or outside what was kept at the input
+     * count \p then. That must be within the present loan.
      */
     template <typename Piece>
-    void visit(int stream, int64_t begin, int64_t count, Piece&& piece) const
+    void
+    visit(int stream, int64_t begin, int64_t count, int64_t then, Piece&& piece) const
     {
-        const int64_t oldest = this->oldest();
+        const int64_t oldest = std::max(d_floor, then - d_keep);
         for (int64_t done = 0, n; done < count; done += n) {
             const int64_t index = begin + done;
             const cf* samples = nullptr;
@@ -101,7 +103,7 @@ public:
               int64_t count,
               simd::row out) const
     {
-        visit(stream, begin, count, [&](const cf* samples, int done, int n) {
+        visit(stream, begin, count, d_end, [&](const cf* samples, int done, int n) {
             if (samples)
                 split_finite(loops, samples, n, out + done);
             else
