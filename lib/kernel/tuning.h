@@ -285,6 +285,8 @@ constexpr double noise_gain = 0.5;
 constexpr double tail_share = 0.1;
 constexpr double reference_share = 0.8;
 constexpr double term_share = 3e-4;
+//! Delay lines get slopes at each lag whose taps have this share of the strongest lag's.
+constexpr double line_share = 0.1;
 //! Lags either side of a moving tap, or of an alarm, that get slopes too.
 constexpr int margin_lags = 2;
 //! Updates between two choices of the slopes.
@@ -319,6 +321,11 @@ constexpr double most_term_samples = 8000;
 //! tap that has distinct_share of its energy to itself.
 constexpr double copy_share = 0.01, distinct_share = 0.02;
 constexpr int phase_noise_lags = 4;
+//! The same while the first few batches are all that is known.
+constexpr int early_copy_lags = 8;
+//! A copy that shares less than this of its power with the original, lag for lag, is
+//! plainly behind a delay line.
+constexpr double delayed_likeness = 0.5;
 } // namespace selection
 
 namespace amplifier {

@@ -15,7 +15,7 @@ constexpr double resolution = 1e-5;
 
 } // namespace
 
-lag_scan::lag_scan(int reach) : d_reach(reach), d_scores(2 * reach + 1) {}
+lag_scan::lag_scan(int reach) : d_reach(reach), d_scores(2 * reach + 1, -1.0f) {}
 
 std::optional<int>
 lag_scan::skew(const aligned_view& past, int stream, int other, int64_t end)
@@ -56,13 +56,15 @@ bool lag_scan::dwarfs(int offset, int first, int last) const
 std::optional<lag_scan::peaks> lag_scan::find(
     const aligned_view& past, int stream, int64_t antenna_end, int present, bool quick)
 {
-    std::fill(d_scores.begin(), d_scores.end(), -1.0f);
     float* const scores = d_scores.data() + d_reach;
+    std::fill(scores - d_reached, scores + d_reached + 1, -1.0f);
+    const int64_t kept = past.end() - past.oldest();
+    d_reached = static_cast<int>(std::min<int64_t>(d_reach, kept));
 
     // The latest antenna samples against the references; and, for references that come
     // later still, their latest samples against the antenna's past.
     const int64_t now = past.end();
-    correlator& far = quick ? d_quick : d_far;
+    correlator& far = quick ? d_quick : kept <= 5 * window / 4 ? d_first : d_far;
     far.slide(past, 0, antenna_end,
               { stream, antenna_end - d_reach, std::min(antenna_end + d_reach, now) },
               scores + d_reach, -1);
@@ -70,16 +72,18 @@ std::optional<lag_scan::peaks> lag_scan::find(
         far.slide(past, stream, now, { 0, now - d_reach, antenna_end - 1 },
                   scores - d_reach, 1);
 
-    const Eigen::Map<Eigen::ArrayXf> all(d_scores.data(), d_scores.size());
+    const Eigen::Map<Eigen::ArrayXf> all(scores - d_reached, 2 * d_reached + 1);
     const double top = all.maxCoeff(), tried = static_cast<double>((all >= 0).count());
     if (tried == 0 ||
         (top < peak_ratio * all.max(0).sum() / tried && top < evident_share))
         return std::nullopt;
-    const int best = scores[present] == top
-                         ? present
-                         : d_reach - static_cast<int>(std::find(d_scores.rbegin(),
-                                                                d_scores.rend(), top) -
-                                                      d_scores.rbegin());
+    const int best =
+        scores[present] == top
+            ? present
+            : static_cast<int>(std::find(std::reverse_iterator(scores + d_reached + 1),
+                                         std::reverse_iterator(scores - d_reached), top)
+                                   .base() -
+                               1 - scores);
     const double enough =
         std::max(rival_share * top, 1 - rival_residual_ratio * (1 - top) - resolution);
     for (int distance = 0;; distance++)

@@ -43,8 +43,10 @@ private:
     int d_reach;
     //! The share of the antenna's power that each offset explains; -1 where unknown.
     std::vector<float> d_scores;
-    correlator d_far{ window, 4 * window }, d_quick{ short_window, window },
-        d_near{ window / 2, window };
+    //! The offsets either side of 0 that the last scan could reach.
+    int d_reached = 0;
+    correlator d_far{ window, 4 * window }, d_first{ window, 2 * window },
+        d_quick{ short_window, window }, d_near{ window / 2, window };
 };
 
 } // namespace gr::fdsic::kernel

@@ -71,7 +71,10 @@ bool channel_tracker::has_settled(const outlook& next)
     if (const double q = d_motion.power();
         q > settled_ratio * d_settled_q || settled_ratio * q < d_settled_q) {
         d_settled_q = q;
-        settle_for((memory_batches + 1) * elapsed);
+        settle_for(elapsed +
+                   std::min(memory_batches * elapsed,
+                            tuning::motion::window_time_constants / d_motion.bandwidth() +
+                                elapsed));
     }
     return d_filter.is_factorised() && next.time > d_settled_time &&
            is_within(next.tolerance, next.weight, d_factorised_weight) &&

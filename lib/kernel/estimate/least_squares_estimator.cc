@@ -66,6 +66,8 @@ void least_squares_estimator::start_again()
     d_batch.restart();
     d_published.hold(d_bank);
     d_adopted = false;
+    d_awaits_lines =
+        d_period == 0 && !d_layout.has_optional_taps && d_layout.references > 1;
     d_frame_length = frame_size;
     d_noise = INFINITY;
     d_rotation = d_calm_samples = 0;
@@ -120,6 +122,7 @@ estimator::channel least_squares_estimator::learn(const frame& f, bool)
         if (d_aligns && d_adopted && !d_batch.hides_phase())
             d_rotation = d_tracker.hand_over_rotation(
                 d_batch, static_cast<double>(f.start + f.size));
+        d_adopted = d_adopted || beats_taps_in_force();
         choose_taps(f);
         publish();
         plan_batch();
@@ -225,26 +228,31 @@ void least_squares_estimator::use_all_taps()
 
 void least_squares_estimator::choose_taps(const frame& f)
 {
+    using namespace tuning::selection;
+    const int strongest = d_tracker.levels().strongest_reference();
+    const auto select = [&](int copy_lags) {
+        if (!d_selector.select_for_tracking(d_tracker.filter(), d_samples, strongest,
+                                            copy_lags))
+            return;
+        d_tracker.use(d_selector.chosen(), d_selector.copies());
+        d_batch.select(d_selector.chosen());
+        d_adopted = d_reselected = true;
+    };
     if (d_thinned) {
         if ((d_layout.has_optional_taps || !d_tracker.is_steady()) &&
             d_selector.misses_tap(f, d_whitener, d_tracker.noise_ratio())) {
             d_patience *= 2;
             use_all_taps();
         }
-        return;
-    }
-    if (d_samples <
-        std::min(d_period > 0 ? d_memory : d_patience, std::max(d_memory, d_patience)))
-        return;
-    d_thinned = true;
-    if (!d_adopted && !d_layout.has_optional_taps)
-        return;
-    if (d_selector.select_for_tracking(d_tracker.filter(), d_samples,
-                                       d_tracker.levels().strongest_reference())) {
-        d_tracker.use(d_selector.chosen(), d_selector.copies());
-        d_batch.select(d_selector.chosen());
-        d_adopted = true;
-        d_reselected = true;
+    } else if (d_samples >= std::min(d_period > 0 ? d_memory : d_patience,
+                                     std::max(d_memory, d_patience))) {
+        d_thinned = true;
+        if (d_adopted || d_layout.has_optional_taps)
+            select(phase_noise_lags);
+    } else if (d_adopted && std::exchange(d_awaits_lines, false) &&
+               d_selector.sees_delay_lines(d_tracker.filter(), strongest)) {
+        // They show in the first batches, and all their taps would hold the stream up.
+        select(early_copy_lags);
     }
 }
 
@@ -257,7 +265,7 @@ void least_squares_estimator::publish()
     const bool sparse = std::exchange(d_reselected, false) ||
                         (!d_thinned && d_layout.has_optional_taps &&
                          d_selector.select_for_fitting(filter, d_samples));
-    if (!sparse && !d_thinned)
+    if (!sparse && !d_thinned && d_layout.has_optional_taps)
         d_selector.select_all();
     d_published.begin(d_tracker.time(), d_tracker.motion().horizon());
     for (const int k : d_selector.chosen()) {

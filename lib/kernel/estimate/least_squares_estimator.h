@@ -77,6 +77,8 @@ private:
     bool d_adopted = false;
     //! Whether the filter has only the taps that are needed.
     bool d_thinned = false;
+    //! Whether it has yet to look for delay lines, whose outer taps can leave at once.
+    bool d_awaits_lines = false;
     //! Whether the set of taps has changed since the filter last got them.
     bool d_reselected = false;
     //! Whether the next frame is passed over: bad samples may still be in the filter, or

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "motion_model.h"
+#include <utility>
 
 namespace gr::fdsic::kernel {
 
@@ -14,6 +15,7 @@ motion_model::motion_model(const tap_layout& layout,
       d_levels(levels),
       d_entries(layout.taps.size() + 1)
 {
+    d_line_lags.set(digital_delay);
     d_chosen.reserve(d_entries.size());
     d_coupled.reserve(most_slopes(layout));
     d_pairs.reserve(most_slopes(layout) * most_slopes(layout));
@@ -45,8 +47,29 @@ double motion_model::coupling(int unknown, int other) const
     // of the echoes near it. Separate transmitters light the same objects.
     const bool lines = d_copies[to.stream] || d_copies[from.stream];
     if (lines)
-        return to.lag == d_digital_delay ? 2 * reference_share / d_layout.references : 0;
+        return d_line_lags[to.lag] ? 2 * reference_share / d_layout.references : 0;
     return to.lag == from.lag ? reference_share : 0;
+}
+
+// The offset may be a few samples off the one at which the phase noise lines up. The taps
+// show that lag, for there the delay lines carry the echoes.
+void motion_model::find_line_lags(const information_filter& filter)
+{
+    constexpr int reach = tuning::selection::phase_noise_lags;
+    if (d_copies.none())
+        return;
+    std::array<double, 2 * reach + 1> powers{};
+    for (const int k : filter.unknowns())
+        if (k != d_constant && std::abs(d_layout.taps[k].lag - d_digital_delay) <= reach)
+            powers[d_layout.taps[k].lag - d_digital_delay + reach] +=
+                std::norm(filter.value(k)) * d_levels.power(k);
+    const double least = line_share * *std::max_element(powers.begin(), powers.end());
+    auto lags = decltype(d_line_lags)().set(d_digital_delay);
+    for (int n = 0; n <= 2 * reach; n++)
+        if (powers[n] > least)
+            lags.set(d_digital_delay - reach + n);
+    if (std::exchange(d_line_lags, lags) != lags)
+        d_coupled.clear();
 }
 
 // Noise that is spread over the interval t equals noise on the slope half-way, and
@@ -158,6 +181,7 @@ void motion_model::lend_noise(const information_filter& filter, const batch& b)
 
 void motion_model::suspect(information_filter& filter, int unknown, double power)
 {
+    find_line_lags(filter);
     // While all of an amplifier's terms are in use, they are too many.
     const bool crowded =
         d_layout.has_candidates && int(filter.unknowns().size()) > d_constant;
@@ -200,6 +224,7 @@ void motion_model::choose_slopes(information_filter& filter, double slope_rate)
     if (d_until_choice > 0 || filter.moving().empty())
         return;
     d_until_choice = review_updates;
+    find_line_lags(filter);
     const bool on_trial = d_age < trial_samples;
     const bool crowded =
         d_layout.has_candidates && int(filter.unknowns().size()) > d_constant;

@@ -66,6 +66,7 @@ private:
         bool wanted = false;
     };
 
+    void find_line_lags(const information_filter& filter);
     void learn_noise(const information_filter& filter, double elapsed, int samples);
     void lend_noise(const information_filter& filter, const batch& b);
     void apply_choice(information_filter& filter);
@@ -74,6 +75,8 @@ private:
     const int d_constant, d_digital_delay;
     const stream_levels& d_levels;
     stream_set d_copies;
+    //! The lags at which delay lines have the phase noise of the echoes.
+    std::bitset<max_long_length> d_line_lags;
     std::vector<entry> d_entries;
     std::vector<int> d_chosen;
     //! The pairs of moving unknowns that are coupled, and the unknowns they were listed

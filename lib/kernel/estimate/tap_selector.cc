@@ -59,14 +59,18 @@ void tap_selector::apply(filter_bank& taps)
 void tap_selector::load(const information_filter& filter, double samples)
 {
     const int signal = d_taps + 1;
-    d_gram.assign(filter.information(), signal + 1);
+    for (int k = 0; k <= signal; k++)
+        d_order[k] = k < signal ? filter.value_place(k) : -1;
+    d_gram.pick(filter.information(), d_order, signal + 1);
     filter.correlate_values(d_correlations);
     double explained = 0;
     for (int j = 0; j < signal; j++) {
-        d_gram.set(signal, j, std::conj(d_correlations[j]));
-        explained += times(std::conj(d_correlations[j]), filter.value(j)).real();
+        const cd correlation = d_order[j] < 0 ? 0 : d_correlations[d_order[j]];
+        d_gram.set(signal, j, std::conj(correlation));
+        explained += times(std::conj(correlation), filter.value(j)).real();
         d_candidates[j] =
-            j < d_taps && d_layout.taps[j].optional && filter.slope_place(j) < 0
+            d_order[j] < 0 ? use::never
+            : j < d_taps && d_layout.taps[j].optional && filter.slope_place(j) < 0
                 ? use::if_significant
                 : use::always;
     }
@@ -98,9 +102,37 @@ bool tap_selector::is_copy(int stream, int original)
            d_solver.pivot(place) < copy_share * d_gram(*end, *end).real();
 }
 
+bool tap_selector::sees_delay_lines(const information_filter& filter,
+                                    int strongest_reference)
+{
+    d_gram.assign(filter.information(), d_taps + 2);
+    const auto centre = [&](int stream) {
+        const auto& taps = d_layout.taps;
+        return static_cast<int>(std::find_if(taps.begin(), taps.end(),
+                                             [&](const auto& tap) {
+                                                 return tap.stream == stream &&
+                                                        tap.lag == d_digital_delay;
+                                             }) -
+                                taps.begin());
+    };
+    const int original = centre(strongest_reference);
+    bool is_delayed = false;
+    for (int n = 0; n < d_layout.references; n++) {
+        if (n == strongest_reference)
+            continue;
+        if (!is_copy(n, strongest_reference))
+            return false;
+        is_delayed |=
+            std::norm(d_gram(centre(n), original)) <
+            delayed_likeness * d_gram.diagonal(centre(n)) * d_gram.diagonal(original);
+    }
+    return is_delayed;
+}
+
 bool tap_selector::select_for_tracking(const information_filter& filter,
                                        double samples,
-                                       int strongest_reference)
+                                       int strongest_reference,
+                                       int copy_lags)
 {
     load(filter, samples);
     const int references = d_layout.references;
@@ -111,8 +143,8 @@ bool tap_selector::select_for_tracking(const information_filter& filter,
     }
     for (int k = 0; k < d_taps; k++) {
         const tap_layout::tap& tap = d_layout.taps[k];
-        if (!tap.optional && d_copies[tap.stream] &&
-            std::abs(tap.lag - d_digital_delay) > phase_noise_lags)
+        if (d_candidates[k] != use::never && !tap.optional && d_copies[tap.stream] &&
+            std::abs(tap.lag - d_digital_delay) > copy_lags)
             d_candidates[k] = use::if_distinct;
     }
     return select(

@@ -23,10 +23,15 @@ public:
      */
     bool select_for_fitting(const information_filter& filter, double samples);
     //! Tracking costs by the tap, so this also spares the lags that another reference
-    //! has.
+    //! has, but for \p copy_lags either side of the digital delay.
     bool select_for_tracking(const information_filter& filter,
                              double samples,
-                             int strongest_reference);
+                             int strongest_reference,
+                             int copy_lags);
+
+    //! Whether all references are copies of the strongest, and not all at its delay, as
+    //! the transmitters of a beam would be.
+    bool sees_delay_lines(const information_filter& filter, int strongest_reference);
 
     //! The unknowns in rising order. The constant is always among them.
     const std::vector<int>& chosen() const { return d_chosen; }

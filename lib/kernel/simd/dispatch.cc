@@ -82,6 +82,7 @@ const routines table = { wide_lanes,
                          phasors,
                          product,
                          quantise_power,
+                         turn,
                          compare_phase,
                          turn_back };
 

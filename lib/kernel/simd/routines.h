@@ -151,6 +151,7 @@ struct routines {
     //! out = the power of in times scale, as whole numbers up to most
     void (*quantise_power)(
         const_row in, float scale, float most, size_t count, int32_t* out);
+    void (*turn)(const turn_job& job, size_t count);
     //! Write the products and powers; and, from their sums, all the others.
     void (*compare_phase)(const phase_job& job, ptrdiff_t begin, ptrdiff_t end);
     void (*turn_back)(const phase_job& job, ptrdiff_t begin, ptrdiff_t end);

@@ -24,6 +24,15 @@ public:
                       hn::MulAdd(x.im, x.im, d_squares.im) };
     }
 
+    //! Whether the squares show that no part has reached a limit. False for NaN.
+    HWY_INLINE bool stays_below(float limit) const
+    {
+        const float room =
+            limit / 2 - std::abs(d_first.real()) - std::abs(d_first.imag());
+        return room > 0 && hn::AllTrue(d, hn::Lt(hn::Add(d_squares.re, d_squares.im),
+                                                 hn::Set(d, room * room)));
+    }
+
     HWY_INLINE moments result(size_t count) const
     {
         const float share = 1.0f / static_cast<float>(count);
@@ -38,15 +47,36 @@ private:
     cvec<wide> d_sum, d_squares;
 };
 
-inline bool split(const cf* in, size_t count, float limit, row out, moments* measured)
+HWY_INLINE cvec<wide> load_interleaved(const cf* in)
+{
+    const float* const parts = reinterpret_cast<const float*>(in);
+#if HWY_TARGET == HWY_AVX2 // where a shuffle across the vector's halves is slow
+    const __m256 a = _mm256_loadu2_m128(parts + 8, parts),
+                 b = _mm256_loadu2_m128(parts + 12, parts + 4);
+    return { { _mm256_shuffle_ps(a, b, 0x88) }, { _mm256_shuffle_ps(a, b, 0xdd) } };
+#else
+    cvec<wide> x;
+    hn::LoadInterleaved2(wide(), parts, x.re, x.im);
+    return x;
+#endif
+}
+
+inline bool is_within(const_row in, size_t count, float limit)
 {
     const wide d;
+    const auto most = hn::Set(d, limit);
+    auto within = hn::FirstN(d, wide_lanes);
+    for (size_t i = 0; i < count; i += wide_lanes) {
+        const auto x = load(d, in + i);
+        within = hn::And(
+            within, hn::And(hn::Lt(hn::Abs(x.re), most), hn::Lt(hn::Abs(x.im), most)));
+    }
+    return hn::AllTrue(d, within);
+}
+
+inline bool split(const cf* in, size_t count, float limit, row out, moments* measured)
+{
     moment_sums sums(count > 0 ? in[0] : cf());
-    // Sizes compare as their bits do, and NaN then comes out largest.
-    const hn::RebindToSigned<wide> bits;
-    const auto size = [&](hn::Vec<wide> x)
-                          HWY_ATTR { return hn::BitCast(bits, hn::Abs(x)); };
-    auto largest = hn::Zero(bits);
     size_t i = 0;
     for (; i + wide_lanes <= count; i += wide_lanes) {
         // Another core wrote these. The next frame's can arrive while this one is
@@ -56,15 +86,13 @@ inline bool split(const cf* in, size_t count, float limit, row out, moments* mea
                 reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(in + i + line) +
                                               prefetch_bytes),
                 0, 2);
-        cvec<wide> x;
-        hn::LoadInterleaved2(d, reinterpret_cast<const float*>(in + i), x.re, x.im);
-        largest = hn::Max(largest, hn::Max(size(x.re), size(x.im)));
+        const auto x = load_interleaved(in + i);
         store(x, out + i);
         sums.add(sums.centred(x)); // while the loop waits for memory
     }
     if (measured)
         *measured = sums.result(count);
-    bool all_fine = hn::AllTrue(bits, hn::Lt(largest, size(hn::Set(d, limit))));
+    bool all_fine = sums.stays_below(limit) || is_within(out, i, limit);
     for (; i < count; i++) {
         out.re[i] = in[i].real();
         out.im[i] = in[i].imag();

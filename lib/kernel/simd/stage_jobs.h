@@ -20,6 +20,14 @@ struct product_job {
     float scale;
 };
 
+//! out = (in - before) * the phasors, or their conjugates, - after
+struct turn_job {
+    const_row in, phasors;
+    bool backward;
+    cf before, after;
+    row out;
+};
+
 //! Samples that the phase smoother looks ahead, and that its recursion steps by.
 constexpr int phase_reach = 32;
 

@@ -53,6 +53,20 @@ quantise_power(const_row in, float scale, float most, size_t count, int32_t* out
     }
 }
 
+inline void turn(const turn_job& given, size_t count)
+{
+    const wide d;
+    const turn_job job = given;
+    const auto sign = hn::Set(d, job.backward ? -0.0f : 0.0f);
+    for (size_t i = 0; i < count; i += wide_lanes) {
+        auto phasor = load(d, job.phasors + i);
+        phasor.im = hn::Xor(phasor.im, sign);
+        store(add_product(spread(d, -job.after),
+                          minus(load(d, job.in + i), spread(d, job.before)), phasor),
+              job.out + i);
+    }
+}
+
 inline void compare_phase(const phase_job& given, ptrdiff_t begin, ptrdiff_t end)
 {
     const wide d;

@@ -3,6 +3,8 @@
 
 #include "kernel/stream/planes.h"
 #include <array>
+#include <optional>
+#include <utility>
 
 namespace gr::fdsic::kernel {
 
@@ -21,19 +23,44 @@ public:
         phase = std::remainder(phase + step * samples, 2 * M_PI);
     }
 
-    //! The first phasors, turned on, give all the others.
-    void write(const simd::routines& loops, simd::row out) const
+    //! The step seldom changes, so its phasors are kept, and turned on to the phase.
+    void write(const simd::routines& loops, simd::row out)
     {
-        std::array<double, block> phases;
-        for (int i = 0; i < block; i++)
-            phases[i] = phase + step * i;
-        loops.phasors(phases.data(), block, out);
-        fill_zero(out + block, frame_size);
-        const cd increment = std::polar(1.0, step * block);
-        cd turn = increment;
-        for (int at = block; at <= frame_size; at += block, turn = times(turn, increment))
-            loops.accumulate(out, cf(turn), block, out + at);
+        if (std::exchange(d_kept_step, step) != step) {
+            d_mean_count = 0;
+            std::array<double, block> phases;
+            for (int i = 0; i < block; i++)
+                phases[i] = step * i;
+            loops.phasors(phases.data(), block, d_rows[kept_row]);
+            const cd increment = std::polar(1.0, step * block);
+            cd turn = increment;
+            for (int at = block; at <= frame_size;
+                 at += block, turn = times(turn, increment))
+                loops.add_multiple(d_rows[zero_row], d_rows[kept_row], cf(turn), block,
+                                   d_rows[kept_row] + at);
+        }
+        loops.add_multiple(d_rows[zero_row], d_rows[kept_row], cf(std::polar(1.0, phase)),
+                           frame_size + block, out);
     }
+
+    //! The mean of so many of the phasors, which are a geometric series.
+    cf mean(simd::const_row phasors, int count)
+    {
+        if (std::exchange(d_mean_count, count) != count)
+            d_mean = step == 0
+                         ? 1
+                         : std::sin(step * count / 2) / (count * std::sin(step / 2)) *
+                               std::polar(1.0, step * (count - 1) / 2);
+        return times(get(phasors, 0), cf(d_mean));
+    }
+
+private:
+    enum { kept_row, zero_row, rows };
+    planes d_rows{ rows, 0, frame_size + block };
+    std::optional<double> d_kept_step;
+    //! The mean of the first so many kept phasors.
+    int d_mean_count = 0;
+    cd d_mean;
 };
 
 } // namespace gr::fdsic::kernel

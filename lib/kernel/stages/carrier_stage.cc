@@ -6,7 +6,6 @@ namespace gr::fdsic::kernel {
 carrier_stage::carrier_stage(const simd::routines& loops)
     : d_loops(loops), d_rows(rows, 0, frame_size + carrier_oscillator::block)
 {
-    std::fill_n(d_rows[ones_row].re, frame_size, 1.0f);
 }
 
 void carrier_stage::restart()
@@ -24,24 +23,19 @@ void carrier_stage::retune(double carrier)
 std::optional<simd::row>
 carrier_stage::subtract(frame& f, int begin, const room_filter& room)
 {
-    const simd::row forward = d_rows[forward_row], backward = d_rows[backward_row];
+    const simd::row forward = d_rows[forward_row];
     if (begin == 0) {
         d_oscillator.step += room.method.take_rotation();
         f.is_turned = d_oscillator.step != 0;
     }
     if (!f.is_turned)
         return std::nullopt;
-    if (begin == 0) {
+    if (begin == 0)
         d_oscillator.write(d_loops, forward);
-        copy(forward, frame_size, backward);
-        conjugate(backward, frame_size);
-    }
     const int count = f.size - begin;
-    const simd::row centred = d_rows[centred_row], ones = d_rows[ones_row];
-    copy(f.antenna() + begin, count, centred);
-    d_loops.accumulate(ones, -d_dc.own(), count, centred);
-    d_loops.multiply(centred, backward + begin, count, f.target() + begin);
-    d_loops.accumulate(ones, -d_dc.turning(), count, f.target() + begin);
+    d_loops.turn({ f.antenna() + begin, forward + begin, true, d_dc.own(), d_dc.turning(),
+                   f.target() + begin },
+                 count);
     room.run(f, begin);
     d_loops.multiply(f.error() + begin, forward + begin, count,
                      d_rows[output_row] + begin);
@@ -54,7 +48,7 @@ bool carrier_stage::finish(const frame& f, const review& r, estimator& room)
         return false;
     d_oscillator.advance(f.size);
     if (r.judged == verdict::good || r.judged == verdict::silent) {
-        d_turn = d_loops.measure(d_rows[forward_row] + f.begin, f.count).mean;
+        d_turn = d_oscillator.mean(d_rows[forward_row] + f.begin, f.count);
         d_dc.add(d_loops.measure(d_rows[output_row] + f.begin, f.count), f.count, d_turn);
     }
     if (r.judged == verdict::good && !(r.learning && room.follows_rotation()))
@@ -65,9 +59,9 @@ bool carrier_stage::finish(const frame& f, const review& r, estimator& room)
 // Taps that do not follow a rotation need a phase-locked loop. It is wide at first.
 void carrier_stage::lock_phase(const frame& f)
 {
-    const simd::row interference = d_rows[centred_row];
-    copy(f.target() + f.begin, f.count, interference);
-    d_loops.accumulate(f.error() + f.begin, -1, f.count, interference);
+    const simd::row interference = d_rows[interference_row];
+    d_loops.add_multiple(f.target() + f.begin, f.error() + f.begin, -1, f.count,
+                         interference);
     fill_zero(interference + f.count, simd::max_lanes);
     const int here = 0;
     cd product;

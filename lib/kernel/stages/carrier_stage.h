@@ -27,7 +27,7 @@ public:
     cf dc() const override { return d_dc.turning() + d_dc.own() * std::conj(d_turn); }
 
 private:
-    enum { forward_row, backward_row, ones_row, centred_row, output_row, rows };
+    enum { forward_row, interference_row, output_row, rows };
 
     void lock_phase(const frame& f);
 
