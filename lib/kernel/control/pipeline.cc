@@ -111,8 +111,7 @@ void pipeline::filter(int count, cf* cleaned, cf* interference)
     const int begin = f.size;
     d_input.take(count, p.layout, f);
     f.derived = bank().streams_in_use();
-    p.layout.derive(f.references, begin, f.size + d_stages.latency().lookahead,
-                    f.derived);
+    p.layout.derive(f.references, begin, f.size + d_stages.latency().filtered, f.derived);
     const room_filter room{ *p.method, d_training.is_learning() ? &p.judge.levels.levels()
                                                                 : nullptr };
     const auto output = d_stages.subtract(f, begin, room);

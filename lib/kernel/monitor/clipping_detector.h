@@ -20,7 +20,7 @@ public:
         if (d_frames++ % peak_interval_frames == 0 || fallen)
             for (int s = 0; s <= f.reference_count(); s++) {
                 const simd::const_row samples =
-                    (s ? f.references[s - 1] : f.antenna()) + f.begin;
+                    (s ? f.input(s - 1) : f.antenna()) + f.begin;
                 const auto rail = d_loops.find_rail(samples, f.count);
                 if (!fallen)
                     d_peaks[s] = rail.peak;

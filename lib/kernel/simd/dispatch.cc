@@ -44,6 +44,7 @@ namespace hn = hwy::HWY_NAMESPACE;
 #include "filter-inl.h"
 #include "matrix-inl.h"
 #include "noise-inl.h"
+#include "phase_solver-inl.h"
 #include "samples-inl.h"
 #include "stages-inl.h"
 
@@ -81,10 +82,14 @@ const routines table = { wide_lanes,
                          gaussian,
                          phasors,
                          product,
+                         add_polynomial,
                          quantise_power,
                          turn,
                          compare_phase,
-                         turn_back };
+                         turn_back,
+                         modulate,
+                         demodulate,
+                         real_product };
 
 } // namespace HWY_NAMESPACE
 } // namespace gr::fdsic::kernel::simd

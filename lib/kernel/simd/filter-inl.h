@@ -4,19 +4,25 @@
 //! Vectors worked on at once, to hide the latency of a multiply-add.
 constexpr size_t abreast = 4;
 
-inline void combine(const std::vector<term>& terms, const_row in, size_t count, row out)
+HWY_INLINE void
+combine_at(const std::vector<term>& terms, const_row in, cvec<wide> (&sums)[abreast])
 {
     const wide d;
+    for (auto& sum : sums)
+        sum = zero(d);
+    for (const term& t : terms) {
+        const const_row x = in + t.offset;
+        const auto weight = hn::Set(d, t.weight);
+        for (size_t v = 0; v < abreast; v++)
+            sums[v] = add_scaled(sums[v], load(d, x + v * wide_lanes), weight);
+    }
+}
+
+inline void combine(const std::vector<term>& terms, const_row in, size_t count, row out)
+{
     for (size_t i = 0; i < count; i += abreast * wide_lanes) {
         cvec<wide> sums[abreast];
-        for (auto& sum : sums)
-            sum = zero(d);
-        for (const term& t : terms) {
-            const const_row x = in + i + t.offset;
-            const auto weight = hn::Set(d, t.weight);
-            for (size_t v = 0; v < abreast; v++)
-                sums[v] = add_scaled(sums[v], load(d, x + v * wide_lanes), weight);
-        }
+        combine_at(terms, in + i, sums);
         for (size_t v = 0; v < abreast; v++)
             store(sums[v], out + i + v * wide_lanes);
     }

@@ -148,6 +148,13 @@ struct routines {
     void (*phasors)(const double* phase, size_t count, row out);
 
     void (*product)(const product_job& job, size_t count, row out);
+    //! out = base + in times a polynomial of its scaled size, which has no constant
+    void (*add_polynomial)(const polynomial& c,
+                           float scale,
+                           const_row in,
+                           const_row base,
+                           size_t count,
+                           row out);
     //! out = the power of in times scale, as whole numbers up to most
     void (*quantise_power)(
         const_row in, float scale, float most, size_t count, int32_t* out);
@@ -155,6 +162,17 @@ struct routines {
     //! Write the products and powers; and, from their sums, all the others.
     void (*compare_phase)(const phase_job& job, ptrdiff_t begin, ptrdiff_t end);
     void (*turn_back)(const phase_job& job, ptrdiff_t begin, ptrdiff_t end);
+
+    //! out = j phase signal
+    void (*modulate)(const float* phase, const_row signal, size_t count, row out);
+    //! The transpose of that, for the sum of the terms of heard.
+    void (*demodulate)(const std::vector<term>& terms,
+                       const_row heard,
+                       const_row signal,
+                       size_t count,
+                       float* out);
+    //! The real part of the sum of conj(a) * b; count is a multiple of 4 max_lanes.
+    float (*real_product)(const_row a, const_row b, size_t count);
 
     //! out += gain * in
     void accumulate(const_row in, cf gain, size_t count, row out) const

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "rows.h"
+#include <array>
 
 namespace gr::fdsic::kernel::simd {
 
@@ -19,6 +20,9 @@ struct product_job {
     //! Multiplies all but the first factor, and the envelope.
     float scale;
 };
+
+//! The coefficients of the powers from 1 to 6.
+using polynomial = std::array<cf, 6>;
 
 //! out = (in - before) * the phasors, or their conjugates, - after
 struct turn_job {

@@ -42,6 +42,30 @@ inline void product(const product_job& job, size_t count, row out)
     product_of<3, false>(job, count, out);
 }
 
+inline void add_polynomial(const polynomial& given,
+                           float scale,
+                           const_row in,
+                           const_row base,
+                           size_t count,
+                           row out)
+{
+    const wide d;
+    const polynomial c = given;
+    for (size_t i = 0; i < count; i += wide_lanes) {
+        const auto x = load(d, in + i);
+        const auto p = power(scaled(x, hn::Set(d, scale))), size = hn::Sqrt(p);
+        // The odd and the even powers apart, so that only one step waits for the root.
+        const auto series = [&](int first) HWY_ATTR {
+            return add_scaled(
+                spread(d, c[first]),
+                add_scaled(spread(d, c[first + 2]), spread(d, c[first + 4]), p), p);
+        };
+        store(add_product(load(d, base + i), x,
+                          add_scaled(scaled(series(1), p), series(0), size)),
+              out + i);
+    }
+}
+
 inline void
 quantise_power(const_row in, float scale, float most, size_t count, int32_t* out)
 {

@@ -81,7 +81,7 @@ void amplifier_fit::add(const frame& f, const filter_bank& room)
     copy(f.error() + f.begin, r.size, r.antenna[0]);
     d_loops.accumulate(d_signals[error_row], -1, r.size, r.antenna[0]);
     for (int n = 0; n < d_layout.references; n++) {
-        const simd::const_row x = f.references[d_layout.input_row(n)] + f.begin;
+        const simd::const_row x = f.input(n) + f.begin;
         copy(x + -d_layout.history,
              d_layout.history + r.size + amplifier_model::lookahead,
              r.inputs[n] + -d_layout.history);

@@ -28,7 +28,7 @@ enum rows {
     rows = first_part_limit + part_limits.size(),
 };
 static_assert(rows <= most_streams);
-enum scratch_row { whole, between, curved, zeros, scratch_rows };
+enum scratch_row { whole, between, curved, curved_whole, zeros, scratch_rows };
 
 filter_plan plan_terms()
 {
@@ -44,6 +44,11 @@ filter_plan plan_terms()
     filter_plan plan(mask);
     plan.references = 1;
     return plan;
+}
+
+bool is_curve(const tap_layout::tap& tap)
+{
+    return tap.stream >= first_curve && tap.stream < first_envelope_limit;
 }
 
 } // namespace
@@ -64,7 +69,13 @@ void amplifier_model::parameters::assign(const parameters& other)
     peak = other.peak;
     tangent = other.tangent;
     c.assign(other.c);
-    c.use_nonzero();
+    c.use([&](const auto& tap) {
+        return !is_curve(tap) && get(c.coefficients(), tap.slot) != cf();
+    });
+    curves = {};
+    for (const auto& tap : layout().taps)
+        if (const int n = tap.stream - first_curve; is_curve(tap))
+            curves[n >= first_rounded][powers[n] - 1] = get(c.coefficients(), tap.slot);
 }
 
 amplifier_model::amplifier_model(const simd::routines& loops)
@@ -89,6 +100,11 @@ amplifier_model::amplifier_model(const simd::routines& loops)
             band * windowed_sinc(band * (k - half + 0.5), band * (half + 0.4), 2));
         add(d_downsampling, windowed_sinc(k - half - 0.5, half, 4));
     }
+    d_negated_downsampling = d_downsampling;
+    d_negated_downsampling.push_back(
+        { d_scratch.offset(curved_whole - curved) - half, 1 });
+    for (simd::term& t : d_negated_downsampling)
+        t.weight = -t.weight;
 }
 
 // An amplifier distorts between the samples too, and the receive filter removes what
@@ -116,6 +132,33 @@ void amplifier_model::write_curves(
         apply(whole);
         d_loops.accumulate(d_scratch[curved] + (begin - half), 1, count, out);
     }
+}
+
+// The same for their sum, which passes the half-band filter only once.
+simd::const_row
+amplifier_model::sum_curves(const parameters& p, simd::const_row u, int count)
+{
+    const int first = -lookahead, samples = count + lookahead;
+    bool has_sums = false;
+    for (int filter = 0; filter < 2; filter++) {
+        if (p.curves[filter] == simd::polynomial{})
+            continue;
+        for (const int phase : { whole, between }) {
+            const simd::row in = d_scratch[phase] + first,
+                            sum =
+                                d_scratch[phase == whole ? curved_whole : curved] + first;
+            d_loops.combine(d_upsampling[2 * filter + phase], u + first, samples, in);
+            d_loops.add_polynomial(p.curves[filter], 1 / p.peak, in,
+                                   has_sums ? sum : d_scratch[zeros] + first, samples,
+                                   sum);
+        }
+        has_sums = true;
+    }
+    if (!has_sums)
+        return d_scratch[zeros];
+    const simd::row negated = d_scratch[whole];
+    d_loops.combine(d_negated_downsampling, d_scratch[curved], count, negated);
+    return negated;
 }
 
 const planes& amplifier_model::terms(const parameters& p,
@@ -177,8 +220,8 @@ void amplifier_model::radiate(const parameters& p,
     for (int done = 0; done < count; done += piece) {
         const int n = std::min(piece, count - done);
         const simd::row negated = d_scratch[curved];
-        p.c.subtract(d_loops, terms(p, x + done, n, p.c.streams_in_use())[0],
-                     d_scratch[zeros], n, negated);
+        const planes& streams = terms(p, x + done, n, p.c.streams_in_use());
+        p.c.subtract(d_loops, streams[0], sum_curves(p, d_limited[0], n), n, negated);
         std::transform(negated.re, negated.re + n, v.re + done, std::negate<>());
         std::transform(negated.im, negated.im + n, v.im + done, std::negate<>());
     }

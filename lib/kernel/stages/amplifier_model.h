@@ -30,8 +30,12 @@ public:
         float peak = 0;
         //! The tangent beyond it, over the gain of x itself.
         cf tangent = 1;
+        //! Its filter leaves out the curves. They are applied as two polynomials: for x,
+        //! and for x behind the transmit filter.
         filter_bank c{ layout() };
+        std::array<simd::polynomial, 2> curves{};
 
+        //! This must also follow a change of c.
         void assign(const parameters& other);
     };
 
@@ -49,12 +53,16 @@ private:
     void write_curves(
         simd::const_row u, int begin, int count, float peak, const stream_set& wanted);
 
+    //! Returns the sum with its sign changed.
+    simd::const_row sum_curves(const parameters& p, simd::const_row u, int count);
+
     const simd::routines& d_loops;
     amplifier_terms d_polynomial{ 1 };
     planes d_terms, d_limited, d_scratch, d_tone;
     //! To whole and to half samples: plain, and with the band's edges taken off.
     std::array<std::vector<simd::term>, 4> d_upsampling;
-    std::vector<simd::term> d_downsampling;
+    //! For the half samples alone; and, negated, for both.
+    std::vector<simd::term> d_downsampling, d_negated_downsampling;
 };
 
 } // namespace gr::fdsic::kernel

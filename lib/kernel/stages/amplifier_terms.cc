@@ -143,6 +143,7 @@ void amplifier_terms::average_power(int span,
     // In three loops, so that only one addition waits for the one before it.
     std::array<int32_t, piece> sums;
     std::transform(powers, powers + samples, powers - span, sums.begin(), std::minus<>());
+#pragma GCC unroll 8
     for (int i = 0; i < samples; i++)
         sums[i] = sum += sums[i];
     for (int i = 0; i < samples; i++)

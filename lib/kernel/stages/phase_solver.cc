@@ -2,7 +2,6 @@
 #include "phase_solver.h"
 #include "kernel/filter/filter_design.h"
 #include "kernel/tuning.h"
-#include <Eigen/Core>
 #include <utility>
 
 namespace gr::fdsic::kernel {
@@ -15,10 +14,7 @@ using namespace tuning::undoing;
 constexpr int half = 5;
 constexpr double band = 0.9;
 //! Twice the longest delay between two references, and more.
-constexpr size_t most_terms = 32;
-
-using samples = Eigen::Map<Eigen::ArrayXf>;
-using const_samples = Eigen::Map<const Eigen::ArrayXf>;
+constexpr size_t most_terms = 33;
 
 //! From instant 0 to another, at twice the rate, if the odd ones lie \p apart.
 int offset_of(int instant, ptrdiff_t apart)
@@ -42,7 +38,7 @@ phase_solver::phase_solver(const simd::routines& loops) : d_loops(loops)
         d_transposed[k & 1].push_back({ -(k >> 1), weight });
     }
     for (pair& p : d_pairs)
-        for (polyphase* filters : { &p.sum, &p.spread })
+        for (polyphase* filters : { &p.sum, &p.transposed, &p.spread })
             for (filter& f : *filters)
                 f.reserve(most_terms);
 }
@@ -53,7 +49,11 @@ simd::row phase_solver::add_pair(double delay, const planes& signal, double powe
         d_ridge = 0;
     pair& p = d_pairs[d_pair_count++];
     p.signal = &signal;
-    p.weight = static_cast<float>(1 / power);
+    for (int phase = 0; phase < 2; phase++) {
+        p.transposed[phase] = d_transposed[phase];
+        for (simd::term& t : p.transposed[phase])
+            t.weight = static_cast<float>(t.weight / power);
+    }
     const ptrdiff_t apart = d_real[0].im - d_real[0].re;
     const double steps = 2 * std::abs(delay);
     d_ridge = std::max(d_ridge, static_cast<float>(mismatch_share * steps));
@@ -86,66 +86,61 @@ void phase_solver::filter_real(const polyphase& filters, int from, int to)
 void phase_solver::mix(const planes& signal, int delay, int begin, int count)
 {
     const simd::row turns = d_real[sums_row];
-    for (int phase = 0; phase < 2; phase++) {
-        const const_samples turn(phase ? turns.im : turns.re, window);
-        const simd::const_row x = signal[phase] + -delay;
-        samples(d_mixed[phase].re, window) = -turn * const_samples(x.im, window);
-        samples(d_mixed[phase].im, window) = turn * const_samples(x.re, window);
-    }
+    for (int phase = 0; phase < 2; phase++)
+        d_loops.modulate(phase ? turns.im : turns.re, signal[phase] + -delay, window,
+                         d_mixed[phase]);
     d_loops.combine(d_receive, d_mixed[0] + begin, count, d_heard[0] + begin);
 }
 
-void phase_solver::add_transposed(const pair& p, simd::const_row heard, int to)
+void phase_solver::add_transposed(const pair& p, simd::const_row heard)
 {
     const simd::row turns = d_real[sums_row];
-    for (int phase = 0; phase < 2; phase++) {
-        const simd::row mixed = d_mixed[phase];
-        const simd::const_row x = (*p.signal)[phase];
-        d_loops.combine(d_transposed[phase], heard, window, mixed);
-        samples(phase ? turns.im : turns.re, window) =
-            p.weight * (samples(mixed.im, window) * const_samples(x.re, window) -
-                        samples(mixed.re, window) * const_samples(x.im, window));
-    }
-    filter_real(p.spread, sums_row, spread_row);
-    d_loops.accumulate(d_real[spread_row], 1, window, d_real[to]);
+    for (int phase = 0; phase < 2; phase++)
+        d_loops.demodulate(p.transposed[phase], heard, (*p.signal)[phase], window,
+                           phase ? turns.im : turns.re);
+    filter_real(p.spread, sums_row, image_row);
 }
 
 void phase_solver::solve()
 {
     const auto dot = [&](int a, int b) {
-        const int here = 0;
-        cd product;
-        d_loops.correlate(d_real[a], d_real[b], &here, 1, window, &product);
-        return product.real();
+        return double(d_loops.real_product(d_real[a], d_real[b], window));
     };
-    const auto add = [&](int from, double gain, int to) {
-        d_loops.accumulate(d_real[from], static_cast<float>(gain), window, d_real[to]);
+    const auto sum = [&](int base, double gain, int added, int to) {
+        d_loops.add_multiple(d_real[base], d_real[added], static_cast<float>(gain),
+                             window, d_real[to]);
     };
-    const auto clear = [&](int row) { fill_zero(d_real[row], window); };
+    // The first pair starts the image with the ridge's part, and the others add to it.
     const auto pairs_end = d_pairs.begin() + std::exchange(d_pair_count, 0);
-    for (const int row : { steps_row, residual_row })
-        clear(row);
     for (auto p = d_pairs.begin(); p != pairs_end; p++)
-        add_transposed(*p, p->difference[0], residual_row);
-    copy(d_real[residual_row], window, d_real[direction_row]);
+        for (int phase = 0; phase < 2; phase++) {
+            const bool is_first = p == d_pairs.begin();
+            const simd::row start = d_real[is_first ? direction_row : image_row];
+            p->spread[phase].push_back(
+                { static_cast<int>((phase ? start.im : start.re) - d_real[sums_row].re),
+                  is_first ? d_ridge : 1 });
+        }
+    for (const int row : { steps_row, direction_row, image_row })
+        fill_zero(d_real[row], window);
+    for (auto p = d_pairs.begin(); p != pairs_end; p++)
+        add_transposed(*p, p->difference[0]);
+    for (const int row : { residual_row, direction_row })
+        copy(d_real[image_row], window, d_real[row]);
 
     double left = dot(residual_row, residual_row);
     for (int k = 0; k < iterations && left > 0; k++) {
-        clear(image_row);
-        add(direction_row, d_ridge, image_row);
         for (auto p = d_pairs.begin(); p != pairs_end; p++) {
             filter_real(p->sum, direction_row, sums_row);
             mix(*p->signal, 0, 0, window);
-            add_transposed(*p, d_heard[0], image_row);
+            add_transposed(*p, d_heard[0]);
         }
         const double step = left / dot(direction_row, image_row);
         if (!std::isfinite(step))
             break;
-        add(direction_row, step, steps_row);
-        add(image_row, -step, residual_row);
+        sum(steps_row, step, direction_row, steps_row);
+        sum(residual_row, -step, image_row, residual_row);
         const double before = std::exchange(left, dot(residual_row, residual_row));
-        add(direction_row, left / before - 1, direction_row);
-        add(residual_row, 1, direction_row);
+        sum(residual_row, left / before, direction_row, direction_row);
     }
 
     const simd::row phases = d_real[steps_row];
@@ -156,8 +151,8 @@ void phase_solver::solve()
 void phase_solver::add_delay_effect(
     const planes& signal, int delay, int begin, int count, simd::row out)
 {
-    copy(d_real[steps_row], window, d_real[sums_row]);
-    d_loops.accumulate(d_real[steps_row] + -delay, -1, window, d_real[sums_row]);
+    d_loops.add_multiple(d_real[steps_row], d_real[steps_row] + -delay, -1, window,
+                         d_real[sums_row]);
     mix(signal, delay, begin, count);
     d_loops.accumulate(d_heard[0] + begin, 1, count, out);
 }

@@ -41,24 +41,17 @@ private:
     struct pair {
         //! Sums the steps over the delay, and its transpose.
         polyphase sum, spread;
+        //! The receive filter's transpose, times the pair's weight.
+        polyphase transposed;
         const planes* signal = nullptr;
-        float weight = 0;
         planes difference{ 1, history, window };
     };
-    enum {
-        steps_row,
-        residual_row,
-        direction_row,
-        image_row,
-        sums_row,
-        spread_row,
-        rows
-    };
+    enum { steps_row, residual_row, direction_row, image_row, sums_row, rows };
 
     void filter_real(const polyphase& filters, int from, int to);
     //! heard = the receive filter's output for j signal d_real[sums_row].
     void mix(const planes& signal, int delay, int begin, int count);
-    void add_transposed(const pair& p, simd::const_row heard, int to);
+    void add_transposed(const pair& p, simd::const_row heard);
 
     const simd::routines& d_loops;
     std::array<pair, most_pairs> d_pairs;

@@ -27,7 +27,7 @@ public:
 
     explicit phase_tracker(const simd::routines& loops);
 
-    latency_t latency() const override { return { 0, lookahead }; }
+    latency_t latency() const override { return { 0, lookahead, lookahead }; }
     std::optional<simd::row>
     subtract(frame& f, int begin, const room_filter& room) override;
     bool finish(const frame& f, const review& r, estimator& room) override;

@@ -63,7 +63,7 @@ float software_coupler::highest_ratio(const frame& f) const
 {
     float ratio = 0;
     for (int n = 0; n < d_layout->references; n++) {
-        const simd::const_row x = f.references[d_layout->input_row(n)] + f.begin;
+        const simd::const_row x = f.input(n) + f.begin;
         ratio =
             std::max(ratio, d_loops.find_rail(x, f.count).peak / (d_peaks[n] + 1e-30f));
     }

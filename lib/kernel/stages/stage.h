@@ -31,6 +31,8 @@ public:
         int buffered = 0;
         //! By reading beyond the end of the frame.
         int lookahead = 0;
+        //! The part of that in which it reads the filter's streams, and not the inputs.
+        int filtered = 0;
     };
     virtual latency_t latency() const { return {}; }
 

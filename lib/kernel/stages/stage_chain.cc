@@ -37,6 +37,7 @@ stage_chain::stage_chain(const canceller_settings& s)
     for (const auto& each : d_stages) {
         d_latency.buffered += each->latency().buffered;
         d_latency.lookahead += each->latency().lookahead;
+        d_latency.filtered += each->latency().filtered;
     }
 }
 

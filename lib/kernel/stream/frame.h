@@ -41,6 +41,8 @@ struct frame {
     mutable stream_set derived;
     const planes& all_streams() const;
     int reference_count() const { return d_count; }
+    //! A reference as it came, before any stage.
+    simd::const_row input(int n) const { return references[d_layout.input_row(n)]; }
     //! Whether they are the inputs as they came.
     bool has_plain_references() const { return d_layout.input_row(0) == 0; }
     simd::row antenna() { return d_signals[0]; }
