@@ -112,6 +112,35 @@ def test_motion_that_starts_and_stops_is_followed_within_10_ms(far_dbm, power, d
     assert worst_dbm(error[stop + TEN_MS :]) < -89
 
 
+@pytest.mark.parametrize("late", [-2, 3])
+def test_motion_that_starts_late_while_the_offset_is_a_little_off(late):
+    front_end, parts = fdsic.simulated_front_end(), []
+    for part, hz in zip(np.split(ofdm(500_000), [100_000]), (0, 40), strict=True):
+        front_end.set_paths([*STILL, (80, -45, 0, hz)])
+        parts.append([data(sink) for sink in run_block(front_end, [part], outputs=5)])
+    rows = np.hstack(parts)
+    rows[0] = np.roll(rows[0], late)
+    assert dbm(clean(make_kernel("ls", max_offset=0), rows)[250_000:]) < -89
+
+
+def test_delay_lines_are_learnt_quickly_in_double_talk():
+    rows = [scene(4200, seed=seed) for seed in range(8)]
+    assert dbm(np.array([excess(r, ofdm(4200, -70))[1024:4096] for r in rows])) < -79.5
+
+
+@pytest.mark.parametrize("delays", [(0,), DELAYS])
+def test_updates_that_are_prepared_do_not_depend_on_the_cuts(delays):
+    """Long batches are prepared ahead, until a pause or a surge upsets the plan."""
+    rows = with_far_station(room("walkers"), ofdm(LONG, -70))[: len(delays) + 1].copy()
+    for start in range(300_000, LONG - 20_000, 41_111):
+        rows[:, start : start + 1500] *= 1e-4
+        rows[0, start + 20_000 : start + 20_600] += noise(start, 600, level=-55)
+    whole, cut = (make_kernel("ls", delays) for _ in range(2))
+    parts = [run(cut, part) for part in np.split(rows, range(363, LONG, 363), axis=1)]
+    np.testing.assert_array_equal(np.concatenate(parts), run(whole, rows))
+    assert np.median(abs(np.concatenate(parts)[LONG // 2 :]) ** 2) < 1e-7
+
+
 def test_tracking_with_images():
     rows = scene.__wrapped__(LONG, **ROOMS["walkers"], image_dbc=-40, dc_offset_dbm=-40)
     assert late_dbm(rows, ofdm(LONG, -70), iq_imbalance=True) < -87.5

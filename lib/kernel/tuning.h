@@ -285,8 +285,10 @@ constexpr double noise_gain = 0.5;
 constexpr double tail_share = 0.1;
 constexpr double reference_share = 0.8;
 constexpr double term_share = 3e-4;
-//! Delay lines get slopes at each lag whose taps have this share of the strongest lag's.
+//! Delay lines get slopes at each lag whose taps have this share of the strongest lag's,
+//! as long as that makes no more than so many slopes. Each adds to the loop's noise.
 constexpr double line_share = 0.1;
+constexpr unsigned most_line_slopes = 16;
 //! Lags either side of a moving tap, or of an alarm, that get slopes too.
 constexpr int margin_lags = 2;
 //! Updates between two choices of the slopes.
@@ -383,6 +385,9 @@ constexpr int pairs_per_frame = 8;
 constexpr double noise_memory_frames = 8, noise_step_ratio = 8;
 //! Frames over which the carrier offset is averaged, and the receiver's DC.
 constexpr double offset_memory_frames = 1024, dc_memory_frames = 256;
+//! A turn of the phase across a pause counts by the pause's length, up to so many frames,
+//! if it is less than so many radians.
+constexpr double longest_pause_frames = 32, sure_radians = 0.5;
 //! A DC that is off by this ratio to what was foreseen has jumped.
 constexpr double dc_jump_ratio = 50;
 } // namespace phase

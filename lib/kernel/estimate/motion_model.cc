@@ -65,9 +65,12 @@ void motion_model::find_line_lags(const information_filter& filter)
                 std::norm(filter.value(k)) * d_levels.power(k);
     const double least = line_share * *std::max_element(powers.begin(), powers.end());
     auto lags = decltype(d_line_lags)().set(d_digital_delay);
-    for (int n = 0; n <= 2 * reach; n++)
-        if (powers[n] > least)
-            lags.set(d_digital_delay - reach + n);
+    while ((lags.count() + 1) * d_copies.count() <= most_line_slopes) {
+        const auto strongest = std::max_element(powers.begin(), powers.end());
+        if (!(std::exchange(*strongest, 0) > least))
+            break;
+        lags.set(d_digital_delay - reach + (strongest - powers.begin()));
+    }
     if (std::exchange(d_line_lags, lags) != lags)
         d_coupled.clear();
 }
