@@ -193,7 +193,7 @@ class Job:
             writing: deque[Future[None]] = deque()
             for piece in passes:
                 writing.append(writer.submit(tally.add, *piece))
-                while len(writing) > 4:
+                while len(writing) > 8:
                     writing.popleft().result()
                     progress(tally.done)
             for rest in writing:

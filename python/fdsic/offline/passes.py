@@ -124,26 +124,32 @@ class Passes:
             del self._again_at[0]
             self._go_over_again()
 
-    def _release(self, kept: int) -> Iterator[tuple[int, Samples]]:
+    def _mended(self, start: int, piece: Samples) -> Samples:
         tracks = self._design.method == "ls" and not (self._train or self._design.start)
+        uncovered = int(np.clip(self.covered[0] - start, 0, len(piece)))
+        piece[:uncovered] = finite(self._recording.antenna_samples(start, uncovered))
+        covered = piece[uncovered : max(self.covered[1] - start, 0)]
+        if not is_uneven(covered):  # but the start is always one
+            covered = covered[: _BLOCK * (start == 0)]
+        if tracks and len(covered) > 0:
+            splice(covered, self._backwards(start + uncovered, len(covered)))
+        if tracks and is_uneven(covered):  # such as a part of the band that is used once
+            splice(covered, self._with_present_taps(start + uncovered, len(covered)))
+        return piece
+
+    def _release(self, kept: int) -> Iterator[tuple[int, Samples]]:
         while self._made - self._held_from >= (kept + _CHUNK if kept else 1):
             pieces, start = [self._held.popleft()], self._held_from
             while self._held and sum(map(len, pieces)) < _CHUNK:
                 pieces.append(self._held.popleft())
-            piece = np.concatenate(pieces)
-            self._held_from += len(piece)
-            uncovered = int(np.clip(self.covered[0] - start, 0, len(piece)))
-            piece[:uncovered] = finite(self._recording.antenna_samples(start, uncovered))
-            covered = piece[uncovered : max(self.covered[1] - start, 0)]
-            if not is_uneven(covered):  # but the start is always one
-                covered = covered[: _BLOCK * (start == 0)]
-            if tracks and len(covered) > 0:
-                splice(covered, self._backwards(start + uncovered, len(covered)))
-            if tracks and is_uneven(covered):  # such as a part of the band that is used once
-                splice(covered, self._with_present_taps(start + uncovered, len(covered)))
-            while len(self._marks) > 1 and self._marks[1][0] <= self._held_from:
+            end = start + sum(map(len, pieces))
+            if start <= max(self.covered[0], 0) or end > self.covered[1] or is_uneven(*pieces):
+                pieces = [self._mended(start, np.concatenate(pieces))]
+            for piece in pieces:
+                yield self._held_from, piece
+                self._held_from += len(piece)
+            while len(self._marks) > 1 and self._marks[1][0] <= end:
                 self._marks.popleft()
-            yield start, piece
 
     def _blocks(self) -> Iterator[tuple[int, Samples]]:
         """The inputs for ever, each read while the last is cancelled."""

@@ -24,10 +24,15 @@ def _block_means(powers: Array) -> Array:
     return np.asarray(np.add.reduceat(powers, starts) / np.diff(starts, append=len(powers)))
 
 
-def is_uneven(output: Samples) -> bool:
+def _block_energies(samples: Samples) -> Array:
+    whole = samples[: len(samples) // _BLOCK * _BLOCK].view(np.float32).reshape(-1, 2 * _BLOCK)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.ravel(whole[:, None, :] @ whole[:, :, None])
+
+
+def is_uneven(*pieces: Samples) -> bool:
     """Whether an output has short, loud stretches."""
-    whole = output[: len(output) // _BLOCK * _BLOCK].view(np.float32).reshape(-1, 2 * _BLOCK)
-    powers = np.einsum("ij,ij->i", whole, whole)
+    powers = np.concatenate([_block_energies(piece) for piece in pieces])
     if len(powers) == 0:
         return False
     usual = np.median(powers)
