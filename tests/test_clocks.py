@@ -217,6 +217,16 @@ def test_track_phase_reads_the_carrier_offset_of_pulses(waveform, options):
     assert dbm(out[COUNT // 2 :]) < -88
 
 
+@pytest.mark.parametrize("seed", [8, 15, 21, 31])
+def test_a_carrier_offset_that_cancels_is_not_given_up_for_another_line(seed):
+    """Pulses have a line at each multiple of their rate. In these rooms, another fits as well."""
+    rng = np.random.default_rng(seed)
+    x = radar(rng, COUNT)
+    antenna = turned(received(rng, x, draw_room(rng, True)), 1.7e-4)
+    out = run(make_kernel("ls", (0,)), np.array([with_noise(rng, antenna), x], np.complex64))
+    assert dbm(out[COUNT // 4 :]) < -85
+
+
 def test_cancel_covers_the_phase_stages_start():
     rows = scene(60_000, STILL, (), carrier_offset_hz=4000, **synthesiser(-100, 100e3))
     out, _ = cancel(*rows, track_phase=True, nonlinear=True)

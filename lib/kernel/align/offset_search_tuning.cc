@@ -126,11 +126,16 @@ std::optional<offset_search::answer> offset_search::find_carrier(const aligned_v
     left = residual(carrier = refine_carrier(view, q, centre, length, 2), centre, length);
 
     const auto [own_centre, own_length] = is_common ? both : stretch(echo, echo);
-    const double before =
-        own_length < samples ? 1 : residual_at(past, q, echo, own_centre, own_length);
     const double change = std::abs(carrier - past.aligned.carrier);
     const bool is_other = view.aligned.mirrored != past.aligned.mirrored ||
                           change > tuning::carrier::tracked_step;
+    // Taps that cancel deeply yield to another line only if it beats theirs at its best.
+    aligned_view present = past;
+    present.aligned.offset = echo;
+    if (is_other && q.depth_db > tuning::depth::misaligned_db && own_length >= samples)
+        present.aligned.carrier = refine_carrier(present, q, own_centre, own_length, 2);
+    const double before =
+        own_length < samples ? 1 : residual_at(present, q, echo, own_centre, own_length);
     // Phase noise and motion mimic a small offset, but only a true one mends the fit.
     // A tracker that does far better than the fit has to follow such motion anyway.
     const bool lags = left < wrong_ratio * std::pow(10, -q.depth_db / 10);

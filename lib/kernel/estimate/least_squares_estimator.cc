@@ -161,7 +161,8 @@ bool least_squares_estimator::absorb(const frame* last)
         d_shift.set(filter.value_place(k),
                     filter.value(k) - d_published.at(k, d_batch.time()));
     d_batch.move_origin(d_shift);
-    if (d_batch.hides_phase() && d_adopted) {
+    // In a sweep, one batch's common phase is that of a part of the band.
+    if (d_batch.hides_phase() && d_adopted && d_batch.is_steady()) {
         d_shift.clear();
         for (const int k : filter.unknowns())
             d_shift.set(filter.value_place(k), k == d_constant ? 0 : filter.value(k));

@@ -105,12 +105,16 @@ void phase_tracker::follow_offset(const frame& f, const phase_wander::block& now
                         (parts * parts.LinSpaced(8, frame_size - 8)).sum() / parts.sum();
     const phase_wander::block last = std::exchange(d_last, now);
     const double elapsed = time - std::exchange(d_last_time, time);
+    // A pause tells the more the longer it is, unless the turn may have gone round.
     const double power = std::min(now.power, last.power),
-                 weight = power * std::min<double>(elapsed, 2 * frame_size);
+                 turn = std::arg(now.product * std::conj(last.product)),
+                 weight = power * std::min<double>(
+                                      elapsed, frame_size * (std::abs(turn) < sure_radians
+                                                                 ? longest_pause_frames
+                                                                 : 2));
     if (!(weight > 0 && std::isfinite(weight)))
         return;
-    d_oscillator.step += weight / (weight + d_offset_weight) *
-                         std::arg(now.product * std::conj(last.product)) / elapsed;
+    d_oscillator.step += weight / (weight + d_offset_weight) * turn / elapsed;
     d_offset_weight += weight / 4 - d_offset_weight / offset_memory_frames / 4;
 }
 
