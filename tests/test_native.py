@@ -12,6 +12,11 @@ def test_the_kernels_pass_their_stand_alone_check():
     assert all(f"{name}\n" in output for name in fdsic.kernel.instruction_sets())
 
 
+def test_the_vector_loops_give_the_plain_sums():
+    output = call(BUILD / "tests/kernels/fdsic-loops-check").stdout
+    assert all(f"{name}:" in output for name in fdsic.kernel.instruction_sets())
+
+
 def test_each_part_of_the_control_passes_its_own_check():
     assert call(BUILD / "tests/kernels/fdsic-control-check").stdout == "passed\n"
 

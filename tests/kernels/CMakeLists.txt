@@ -4,6 +4,10 @@ find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 add_executable(fdsic-kernel-check check.cc)
 target_link_libraries(fdsic-kernel-check PRIVATE fdsic-kernels)
 
+add_executable(fdsic-loops-check loops.cc)
+target_include_directories(fdsic-loops-check PRIVATE ${PROJECT_SOURCE_DIR}/lib)
+target_link_libraries(fdsic-loops-check PRIVATE fdsic-kernels Eigen3::Eigen)
+
 add_executable(fdsic-control-check control.cc)
 target_include_directories(fdsic-control-check PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(fdsic-control-check PRIVATE fdsic-kernels Eigen3::Eigen)
