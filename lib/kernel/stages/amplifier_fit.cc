@@ -182,7 +182,7 @@ void amplifier_fit::fit_room(const models& amplifiers)
     d_taps.clear();
     for (int k = 0; k < count_of(d_layout); k++)
         if (!d_layout.taps[k].optional ||
-            get(d_room->coefficients(), d_layout.taps[k].slot) != cf())
+            get(d_rules.room->coefficients(), d_layout.taps[k].slot) != cf())
             d_taps.push_back(k);
     d_room_sums.select(d_taps);
     double antenna = 0;
@@ -201,12 +201,12 @@ void amplifier_fit::fit_room(const models& amplifiers)
                            std::clamp(count * noise / antenna, solver::least_ridge, 1.0),
                            d_order, count + 1))
         return;
-    const simd::row taps = d_room->coefficients();
+    const simd::row taps = d_rules.room->coefficients();
     for (const int k : d_taps)
         put(taps, d_layout.taps[k].slot,
             get(taps, d_layout.taps[k].slot) + cf(d_room_solver.solution()[k]));
-    d_room->dc += cf(d_room_solver.solution()[all]);
-    d_room->use_nonzero();
+    d_rules.room->dc += cf(d_room_solver.solution()[all]);
+    d_rules.room->use_nonzero();
 }
 
 //! The normal equations of the taps in d_taps, for what the other transmitters leave.
@@ -266,8 +266,8 @@ void amplifier_fit::add_prior(const amplifier_model::parameters& p,
     for (const record* r : d_used)
         noise = std::min(noise, r->error);
     const float part = p.peak / 2;
-    const double weight = (d_thrifty ? tuning::amplifier::prior_weight
-                                     : tuning::amplifier::final_prior_weight) *
+    const double weight = (d_rules.thrifty ? tuning::amplifier::prior_weight
+                                           : tuning::amplifier::final_prior_weight) *
                           noise / (double(part) * part);
     std::minstd_rand draw;
     const auto value = [&] {
@@ -291,7 +291,7 @@ int amplifier_fit::solve(amplifier_model::parameters& p,
     const int all = count_of(terms());
     // The linear part only makes up for what the terms add to it.
     for (const int k : d_taps)
-        if (d_thrifty && terms().taps[k].stream == 0 &&
+        if (d_rules.thrifty && terms().taps[k].stream == 0 &&
             !amplifier_model::is_memoryless(terms().taps[k]))
             d_term_gram.add(k, k,
                             d_term_gram.diagonal(k) * tuning::amplifier::linear_ridge /
@@ -315,12 +315,12 @@ int amplifier_fit::solve(amplifier_model::parameters& p,
                                         [&](int k) { return d_uses[k] != use::never; });
         const auto least = d_term_solver.fit(d_term_gram, ridge, d_order,
                                              static_cast<int>(end - d_order.begin()));
-        count = least
-                    ? d_term_solver.factorise_greedily(
-                          d_term_gram, ridge, 0,
-                          { d_uses, samples,
-                            d_thrifty || terms_from == choice::all ? INFINITY : *least })
-                    : 0;
+        count = least ? d_term_solver.factorise_greedily(
+                            d_term_gram, ridge, 0,
+                            { d_uses, samples,
+                              d_rules.thrifty || terms_from == choice::all ? INFINITY
+                                                                           : *least })
+                      : 0;
         if (count == 0)
             return 0;
         d_order = d_term_solver.order();
@@ -357,7 +357,7 @@ bool amplifier_fit::fit_model(models& amplifiers, int transmitter, choice terms_
     };
     for (int k = 0; k < count_of(terms()); k++)
         if (amplifier_model::is_memoryless(terms().taps[k]) ||
-            (d_has_memory &&
+            (d_rules.has_memory &&
              (terms().taps[k].stream == 0 ||
               (terms_from != choice::memoryless && (candidates[k] || has(present, k))))))
             d_taps.push_back(k);
@@ -366,16 +366,18 @@ bool amplifier_fit::fit_model(models& amplifiers, int transmitter, choice terms_
     std::sort(d_used.begin(), d_used.end(),
               [](const record* a, const record* b) { return a->start < b->start; });
     for (size_t k = 0; k < d_used.size(); k++)
-        d_used[k]->is_held_out = d_thrifty && k % tuning::amplifier::checked_every == 1;
+        d_used[k]->is_held_out =
+            d_rules.thrifty && k % tuning::amplifier::checked_every == 1;
     gather(amplifiers, transmitter, p);
     const double judged_samples = std::max(
-        d_samples / 3, d_thrifty ? tuning::amplifier::thrifty_samples : d_samples);
+        d_samples / 3, d_rules.thrifty ? tuning::amplifier::thrifty_samples : d_samples);
     const int count =
-        solve(p, std::min(judged_samples, d_samples) * d_leniency, terms_from);
+        solve(p, std::min(judged_samples, d_samples) * d_rules.leniency, terms_from);
     if (count == 0)
         return false;
     // A model with many terms costs about as much to fit as all of them do.
-    if (terms_from != choice::memoryless && (d_thrifty || 4 * count < count_of(terms())))
+    if (terms_from != choice::memoryless &&
+        (d_rules.thrifty || 4 * count < count_of(terms())))
         for (int k = 0; k < count_of(terms()); k++)
             candidates[k] = has(p, k);
 
@@ -407,20 +409,25 @@ bool amplifier_fit::fit_model(models& amplifiers, int transmitter, choice terms_
         chances -= has(d_kept, k);
     const int needed = chances < 0 ? 3 * chances : std::max(chances, count / 8);
     const bool is_better = residual(amplifiers) < before * (1 - needed / d_samples) &&
-                           held_out() <= d_checked_ratio * held_out_before;
+                           held_out() <= d_rules.checked_ratio * held_out_before;
     if (!is_better)
         present.assign(d_kept);
     return is_better;
 }
 
+// A signal that is narrow at each instant cannot tell memory from the room.
+amplifier_fit::rules amplifier_fit::rules_for(purpose aim) const
+{
+    const bool changes = aim == purpose::tracking_changes;
+    return { nullptr, aim != purpose::final, !(changes && is_narrow()),
+             changes ? tuning::amplifier::checked_ratio : 1 };
+}
+
 void amplifier_fit::fit(models& amplifiers, int most, filter_bank* room, purpose aim)
 {
-    const bool thrifty = d_thrifty = aim != purpose::final;
-    d_room = room;
-    // A signal that is narrow at each instant cannot tell memory from the room.
-    d_has_memory = aim != purpose::tracking_changes || !is_narrow();
-    d_checked_ratio =
-        aim == purpose::tracking_changes ? tuning::amplifier::checked_ratio : 1;
+    d_rules = rules_for(aim);
+    d_rules.room = room;
+    const bool thrifty = d_rules.thrifty;
     choose(most);
     const auto round = [&](choice terms_from) {
         weigh(amplifiers);
@@ -437,16 +444,16 @@ void amplifier_fit::fit(models& amplifiers, int most, filter_bank* room, purpose
     }
     // Taps that lag behind a changing signal leave errors that memory terms would
     // imitate.
-    if (std::exchange(d_searches, false) && d_has_memory &&
+    if (std::exchange(d_searches, false) && d_rules.has_memory &&
         (room || aim == purpose::tracking)) {
         for (auto& candidates : d_candidates)
             candidates.assign(candidates.size(), true);
         if (thrifty && d_count > tuning::amplifier::search_frames) {
             choose(tuning::amplifier::search_frames);
-            d_leniency =
+            d_rules.leniency =
                 aim == purpose::tracking ? tuning::amplifier::search_leniency : 1;
             round(choice::memoryless_first);
-            d_leniency = 1;
+            d_rules.leniency = 1;
             choose(most);
         }
     }
@@ -456,11 +463,10 @@ void amplifier_fit::fit(models& amplifiers, int most, filter_bank* room, purpose
         refine(amplifiers);
 }
 
-bool amplifier_fit::finds_error(const models& amplifiers)
+bool amplifier_fit::finds_error(const models& amplifiers, purpose aim)
 {
-    d_thrifty = true;
-    d_room = nullptr;
-    d_checked_ratio = tuning::amplifier::error_ratio;
+    d_rules = rules_for(aim);
+    d_rules.checked_ratio = tuning::amplifier::error_ratio;
     choose(tuning::amplifier::search_frames / 2);
     weigh(amplifiers);
     for (int n = 0; n < d_layout.references; n++)
@@ -473,7 +479,7 @@ bool amplifier_fit::fit_all(models& amplifiers, choice terms_from)
     bool changed = false;
     for (int n = 0; n < d_layout.references; n++) {
         changed |= fit_model(amplifiers, n, terms_from);
-        if (d_room)
+        if (d_rules.room)
             fit_room(amplifiers);
     }
     return changed;
@@ -484,26 +490,28 @@ bool amplifier_fit::fit_all(models& amplifiers, choice terms_from)
 void amplifier_fit::refine(models& amplifiers)
 {
     const auto taps = [](filter_bank& bank) { return bank.coefficients(); };
-    d_earlier_room.assign(*d_room);
+    d_earlier_room.assign(*d_rules.room);
     fit_all(amplifiers, choice::all);
     double least = residual(amplifiers);
     float stride = 4;
     for (int round = 0; round < tuning::amplifier::final_rounds && stride >= 1; round++) {
-        d_best_room.assign(*d_room);
+        d_best_room.assign(*d_rules.room);
         for (int n = 0; n < d_layout.references; n++)
             d_best[n].assign(amplifiers[n]);
-        d_loops.accumulate(taps(d_best_room), stride, d_layout.slots, taps(*d_room));
-        d_loops.accumulate(taps(d_earlier_room), -stride, d_layout.slots, taps(*d_room));
+        d_loops.accumulate(taps(d_best_room), stride, d_layout.slots,
+                           taps(*d_rules.room));
+        d_loops.accumulate(taps(d_earlier_room), -stride, d_layout.slots,
+                           taps(*d_rules.room));
         fit_all(amplifiers, choice::all);
         if (const double left = residual(amplifiers);
             left < least * (1 - 10 / d_samples)) {
-            d_earlier_room.assign(*d_room);
+            d_earlier_room.assign(*d_rules.room);
             fit_all(amplifiers, choice::all);
             least = residual(amplifiers);
             stride *= 2;
             continue;
         }
-        d_room->assign(d_best_room);
+        d_rules.room->assign(d_best_room);
         for (int n = 0; n < d_layout.references; n++)
             amplifiers[n].assign(d_best[n]);
         stride /= 4;

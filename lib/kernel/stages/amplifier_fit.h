@@ -52,7 +52,7 @@ public:
     //! choose among the terms without memory and those that were found so.
     void search_terms() { d_searches = true; }
     //! Whether a quick fit to a few frames does clearly better than the models.
-    bool finds_error(const models& amplifiers);
+    bool finds_error(const models& amplifiers, purpose aim);
 
 private:
     struct record {
@@ -66,14 +66,27 @@ private:
         std::array<float, max_references> peaks{};
     };
 
+    //! How the present fit is made.
+    struct rules {
+        //! The room, if it stands still and is fitted too.
+        filter_bank* room = nullptr;
+        //! Whether a term must be worth its cost, and whether it may have memory.
+        bool thrifty = true, has_memory = true;
+        //! What a new model must leave of the frames that it was not fitted to.
+        double checked_ratio = 1;
+        //! By how much less than usual a term must explain.
+        double leniency = 1;
+    };
+
     enum class choice { memoryless, memoryless_first, all };
 
     //! Whether the first transmitter's signal is narrow within each frame.
     bool is_narrow() const;
+    rules rules_for(purpose aim) const;
     void choose(int most);
     const filter_bank& room_of(const record& r) const
     {
-        return d_room ? *d_room : r.room;
+        return d_rules.room ? *d_rules.room : r.room;
     }
     void subtract(const models& amplifiers, const record& r);
     double residual(const models& amplifiers);
@@ -95,14 +108,10 @@ private:
     int d_count = 0, d_next = 0;
     std::vector<record*> d_used;
     std::vector<double> d_errors;
-    filter_bank* d_room = nullptr;
-    bool d_thrifty = false, d_searches = false, d_has_memory = true;
-    //! By how much less than usual a term must explain.
-    double d_leniency = 1;
+    rules d_rules;
+    bool d_searches = false;
     //! For each transmitter, the terms with memory that a fit considers.
     std::vector<std::vector<bool>> d_candidates;
-    //! What a new model must leave of the frames that it was not fitted to.
-    double d_checked_ratio = 1;
     double d_samples = 0;
 
     //! The room's streams; the terms, before the room and after it; the error and a

@@ -11,6 +11,8 @@ namespace {
 constexpr int length = 40;
 //! The filters' half length.
 constexpr int half = 8;
+//! The samples over which the last terms average the power.
+constexpr std::array averages{ 8, 32, 128, 512, amplifier_terms::memory };
 
 /*!
  * What terms are made from. An amplifier distorts between the samples too, and the
@@ -26,10 +28,8 @@ enum source_id {
     rounded_between,
     //! The power, averaged over ever more samples, for thermal and bias memory.
     first_average,
-    signal = first_average + amplifier_terms::averaged,
+    signal = first_average + averages.size(),
 };
-constexpr std::array<int, signal - first_average> averages{ 8, 32, 128, 512,
-                                                            amplifier_terms::memory };
 
 struct operand {
     int source = signal, delay = 0;

@@ -17,8 +17,6 @@ class amplifier_terms
 {
 public:
     static constexpr int count = 48;
-    //! The last so many terms hold the signal's mean power.
-    static constexpr int averaged = 5;
     //! Samples of the signal that a term may need before its own.
     static constexpr int memory = 2048;
 

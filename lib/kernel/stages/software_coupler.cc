@@ -110,16 +110,16 @@ void software_coupler::fit(estimator& room, bool is_final)
         d_peaks[n] = std::max(d_peaks[n], d_fit->peak(n));
     if ((d_trains && !is_early && !is_final) || room.bank().is_clear(d_loops))
         return;
-    const bool is_settled = d_frames > settled_frames && !is_final;
-    if (is_settled && is_due && !d_fit->finds_error(d_amplifiers))
-        return;
-    if (is_final || is_due)
-        d_fit->search_terms();
-    const bool stands_still = is_final || d_trains || (is_early && room.doppler() == 0);
     using purpose = amplifier_fit::purpose;
     const purpose aim = is_final                   ? purpose::final
                         : room.has_steady_signal() ? purpose::tracking
                                                    : purpose::tracking_changes;
+    const bool is_settled = d_frames > settled_frames && !is_final;
+    if (is_settled && is_due && !d_fit->finds_error(d_amplifiers, aim))
+        return;
+    if (is_final || is_due)
+        d_fit->search_terms();
+    const bool stands_still = is_final || d_trains || (is_early && room.doppler() == 0);
     if (!stands_still) {
         d_fit->fit(d_amplifiers,
                    aim == purpose::tracking ? amplifier_fit::capacity : tracking_frames,
