@@ -141,6 +141,13 @@ def test_updates_that_are_prepared_do_not_depend_on_the_cuts(delays):
     assert np.median(abs(np.concatenate(parts)[LONG // 2 :]) ** 2) < 1e-7
 
 
+@pytest.mark.parametrize("seed", [0, 1, 5])
+def test_a_jump_of_the_references_too_leaves_no_trace_in_double_talk(seed):
+    after = scene(200_000, ((10, -31, 70), (60, -39, 200)), seed=seed + 20)
+    rows = np.hstack([scene(1 << 17, seed=seed), after])
+    assert dbm(excess(rows, ofdm(rows.shape[1], -70))[-100_000:]) < -88.5
+
+
 def test_tracking_with_images():
     rows = scene.__wrapped__(LONG, **ROOMS["walkers"], image_dbc=-40, dc_offset_dbm=-40)
     assert late_dbm(rows, ofdm(LONG, -70), iq_imbalance=True) < -87.5

@@ -177,6 +177,10 @@ bool least_squares_estimator::absorb(const frame* last)
     d_calm_samples = result == outcome::jumped ? 0 : d_calm_samples + d_batch.samples();
     if (result == outcome::rejected)
         d_batch.distrust();
+    // The references may have jumped too, and such an edge would spoil the mean Gram
+    // matrix.
+    if (result == outcome::jumped)
+        d_batch.restart();
     if (result == outcome::failed)
         start_again();
     return result == outcome::jumped;
