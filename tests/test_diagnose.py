@@ -68,6 +68,12 @@ def test_the_noise_is_found_under_an_amplifiers_peaks():
     assert levels["noise_and_wanted"] == pytest.approx(-90, abs=1.5)
 
 
+@pytest.mark.parametrize("seed", [2, 4])
+def test_the_noise_is_found_under_phase_noise_and_images(seed):
+    levels, _, _ = diagnose(scene(COUNT, STILL, (), seed, image_dbc=-35, **synthesiser(-95, 100e3)))
+    assert levels["noise_and_wanted"] == pytest.approx(-90, abs=1.5)
+
+
 def test_weak_references():
     levels, largest, advice = diagnose(scene(COUNT, ((0, -30),), (0,), ref_power_dbm=-42))
     assert (largest, levels[largest]) == ("reference_noise", pytest.approx(-79, abs=2))

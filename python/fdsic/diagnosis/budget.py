@@ -162,6 +162,10 @@ def measure_budget(as_recorded: Trials, full_scale: float | None) -> Budget:
     for option in sorted(full):
         if left(full - {option}) < (1 + _LEAST_SHARE) * left(full):
             full -= {option}
+    # An amplifier's model holds the images too, but the conjugates do that with less noise.
+    plainer = full - {"nonlinear"} | {"iq_imbalance"}
+    if "nonlinear" in full and left(plainer) < left(full):
+        full = plainer
     best, linear = trials.run(full, taps), trials.run(full - PHASE_OPTIONS, taps)
     causes = dict.fromkeys(NAMES, 0.0)
 
@@ -188,7 +192,7 @@ def measure_budget(as_recorded: Trials, full_scale: float | None) -> Budget:
         causes[_kind_of_change(trials)] = change
 
     if "nonlinear" in full:
-        conjugated = trials.run(full - {"nonlinear"} | {"iq_imbalance"}, taps)
+        conjugated = trials.run(plainer, taps)
         in_dac = any(
             evidence.is_clipped_in_i_and_q(conjugated.output - best.output, row)
             for row in trials.rows[1:]
