@@ -137,7 +137,7 @@ void pipeline::close_frame()
         learn(f, anew);
     else
         watch_frozen_taps(f);
-    if (!p.method->is_busy())
+    if (!(d_training.is_learning() && p.method->is_busy()))
         p.echoes.look();
     if (const bool distrusted = distrusts_taps();
         distrusted || !d_stages.was_out_of_range())

@@ -122,7 +122,6 @@ estimator::channel least_squares_estimator::learn(const frame& f, bool)
         if (d_aligns && d_adopted && !d_batch.hides_phase())
             d_rotation = d_tracker.hand_over_rotation(
                 d_batch, static_cast<double>(f.start + f.size));
-        d_adopted = d_adopted || beats_taps_in_force();
         choose_taps(f);
         publish();
         plan_batch();
@@ -174,15 +173,17 @@ bool least_squares_estimator::absorb(const frame* last)
     d_samples += d_batch.samples();
     // After a surprise, the next batch is short and exact, as it is in a surge.
     d_noise = result == outcome::updated ? d_batch.noise() : 0;
+    // The references may have jumped too, and such an edge would spoil the mean Gram
+    // matrix. Jumps that keep coming are an error of the model instead, as at an
+    // amplifier's peaks.
+    if (result == outcome::jumped && d_calm_samples > rough_after_samples)
+        d_batch.restart();
     d_calm_samples = result == outcome::jumped ? 0 : d_calm_samples + d_batch.samples();
     if (result == outcome::rejected)
         d_batch.distrust();
-    // The references may have jumped too, and such an edge would spoil the mean Gram
-    // matrix.
-    if (result == outcome::jumped)
-        d_batch.restart();
     if (result == outcome::failed)
         start_again();
+    d_adopted = d_adopted || beats_taps_in_force();
     return result == outcome::jumped;
 }
 
@@ -264,7 +265,7 @@ void least_squares_estimator::choose_taps(const frame& f)
 void least_squares_estimator::publish()
 {
     const information_filter& filter = d_tracker.filter();
-    if (!(d_adopted = d_adopted || beats_taps_in_force()))
+    if (!d_adopted)
         return;
     // While all taps are estimated, the optional ones are put into force only if needed.
     const bool sparse = std::exchange(d_reselected, false) ||

@@ -102,8 +102,8 @@ void residual_whitener::try_predictor(const frame& f)
     d_sums.clear();
     d_fitted_at = d_frames;
     d_fit_from =
-        d_frames + (was_used ? std::min<int64_t>(d_frames / 8, notching_interval_frames)
-                             : std::min<int64_t>(d_frames / 2, longest_interval_frames));
+        d_frames + std::min<int64_t>(d_frames / 8, was_used ? notching_interval_frames
+                                                            : longest_interval_frames);
     if (!solved)
         return;
 

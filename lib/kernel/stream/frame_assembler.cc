@@ -52,9 +52,10 @@ void frame_assembler::align(const alignment& aligned,
 
 void frame_assembler::keep_for_search(bool wanted, const tap_layout& layout)
 {
+    constexpr int slack = 64; // for a small change of the offset between searches
     const int delays = std::max(d_delay, d_reference_delay + d_aligned.latest() -
                                              offset() + layout.history);
-    d_past.keep(wanted || d_has_reserve ? INT64_MAX : delays);
+    d_past.keep(wanted || d_has_reserve ? INT64_MAX : delays + slack);
 }
 
 void frame_assembler::spoil(int from, int64_t until, frame& f)
