@@ -1,6 +1,4 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-find_package(Eigen3 3.4 REQUIRED NO_MODULE)
-
 add_executable(fdsic-kernel-check check.cc)
 target_link_libraries(fdsic-kernel-check PRIVATE fdsic-kernels)
 
