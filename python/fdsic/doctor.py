@@ -18,6 +18,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 PACKAGE = Path(os.path.abspath(__file__)).parent  # in a build folder, this file is a link
+#: The interpreter behind this environment, which Companion starts with by itself.
+_BASE_PYTHON = os.path.realpath(sys.executable)
+_IS_CONDA = Path(sys.base_prefix, "conda-meta").is_dir()
 
 
 class Finding(NamedTuple):
@@ -33,6 +36,10 @@ def installation() -> dict[str, str]:
 
 def installed_folder(name: str) -> Path:
     return Path(os.path.normpath(PACKAGE / installation()[name]))
+
+
+def _how_to_install(debian: str, conda: str) -> str:
+    return f"conda install -c conda-forge {conda}" if _IS_CONDA else f"sudo apt install {debian}"
 
 
 def _import_error(module: str) -> str:
@@ -61,7 +68,7 @@ def _check_interpreter() -> Iterator[Finding]:
         right = next(
             (p for p in others if _output(p, "-c", "import gnuradio.gr") is not None), None
         )
-        remedy = "install it: sudo apt install gnuradio"
+        remedy = "install it: " + _how_to_install("gnuradio", "gnuradio")
         if right:
             remedy = f"use {right}, or an environment from: {right} -m venv --system-site-packages"
         if "numpy" in error.lower() or "_ARRAY_API" in error:
@@ -87,7 +94,7 @@ def _check_versions() -> Iterator[Finding]:
     query = ("-c", "import numpy; print(numpy.__version__)")
     ours, system = (
         _output(python, *flags, *query)
-        for python, flags in ((sys.executable, ()), ("/usr/bin/python3", ("-I",)))
+        for python, flags in ((sys.executable, ()), (_BASE_PYTHON, ("-I",)))
     )
     if ours and system and ours.split(".")[0] != system.split(".")[0]:
         text = f"NumPy {ours} hides the system's {system}, which GNU Radio was built for"
@@ -100,7 +107,7 @@ def _check_bindings() -> Iterator[Finding]:
     if error := _import_error("gnuradio.fdsic"):
         remedy = "build and install gr-fdsic again, against the GNU Radio that is installed now"
         if "unknown base type" in error:
-            remedy = "build again with the system's pybind11-dev, not pybind11 from pip"
+            remedy = "build again with the pybind11 that GNU Radio was built with, not pip's"
         yield Finding("FAIL", error, remedy)
         return
     kernel = importlib.import_module("gnuradio.fdsic").kernel
@@ -120,15 +127,13 @@ def _check_packages() -> Iterator[Finding]:
     sys.path.append(str(PACKAGE / "bundled"))
     for module in ("scipy", "matplotlib", "tqdm", "yaml", "h5py", "soundfile"):
         if error := _import_error(module):
-            yield Finding("FAIL", f"{module}: {error}", f"sudo apt install python3-{module}")
+            in_conda = {"yaml": "pyyaml", "soundfile": "pysoundfile"}.get(module, module)
+            yield Finding(
+                "FAIL", f"{module}: {error}", _how_to_install(f"python3-{module}", in_conda)
+            )
     if error := _import_error("sigmf"):
         remedy = "pip install sigmf (outside a venv: --user --break-system-packages --no-deps)"
         yield Finding("note", f"SigMF files cannot be used: {error}", remedy)
-
-
-def _companions_python() -> str:
-    """The interpreter behind this environment, which Companion starts with by itself."""
-    return os.path.realpath(sys.executable)
 
 
 def _check_block_path() -> Iterator[Finding]:
@@ -149,7 +154,7 @@ def _check_block_path() -> Iterator[Finding]:
 
     if not any(blocks.glob("fdsic_*.block.yml")):
         yield Finding("FAIL", f"the Companion blocks are missing from {blocks}", "install again")
-    elif _output(_companions_python(), "-c", "import gnuradio.fdsic") is None:
+    elif _output(_BASE_PYTHON, "-c", "import gnuradio.fdsic") is None:
         # The block path alone would show the blocks, and then fail to import them.
         paths = {"GRC_BLOCKS_PATH": blocks, "PYTHONPATH": PACKAGE.parents[1]}
         settings_line = " ".join(f"{name}={shlex.quote(str(p))}" for name, p in paths.items())
