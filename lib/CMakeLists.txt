@@ -9,6 +9,8 @@ add_library(gnuradio-fdsic SHARED
     messages.cc
     nonlinear_expander_impl.cc
     phase_noise_impl.cc)
+# GNU Radio's headers take longer to compile than these files do, so they are read only once.
+set_target_properties(gnuradio-fdsic PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 target_include_directories(gnuradio-fdsic PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
@@ -20,15 +22,20 @@ if(NOT SKBUILD) # a wheel cannot hold links
 endif()
 install(TARGETS gnuradio-fdsic EXPORT gnuradio-fdsicTargets DESTINATION ${FDSIC_LIBRARY_DIR})
 
-add_library(fdsic-usrp OBJECT
+set(streaming
     usrp/digital_reference.cc
     usrp/receive_meter.cc
     usrp/transmit_gate.cc
     usrp/virtual_bursts.cc
-    usrp/virtual_device.cc
-    usrp/virtual_options.cc
-    usrp/virtual_radio.cc
     usrp/virtual_scene.cc
     usrp/virtual_timeline.cc)
-target_include_directories(fdsic-usrp PUBLIC .)
-target_link_libraries(fdsic-usrp PUBLIC gnuradio-fdsic gnuradio::gnuradio-uhd)
+# Nothing in these runs per sample.
+set(setting_up usrp/virtual_device.cc usrp/virtual_options.cc usrp/virtual_radio.cc)
+add_library(fdsic-usrp OBJECT ${streaming})
+add_library(fdsic-usrp-set-up OBJECT ${setting_up})
+target_compile_options(fdsic-usrp-set-up PRIVATE -Og)
+foreach(part fdsic-usrp fdsic-usrp-set-up)
+    set_target_properties(${part} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+    target_include_directories(${part} PUBLIC .)
+    target_link_libraries(${part} PUBLIC gnuradio-fdsic gnuradio::gnuradio-uhd)
+endforeach()

@@ -2,7 +2,8 @@
 // Compiles the loops once for each instruction set, and chooses among them.
 
 #if defined(__x86_64__) || defined(__i386__)
-#define HWY_DISABLED_TARGETS HWY_SSSE3
+// All but those that choices() offers. Each release of Highway knows more of them.
+#define HWY_DISABLED_TARGETS ~(HWY_AVX3 | HWY_AVX2 | HWY_SSE4 | HWY_EMU128 | HWY_SCALAR)
 #define HWY_COMPILE_ALL_ATTAINABLE
 #else
 // Every 64-bit ARM has NEON, though Highway 1.0 would ask for its crypto extension too.

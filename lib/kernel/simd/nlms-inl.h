@@ -64,23 +64,28 @@ constexpr std::array<nlms_loop, 4> short_loops{ adapt<short_filter<pieces, 1>>,
                                                 adapt<short_filter<pieces, 3>>,
                                                 adapt<short_filter<pieces, 4>> };
 
-inline nlms_loop choose_loop(const nlms_plan& plan)
+template <int lanes>
+nlms_loop choose_loop(const nlms_plan& plan)
 {
-    static constexpr std::array loops{ short_loops<0>, short_loops<1>, short_loops<2>,
-                                       short_loops<3>, short_loops<4> };
-    static_assert(loops.size() == few_pieces + 2);
-    const size_t plain = plan.plain.size(),
-                 pieces = plan.gathered.empty() ? 0 : plan.gathered[0].size();
-    if (plan.gathered.size() > 1 || plain < 1 || plain > loops[0].size())
-        return adapt<long_filter>;
-    const bool blends = pieces <= few_pieces && !plan.weighted &&
-                        plan.gathered_lanes <= int(hn::MaxLanes(narrow()));
-    return (blends ? loops[pieces] : loops.back())[plain - 1];
+    // Four shorter vectors hold no filter of a usual length, and 20 loops take long to
+    // build.
+    if constexpr (lanes >= 8) {
+        static constexpr std::array loops{ short_loops<0>, short_loops<1>, short_loops<2>,
+                                           short_loops<3>, short_loops<4> };
+        static_assert(loops.size() == few_pieces + 2);
+        const size_t plain = plan.plain.size(),
+                     pieces = plan.gathered.empty() ? 0 : plan.gathered[0].size();
+        const bool blends = pieces <= few_pieces && !plan.weighted &&
+                            plan.gathered_lanes <= int(hn::MaxLanes(narrow()));
+        if (plan.gathered.size() <= 1 && plain >= 1 && plain <= loops[0].size())
+            return (blends ? loops[pieces] : loops.back())[plain - 1];
+    }
+    return adapt<long_filter>;
 }
 
 inline nlms_result nlms(const nlms_plan& plan, const nlms_job& job, nlms_rows& rows)
 {
-    choose_loop(plan)(plan, job, rows);
+    choose_loop<wide_lanes>(plan)(plan, job, rows);
 
     const wide d;
     auto sum = zero(d);

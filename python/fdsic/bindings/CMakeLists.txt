@@ -5,8 +5,9 @@ function(fdsic_add_bindings name library)
     pybind11_add_module(${name} NO_EXTRAS ${ARGN})
     target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR}/lib)
     target_link_libraries(${name} PRIVATE ${library})
-    target_compile_options(${name} PRIVATE -O1) # nothing here runs per sample
+    target_compile_options(${name} PRIVATE -Og) # nothing here runs per sample
     set_target_properties(${name} PROPERTIES
+        UNITY_BUILD ON
         LIBRARY_OUTPUT_DIRECTORY ${FDSIC_STAGE}/gnuradio/fdsic
         INSTALL_RPATH $ORIGIN/${to_library})
     install(TARGETS ${name} DESTINATION ${FDSIC_PACKAGE_DIR})
@@ -17,4 +18,4 @@ fdsic_add_bindings(fdsic_python gnuradio-fdsic
     python_bindings.cc
     references_python.cc
     simulation_python.cc)
-fdsic_add_bindings(usrp_python fdsic-usrp usrp_python.cc)
+fdsic_add_bindings(usrp_python "fdsic-usrp;fdsic-usrp-set-up" usrp_python.cc)
