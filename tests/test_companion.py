@@ -111,12 +111,50 @@ def test_the_live_experiment(compiled):
     drive(compiled, "fdsic_live", BUTTONS.format(retrain))
 
 
-def test_a_soapy_radio_that_drops_samples_without_telling(compiled):
-    before = f"""
+def soapy_radio(arguments=""):
+    return f"""
 import ctypes
 ctypes.CDLL("{BUILD}/tests/soapy/libfdsic-soapy-device.so").keep_other_drivers_out()
-options = dict(driver="fdsic_virtual", frequency=2.45e9)
+options = dict(driver="fdsic_virtual", frequency=2.45e9, arguments="{arguments}")
 """
+
+
+@pytest.mark.parametrize(
+    ("habits", "tx", "rx"), [("lime", (-12, 61), (-12, 61)), ("bladerf", (-23.75, 66), (-15, 60))]
+)
+def test_the_soapy_example_allows_for_the_drivers_habits(compiled, habits, tx, rx):
+    script = """
+import json
+sink = blocks.vector_sink_c()
+graph.connect((graph.receivers, 1), sink)
+def read(getter):
+    radios = graph.transmitter, graph.receivers
+    return [getattr(radio, getter)(channel) for radio in radios for channel in (0, 1)]
+start()
+wait_for(lambda: graph.canceller.status()["sample"] > 50_000)
+found = {name: read(f"get_{name}") for name in ("gain", "bandwidth", "dc_offset_mode")}
+found["overwritten"] = int(graph.receivers.read_sensor("overwritten"))
+graph.set_tx_gain(90)
+graph.set_reference_gain(7)
+found["raised"] = read("get_gain")
+graph.stop()
+graph.wait()
+found["i_over_q"] = np.std(np.real(sink.data())) / np.std(np.imag(sink.data()))
+print("FOUND", json.dumps(found))
+"""
+    said = drive(compiled, "fdsic_soapy", script, soapy_radio(f"habits={habits}"))
+    assert json.loads(said.split("FOUND")[1]) == {
+        "gain": [tx[0], tx[0], rx[0], rx[0]],
+        "raised": [tx[1], tx[0], rx[0], rx[0] + 7],
+        "bandwidth": [5e6] * 4,
+        "dc_offset_mode": [False] * 4,
+        "overwritten": 0,
+        "i_over_q": pytest.approx(1, abs=0.05),
+    }
+
+
+def test_a_soapy_radio_that_drops_samples_without_telling(compiled):
+    before = soapy_radio()
     script = """
 sinks = [blocks.vector_sink_c(), blocks.vector_sink_c()]
 graph.connect(graph.receivers, sinks[0])
@@ -331,7 +369,8 @@ def test_a_mask_for_another_digital_delay_does_not_compile(tmp_path, kind, compi
 
 
 def test_the_blocks_are_in_one_category_with_help_and_named_ports():
-    for spec in BLOCKS.values():
+    soapy = map(yaml.safe_load, map(open, ROOT.glob("grc/soapy/*.yml")))
+    for spec in [*BLOCKS.values(), *soapy]:
         assert spec["category"] == "[Full Duplex]"
         assert len(spec["documentation"]) > 100
         assert all(
