@@ -427,6 +427,28 @@ def test_sigmf_metadata_is_carried_through_and_an_unknown_required_extension_ref
     assert "'acme'" in refusal("cancel", "b", "x.cf32", "-o", "out.cf32")
 
 
+def test_a_cleaned_recording_has_neither_the_dois_nor_the_geometry_of_its_input():
+    listed = [{"name": n, "version": "1.0.0", "optional": True} for n in ("spatial", "antenna")]
+    dois = {"data_doi": "10.1000/1", "meta_doi": "10.1000/2"}
+    save_sigmf("a", Y, {"sample_start": 0}, extensions=listed, **dois)
+    with open("a.sigmf-meta") as file:
+        content = json.load(file)
+    content["global"] |= {"spatial:num_elements": 4, "antenna:model": "horn"}
+    content["captures"][0]["spatial:phase_offset"] = 12.0
+    content["annotations"][0]["spatial:signal_azimuth"] = 90.0
+    with open("a.sigmf-meta", "w") as file:
+        json.dump(content, file)
+    X.tofile("x.cf32")
+    facts("cancel", "a", "x.cf32", "-o", "out.sigmf-meta")
+    with open("out.sigmf-meta") as file:
+        text = file.read()
+    assert [word for word in ("doi", "spatial", "horn", "burst") if word in text] == [
+        "horn",
+        "burst",
+    ]
+    sigmf.fromfile("out").validate()
+
+
 @pytest.mark.parametrize(
     "content", ["{", "[]", "{}", '{"global": {}}', '{"global": {"core:datatype": 7}}']
 )

@@ -30,7 +30,16 @@ _ARRAY_VERSION = "1.1.0"
 
 #: Extensions that we know not to change the meaning of the samples.
 _DESCRIPTIVE = ("fdsic", "antenna", "capture_details", "signal", "spatial", "traceability")
-_OF_THE_FILE = ("sha512", "dataset", "trailing_bytes", "metadata_only", "collection", "version")
+#: Core fields that describe or identify the very file, and so hold for no other.
+_OF_THE_FILE = frozenset(
+    f"core:{name}"
+    for name in (
+        *("sha512", "dataset", "header_bytes", "trailing_bytes", "metadata_only"),
+        *("collection", "version", "data_doi", "meta_doi"),
+    )
+)
+#: Extensions that describe the channels, of which a cleaned signal has others.
+_OF_THE_CHANNELS = ("fdsic", "spatial")
 _MOST_META_BYTES = 1 << 28
 #: Checking a larger file's checksum would take longer than cancelling it.
 _MOST_CHECKED_BYTES = 1 << 28
@@ -257,17 +266,17 @@ def open_sigmf(path: Path) -> Variables:
 
 def inherited(metadata: dict[str, Any]) -> dict[str, Any]:
     """What is true of a recording's cleaned signal as well."""
-    return {
-        "global": {
+
+    def kept(fields: dict[str, Any]) -> dict[str, Any]:
+        return {
             key: value
-            for key, value in metadata["global"].items()
-            if not key.startswith("fdsic:") and key.removeprefix("core:") not in _OF_THE_FILE
-        },
-        "captures": [
-            {key: value for key, value in capture.items() if key != "core:header_bytes"}
-            for capture in metadata.get("captures", [])
-        ],
-        "annotations": metadata.get("annotations", []),
+            for key, value in fields.items()
+            if key not in _OF_THE_FILE and key.partition(":")[0] not in _OF_THE_CHANNELS
+        }
+
+    return {
+        "global": kept(metadata["global"]),
+        **{part: list(map(kept, metadata.get(part, []))) for part in ("captures", "annotations")},
     }
 
 
@@ -275,7 +284,7 @@ def describe(rate: float | None, channels: int, known: dict[str, Any]) -> bytes:
     """The metadata of complex64 samples that we write. known: its sections, as far as they are."""
     given = known.get("global", {})
     listed = given.get("core:extensions", [])
-    others = [e for e in listed if isinstance(e, dict) and e["name"] != "fdsic"]
+    others = [e for e in listed if isinstance(e, dict) and e["name"] not in _OF_THE_CHANNELS]
     version = _ARRAY_VERSION if "fdsic:antennas" in given else EXTENSION_VERSION
     info = given | {
         "core:datatype": "cf32_le",
