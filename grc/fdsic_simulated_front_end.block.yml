@@ -126,6 +126,11 @@ parameters:
   dtype: int
   default: '1'
   hide: ${ 'none' if transmitters > 1 else 'part' }
+- id: tx_oscillators
+  label: TX Oscillators
+  dtype: int_vector
+  default: '[]'
+  hide: ${ 'all' if transmitters == 1 else 'none' if tx_oscillators else 'part' }
 - id: antennas
   label: Antennas
   dtype: int
@@ -165,6 +170,7 @@ asserts:
 - ${ all(hasattr(path[0], '__len__') or (len(path) in (2, 3, 4) and path[0] >= 0) for path in paths) }
 - ${ 1 <= transmitters * max(len(ref_delays_ns), 1) <= 16 }
 - ${ 1 <= antennas <= 8 }
+- ${ transmitters == 1 or len(tx_oscillators) in (0, transmitters) }
 - ${ tx_phase_noise >= 0 and rx_phase_noise >= 0 and loop_bandwidth >= 0 }
 - ${ 0 <= adc_bits <= 24 }
 - ${ seed >= 0 }
@@ -182,6 +188,7 @@ templates:
         seed=${seed}, drift_hz=${drift_hz},
         loop_bandwidth=${loop_bandwidth}, transmitters=${transmitters}, antennas=${antennas},
         fill_idle=${fill_idle}, synthesiser=${synthesiser},
+        tx_oscillators=${tx_oscillators} if ${transmitters} > 1 else [],
         carrier_offset_hz=${carrier_offset_hz}, shared_with_transmitter=${shared_with_transmitter})
   callbacks:
   - set_paths(${paths})
@@ -208,6 +215,7 @@ documentation: |-
   DC Offset, Image: each receiver gets these at a phase of its own. None for neither.
   ADC Bits: 0 for no quantisation and no clipping.
   Transmitters, Antennas: the outputs are the antennas, and then each transmitter's references.
+  TX Oscillators: which oscillator each transmitter has, such as [0, 0, 1, 1] for an N310. With [], they share one.
   Fill Idle Time: send zeros between either station's packets, so that time goes on. A packet is marked by a packet_len tag, or by tx_sob and tx_eob.
 
 file_format: 1

@@ -7,7 +7,7 @@ import time
 import numpy as np
 import pytest
 import sigmf
-from commands import FDSIC, VIRTUAL, allow_interrupts, facts, fdsic, refusal
+from commands import FDSIC, ROOT, VIRTUAL, allow_interrupts, facts, fdsic, refusal
 from scenes import dbm
 
 pytestmark = pytest.mark.usefixtures("in_own_folder")
@@ -34,6 +34,9 @@ def test_a_recording_replays_and_a_calibration_is_reused():
     assert live["overflows"] == 1
     recorded, cleaned = (sigmf.fromfile(name) for name in ("run", "run-cleaned"))
     recorded.validate()
+    defined = (ROOT / "docs/fdsic.sigmf-ext.md").read_text()
+    ours = [key for key in recorded.get_global_info() if key.startswith("fdsic:")]
+    assert [f"`{key}`" in defined for key in ours] == [True, True]
     for recording in (recorded, cleaned):
         captures = [
             (c["core:sample_start"], c["core:global_index"]) for c in recording.get_captures()
@@ -106,6 +109,14 @@ def test_check_finds_what_is_wrong(phase_noise):
     assert [c["shares_phase_noise"] for c in channels] == [True, None, False, False]
     assert any("declared delay" in problem for problem in channels[2]["problems"])
     assert any("clips" in problem for problem in channels[3]["problems"])
+
+
+def test_check_tells_quiet_synthesisers_that_are_separate_from_one_that_is_shared():
+    def verdict(rig, *flags):
+        return check(",synthesiser=x410", "--rate", "10M", "--rig", rig, *flags)[0]
+
+    assert verdict("b210", "--no-references")["shares_phase_noise"] is False
+    assert verdict("n310-shared-lo", "--no-references")["shares_phase_noise"] is True
 
 
 def test_check_gives_the_advice_of_diagnose_and_live_takes_it():

@@ -91,3 +91,23 @@ def test_a_virtual_rig_never_reaches_for_a_real_radio():
         assert [p for p in arguments.split(",") if p.startswith(("type", "addr"))] == [VIRTUAL]
     with pytest.raises(ValueError, match="virtual transmitter"):
         wire(rig, "", VIRTUAL, 25e6, [0])
+
+
+@pytest.mark.parametrize(
+    ("rig", "transmitters", "words"),
+    [
+        ("b210", 2, None),
+        ("n310", 2, None),
+        ("n310", 3, "n310-shared-lo"),
+        ("n310-external-lo", 4, "n310-shared-lo"),
+        ("n310-shared-lo", 4, None),
+        ("n320", 1, None),
+        ("n320", 2, "tx_lo_source: external"),
+        ("n321", 2, "tx_lo_source: external"),
+        ("x410", 2, "an X410 cannot share"),
+        ("generic", 2, "does not say whether its transmitters"),
+    ],
+)
+def test_transmitters_on_separate_synthesisers_are_warned_of(rig, transmitters, words, caplog):
+    wire(Rig.load(rig), "addr=a", "", 5e6, [], transmitters, transmitters)
+    assert [words in line for line in caplog.messages] == [True] * bool(words)

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, fdsic, gr
 from gnuradio.fdsic._measure import delay_and_gain
+from gnuradio.fdsic._streaming import capture
 from gnuradio.fdsic.sim.experiment import SPREAD, Trial, residuals, two_paths
 from scenes import (
     DELAYS,
@@ -222,6 +223,26 @@ def test_an_oscillator_that_the_transmitter_shares_leaves_an_echo_of_no_delay_cl
         for ns in (0, 1000)
     ]
     assert wander == pytest.approx([0, (fdsic.PAPER_PHASE_NOISE * 1e-6) ** 0.5], abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("oscillators", "together"), [((), [1, 2]), ((0, 0, 1), [1]), ((2, 1, 2), [2]), ((0, 1, 2), [])]
+)
+def test_each_transmitter_has_the_oscillator_that_it_is_given(oscillators, together):
+    radio = fdsic.simulated_front_end(
+        ref_delays_ns=[0], noise_dbm=-200, transmitters=3, tx_oscillators=oscillators
+    )
+    graph, sink = gr.top_block(), capture(4, 20_000, 200)
+    for port in range(3):
+        graph.connect(blocks.vector_source_c([1] * 21_000), (radio, port))
+    for port in range(4):
+        graph.connect((radio, port), (sink, port))
+    graph.run()
+    wander = np.angle(sink.samples[1:] / sink.samples[1]).std(axis=1)
+    assert [n for n in (1, 2) if wander[n] < 1e-4] == together
+    assert all(wander[n] > 0.1 for n in (1, 2) if n not in together)
+    with pytest.raises(ValueError, match="tx_oscillators must name one for each of the 3"):
+        fdsic.simulated_front_end(transmitters=3, tx_oscillators=[0, 1])
 
 
 def test_ofdm_stays_in_its_band_when_the_flowgraph_restarts():

@@ -9,10 +9,11 @@ from commands import VIRTUAL, facts
 from gnuradio import fdsic, gr, uhd
 from gnuradio.fdsic import usrp
 from gnuradio.fdsic.usrp.check import listen
+from gnuradio.fdsic.usrp.phase_sharing import compare_phases
 from gnuradio.fdsic.usrp.waveform import prepared_ofdm
 from gnuradio.fdsic.usrp.wiring import wire
 from radios import device, front_end, running, settle, stock_blocks
-from scenes import RATE, dbm, make_kernel, run, wait_for
+from scenes import RATE, dbm, make_kernel, ofdm, run, transmit, wait_for
 
 
 def profile(name, **fields):
@@ -123,6 +124,43 @@ def test_the_profile_follows_from_the_radios_name():
         assert radio.radio._rig == profile(name)
 
 
+@pytest.mark.parametrize("name", ["e320", "n300", "x410"])
+def test_further_radios_get_their_profiles(name):
+    radio = fdsic.usrp_front_end(device(profile(name).virtual), RATE, 1e9, [0])
+    assert (radio.radio._rig, radio.sample_rate) == (profile(name), RATE)
+    with running(radio, (0,), track_phase=name == "x410") as (_, block):
+        settle(block, 45 if name == "x410" else 55)
+
+
+def test_an_e320_fails_without_its_profile():
+    with pytest.raises(ValueError, match="two channels one way"):
+        front_end("generic", (0,), profile("e320").virtual)
+    assert front_end("generic", (), profile("e320").virtual).sample_rate == 16e6
+
+
+def test_an_x440_is_refused_unless_its_rig_is_named():
+    x440 = "product=x440,tx_gain_range=0;0,rx_gain_range=0;0,clock_rates=368.64e6"
+    with pytest.raises(ValueError, match="X440 has no gain control"):
+        front_end("auto", (), x440)
+    assert front_end("generic", (), x440).sample_rate == RATE
+
+
+@pytest.mark.parametrize(
+    ("rig", "count", "shares"),
+    [
+        (profile("n310"), 2, True),
+        (profile("n310"), 4, False),
+        (profile("n320"), 2, False),
+        (profile("n320", tx_lo_source="external"), 2, True),
+    ],
+)
+def test_the_transmitters_share_what_the_radio_shares(rig, count, shares):
+    radio = front_end(rig, (), "noise_dbm=-110", antennas=1, transmitters=count)
+    rows = listen(radio, np.array([prepared_ofdm(n) for n in range(count)]), 1 + count, 100_000)
+    left = dbm(run(make_kernel("ls", (0,) * count, track_phase=True), rows)[-30_000:])
+    assert left < -86 if shares else left > -81
+
+
 class call_sizes(gr.sync_block):
     def __init__(self):
         super().__init__("call_sizes", [np.complex64], None)
@@ -167,3 +205,12 @@ def test_a_capture_does_not_begin_with_the_last_ones_packets():
 def test_plan_says_when_a_level_exceeds_the_receivers_limit():
     strong, weak = (facts("plan", "--echoes", f"0:{level}") for level in (-20, -40))
     assert (strong["exceeds_receiver_limit"], weak["exceeds_receiver_limit"]) == (True, False)
+
+
+@pytest.mark.parametrize("rate", [1e6, 10e6, RATE, 100e6])
+@pytest.mark.parametrize("synthesiser", ["x410", "lms7002m-2140mhz", None])
+@pytest.mark.parametrize("shared", [True, False])
+def test_receivers_on_separate_oscillators_are_told_from_a_long_delay(rate, synthesiser, shared):
+    options = {"synthesiser": synthesiser, "shared_oscillator": shared}
+    rows = transmit(ofdm(66_000), ((0, -30), (50, -40)), (150,), rate, **options)[:, 400:]
+    assert compare_phases(*rows, -round(150e-9 * rate), rate).shared is shared

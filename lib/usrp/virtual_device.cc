@@ -66,6 +66,9 @@ public:
         return done;
     }
 
+#if UHD_VERSION >= 4110000
+    ::uhd::device_addr_t get_stream_info(size_t) const override { return {}; }
+#endif
 #if UHD_VERSION >= 4080000
     void post_input_action(const std::shared_ptr<::uhd::rfnoc::action_info>&,
                            size_t) override
@@ -186,6 +189,9 @@ public:
         return next_event(*d_radio, event, timeout);
     }
 
+#if UHD_VERSION >= 4110000
+    ::uhd::device_addr_t get_stream_info(size_t) const override { return {}; }
+#endif
 #if UHD_VERSION >= 4080000
     void post_output_action(const std::shared_ptr<::uhd::rfnoc::action_info>&,
                             size_t) override

@@ -79,7 +79,7 @@ bool virtual_options::is_plugged(const std::string& key, size_t number) const
     const auto given = numbers(key);
     if (given.empty())
         return { otherwise.start(), otherwise.stop(), otherwise.step() };
-    require((given.size() == 2 || given.size() == 3) && given[0] < given[1],
+    require((given.size() == 2 || given.size() == 3) && given[0] <= given[1],
             "the device argument ", key, " must be LOWEST;HIGHEST[;STEP]");
     return { given[0], given[1], given.size() == 3 ? given[2] : otherwise.step() };
 }

@@ -35,9 +35,10 @@ double choose_clock_rate(const virtual_options& options)
 {
     const auto allowed = options.numbers("clock_rates");
     const double most = options.number("max_clock_rate").value_or(1e9);
-    const double rate =
-        options.number("master_clock_rate")
+    const double usual =
+        options.number("usual_clock_rate")
             .value_or(allowed.empty() ? std::min(122.88e6, most) : allowed[0]);
+    const double rate = options.number("master_clock_rate").value_or(usual);
     require(rate >= 1e3 && rate <= most &&
                 (allowed.empty() || std::count(allowed.begin(), allowed.end(), rate)),
             "this device cannot run at a master_clock_rate of ", rate);
@@ -305,11 +306,10 @@ void virtual_radio::add_frontend(const fs_path& path, const std::string& side)
     // It reads the channel's own synthesiser, whether or not that feeds the mixer.
     add_lock_sensor(path / "sensors/lo_locked",
                     [this] { return !timeline.has_lost_lock(); });
+    add_oscillator(path / "los");
+    (rx ? d_receivers : d_transmitters).push_back(path);
     if (!rx)
         return;
-
-    d_receivers.push_back(path);
-    add_oscillator(path / "los");
     for (const std::string loop : { "dc_offset", "iq_balance" }) {
         const bool present = options.count("auto_" + loop, 1, 0, 1);
         tree->create<bool>(path / loop / "enable")
@@ -342,6 +342,22 @@ bool virtual_radio::exports(int socket) const
         .get();
 }
 
+std::string virtual_radio::lo_source(const fs_path& frontend) const
+{
+    if (d_lo_names.empty())
+        return "internal";
+    return tree->access<std::string>(frontend / "los" / d_lo_names[0] / "source/value")
+        .get();
+}
+
+int virtual_radio::tx_oscillator_of(int socket) const
+{
+    const int generator = static_cast<int>(d_transmitters.size());
+    if (options.word("tx_lo_source", lo_source(d_transmitters[socket])) == "external")
+        return generator;
+    return socket - socket % options.count("tx_lo_group", generator, 1, 1024);
+}
+
 int virtual_radio::oscillator_of(int socket) const
 {
     const int sockets = static_cast<int>(d_receivers.size());
@@ -349,13 +365,7 @@ int virtual_radio::oscillator_of(int socket) const
     if (options.word("rx_lo_source", "") == "external")
         return options.is_plugged("lo_cables", socket) ? generator : -1;
     const int group = options.count("lo_group", sockets, 1, 1024);
-    const auto source_of = [&](int at) {
-        return d_lo_names.empty()
-                   ? "internal"
-                   : tree->access<std::string>(d_receivers[at] / "los" / d_lo_names[0] /
-                                               "source/value")
-                         .get();
-    };
+    const auto source_of = [&](int at) { return lo_source(d_receivers[at]); };
     if (source_of(socket) == "companion")
         socket = std::min(socket ^ 1, sockets - 1);
     if (source_of(socket) == "internal")
@@ -385,9 +395,10 @@ virtual_radio::channel virtual_radio::find_channel(const std::string& side,
             tree->access<subdev_spec_t>(root / (side + "_subdev_spec")).get();
         if (rest < spec.size()) {
             const fs_path path = frontend_path(root, side, spec[rest]);
-            const auto socket = std::find(d_receivers.begin(), d_receivers.end(), path);
-            return { path, root / (side + "_dsps") / rest,
-                     int(socket - d_receivers.begin()), board };
+            const auto& sockets = side == "rx" ? d_receivers : d_transmitters;
+            const auto socket = std::find(sockets.begin(), sockets.end(), path);
+            return { path, root / (side + "_dsps") / rest, int(socket - sockets.begin()),
+                     board };
         }
         rest -= spec.size();
     }

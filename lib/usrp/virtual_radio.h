@@ -54,6 +54,8 @@ public:
     double rate() const { return d_rate; }
     //! The socket whose synthesiser feeds this receiver; -1 if none does.
     int oscillator_of(int socket) const;
+    //! The same for a transmitter, which always has one.
+    int tx_oscillator_of(int socket) const;
 
     std::map<std::string, double> describe() const;
 
@@ -84,13 +86,14 @@ private:
     void add_setting(const ::uhd::fs_path& path,
                      const ::uhd::meta_range_t& range,
                      double step = 0);
+    std::string lo_source(const ::uhd::fs_path& frontend) const;
     bool exports(int socket) const;
 
     const int d_boards;
     const std::vector<std::string> d_lo_names;
     double d_clock_rate;
     std::atomic<double> d_rate{ 1e6 };
-    std::vector<::uhd::fs_path> d_receivers;
+    std::vector<::uhd::fs_path> d_receivers, d_transmitters;
     mutable std::deque<virtual_clock> d_clocks;
     struct tuning {
         double before = 0, after = 0;

@@ -22,6 +22,16 @@ void add(const sample* in, sample gain, size_t count, sample* out)
         out[i] += times(in[i], gain);
 }
 
+//! Numbers the oscillators from 0, by the first mixer that has each.
+std::vector<int> numbered(const std::vector<int>& sources)
+{
+    std::vector<int> numbers;
+    for (const int source : sources)
+        numbers.push_back(static_cast<int>(
+            std::find(sources.begin(), sources.end(), source) - sources.begin()));
+    return numbers;
+}
+
 } // namespace
 
 virtual_scene::virtual_scene(virtual_radio& radio, std::vector<size_t> channels)
@@ -146,6 +156,7 @@ double virtual_scene::read_transmitters(station of, double tuned_to, int64_t tic
         if (std::abs(apart) < 0.5)
             e.gain = amplitude(radio->gain_db(channel) + nominal_backoff_db);
         e.detuning = 2 * M_PI * apart;
+        e.oscillator = radio->tx_oscillator_of(channel.socket);
         first = n == 0 ? carrier : first;
     }
     return first;
@@ -180,14 +191,17 @@ void virtual_scene::read_settings(int64_t tick)
         const auto channel = d_radio.find_channel("rx", number);
         sources.push_back(d_radio.oscillator_of(channel.socket));
         d_has_oscillator.push_back(sources.back() >= 0);
-        scene.oscillators.push_back(static_cast<int>(
-            std::find(sources.begin(), sources.end(), sources.back()) - sources.begin()));
         // As on real radios, tuning leaves the channels at new multiples of 90 degrees.
         const auto quarters =
             std::fmod(std::floor(carrier / 1e6) * double(sources.size()), 4);
         d_gains.push_back(
             std::polar(amplitude(d_radio.gain_db(channel)), float(quarters * M_PI / 2)));
     }
+    scene.oscillators = numbered(sources);
+    sources.clear();
+    for (const emission& e : d_stations[near])
+        sources.push_back(e.oscillator);
+    scene.tx_oscillators = numbered(sources);
     d_model.configure(scene);
     d_echoes = kernel::echoes_by_pair(scene);
 }

@@ -31,6 +31,7 @@ private:
 
         std::vector<sample> samples = std::vector<sample>(history + packet_size);
         float gain = 0;
+        int oscillator = 0;
         double detuning = 0, beat = 0;
     };
 

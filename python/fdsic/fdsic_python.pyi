@@ -164,6 +164,7 @@ class front_end_settings:
     synthesiser: list[tuple[float, float]]
     carrier_offset_hz: float
     shared_with_transmitter: bool
+    tx_oscillators: list[int]
     transmitters: int
     antennas: int
     far_angle_deg: float

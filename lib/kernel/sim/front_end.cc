@@ -112,6 +112,11 @@ void check(const front_end_settings& s)
             "oscillators must name one for each of the ", receivers, " receivers");
     for (const int number : s.oscillators)
         require_within("each of oscillators", number, 0, receivers - 1);
+    require(s.tx_oscillators.empty() || int(s.tx_oscillators.size()) == s.transmitters,
+            "tx_oscillators must name one for each of the ", s.transmitters,
+            " transmitters");
+    for (const int number : s.tx_oscillators)
+        require_within("each of tx_oscillators", number, 0, s.transmitters - 1);
 }
 
 } // namespace
@@ -148,7 +153,8 @@ public:
             d_receivers.emplace_back(d_loops, initial.seed, n);
             d_oscillators.emplace_back(d_loops, initial.seed, 2 * n + 2);
         }
-        d_transmit_oscillator.emplace(d_loops, initial.seed, 0);
+        for (uint32_t n = 0; n < d_transmitters.size(); n++) // no receiver's purpose
+            d_tx_oscillators.emplace_back(d_loops, initial.seed, n << 8);
         for (int k = 0; k < static_cast<int>(pulse.size()); k++) {
             d_shaping[k % oversampling].push_back(
                 { -(k / oversampling), static_cast<float>(oversampling * pulse[k]) });
@@ -167,8 +173,12 @@ public:
                 "the counts of antennas and transmitters must stay");
         settings = s;
         const double rate = s.sample_rate * oversampling;
-        d_transmit_oscillator->walk.configure(rate, s.tx_phase_noise, s.loop_bandwidth,
-                                              s.synthesiser);
+        for (auto& oscillator : d_tx_oscillators)
+            oscillator.walk.configure(rate, s.tx_phase_noise, s.loop_bandwidth,
+                                      s.synthesiser);
+        for (int t = 0; t < s.transmitters; t++)
+            d_transmitters[t].oscillator =
+                s.tx_oscillators.empty() ? 0 : s.tx_oscillators[t];
         for (auto& oscillator : d_oscillators)
             oscillator.walk.configure(rate, s.rx_phase_noise, s.loop_bandwidth,
                                       s.synthesiser);
@@ -246,6 +256,7 @@ private:
 
     struct transmitter {
         planes signal{ 1, 2 * pulse_half }, air{ oversampling };
+        size_t oscillator = 0;
     };
 
     struct route {
@@ -296,15 +307,24 @@ private:
         return line;
     }
 
+    //! Draws a frame of each oscillator that one of \p users has.
+    template <typename Mixer>
+    static void draw_phases(std::vector<noisy_oscillator>& oscillators,
+                            const std::vector<Mixer>& users)
+    {
+        for (size_t n = 0; n < oscillators.size(); n++)
+            if (std::any_of(users.begin(), users.end(),
+                            [n](const Mixer& user) { return user.oscillator == n; })) {
+                oscillators[n].phasors.advance(frame_size);
+                oscillators[n].walk.next_frame(oscillators[n].phasors);
+            }
+    }
+
     void draw_noise()
     {
-        planes& sent = d_transmit_oscillator->phasors;
-        sent.advance(frame_size);
-        d_transmit_oscillator->walk.next_frame(sent);
-        for (size_t n = 0; n < d_oscillators.size(); n++)
-            if (std::any_of(d_receivers.begin(), d_receivers.end(),
-                            [n](const receiver& r) { return r.oscillator == n; }))
-                d_oscillators[n].walk.next_frame(d_oscillators[n].phasors);
+        draw_phases(d_tx_oscillators, d_transmitters);
+        draw_phases(d_oscillators, d_receivers);
+        const planes& sent = d_tx_oscillators[d_transmitters[0].oscillator].phasors;
         for (int phase = 0; settings.shared_with_transmitter && phase < oversampling;
              phase++)
             for (int i = 0; i < frame_size; i++) // as late as an echo of no delay
@@ -323,8 +343,8 @@ private:
         for (int phase = 0; phase < oversampling; phase++) {
             const simd::row air = t.air[phase];
             d_loops.combine(d_shaping[phase], t.signal[0], count, air);
-            d_loops.multiply(air, d_transmit_oscillator->phasors[phase] + d_used, count,
-                             air);
+            d_loops.multiply(air, d_tx_oscillators[t.oscillator].phasors[phase] + d_used,
+                             count, air);
             if (offset)
                 d_loops.multiply(air, d_scratch[1], count, air);
             if (settings.amplifier_backoff_db)
@@ -392,8 +412,7 @@ private:
     const simd::routines& d_loops = simd::selected();
     polyphase_filter d_shaping;
     filter d_receive_filter;
-    std::optional<noisy_oscillator> d_transmit_oscillator;
-    std::vector<noisy_oscillator> d_oscillators;
+    std::vector<noisy_oscillator> d_tx_oscillators, d_oscillators;
     std::vector<receiver> d_receivers;
     std::vector<transmitter> d_transmitters;
     planes d_far{ 1, 2 * pulse_half + far_delay }, d_scratch{ 2 };

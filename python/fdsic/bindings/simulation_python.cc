@@ -85,6 +85,7 @@ void bind_front_end(py::module_& blocks)
         .def_readwrite("carrier_offset_hz", &settings::carrier_offset_hz)
         .def_readwrite("shared_with_transmitter", &settings::shared_with_transmitter)
         .def_readwrite("transmitters", &settings::transmitters)
+        .def_readwrite("tx_oscillators", &settings::tx_oscillators)
         .def_readwrite("antennas", &settings::antennas)
         .def_readwrite("far_angle_deg", &settings::far_angle_deg);
     blocks.attr("SYNTHESISERS") = kernel::synthesisers();

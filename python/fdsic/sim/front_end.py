@@ -95,7 +95,9 @@ class simulated_front_end(gr.hier_block2):
     synthesiser: every oscillator's phase noise instead: a name in SYNTHESISERS, or a list
         of (offset_hz, dbc_per_hz).
     carrier_offset_hz: the transmitter's carrier less the receivers'.
-    shared_with_transmitter: the receivers have the transmitter's oscillator.
+    shared_with_transmitter: the receivers have the first transmitter's oscillator.
+    tx_oscillators: which oscillator each transmitter has, such as (0, 0, 1, 1) for an N310.
+        By default they share one.
     shared_oscillator: False gives each receiver its own, to show what that costs.
     amplifier_backoff_db: saturation above the mean power; None for a linear amplifier.
     dc_offset_dbm, image_dbc: each receiver gets these at a phase of its own.
@@ -134,6 +136,7 @@ class simulated_front_end(gr.hier_block2):
         transmitters: int = 1,
         antennas: int = 1,
         far_angle_deg: float = 0.0,
+        tx_oscillators: Sequence[int] = (),
     ) -> None:
         if seed < 0:
             raise ValueError(f"seed must be 0 or more, not {seed}")
@@ -153,6 +156,7 @@ class simulated_front_end(gr.hier_block2):
         settings.tx_phase_noise = tx_phase_noise
         settings.rx_phase_noise = rx_phase_noise
         settings.oscillators = [] if shared_oscillator else list(range(receivers))
+        settings.tx_oscillators = list(tx_oscillators)
         settings.amplifier_backoff_db = amplifier_backoff_db
         settings.dc_offset_dbm = dc_offset_dbm
         settings.image_dbc = image_dbc

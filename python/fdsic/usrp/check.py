@@ -13,9 +13,9 @@ from .._streaming import capture, run
 from .._types import Samples
 from .._units import to_db
 from .front_end import usrp_front_end
+from .phase_sharing import compare_phases
 from .waveform import play
 
-_TAPS, _FIT, _BLOCK = 32, 1024, 64
 _LEAST_HEADROOM_DB = 3
 #: Samples in a capture.
 _SHORT = 1 << 16
@@ -36,6 +36,7 @@ class ChannelCheck:
     declared_delay_ns: float | None
     #: How much more a phase that follows along cancels than a fixed one.
     phase_wander_db: float | None
+    #: None where distortion hides it, or there is nothing to compare.
     shares_phase_noise: bool | None
     problems: tuple[str, ...]
 
@@ -52,29 +53,6 @@ def listen(front_end: usrp_front_end, waveform: Samples, streams: int, count: in
     time.sleep(0.05)
     front_end.source.stop()
     return sink.samples
-
-
-def _phase_wander(signal: Samples, reference: Samples, lag: int) -> tuple[float, float]:
-    """Imitate `signal` with a filter, then with a gain for each short block as well.
-
-    Returns the share that is left then, and in dB what the changing gain has won. Noise
-    from a delay is too quick for it; separate oscillators drift slowly, and it wins much.
-    """
-    count = min(len(signal), len(reference)) - abs(lag) - _TAPS
-    y = signal[max(lag, 0) + _TAPS // 2 :][:count].astype(complex)
-    x = reference[max(-lag, 0) :].astype(complex)
-    y, x = y - y.mean(), x - x.mean()
-    columns = np.lib.stride_tricks.sliding_window_view(x, _TAPS)[:count]
-    taps = np.linalg.lstsq(columns[:_FIT], y[:_FIT], rcond=1e-4)[0]
-    whole = count // _BLOCK * _BLOCK
-
-    def left(block: int) -> float:
-        wanted, made = (v[:whole].reshape(-1, block) for v in (y, columns @ taps))
-        gains = np.sum(made.conj() * wanted, axis=1) / (np.sum(abs(made) ** 2, axis=1) + 1e-300)
-        return float(np.mean(abs(wanted - gains[:, None] * made) ** 2)) + 1e-300
-
-    following = left(_BLOCK)
-    return following / (float(np.var(y)) + 1e-300), to_db(left(whole) / following)
 
 
 def _faintness(front_end: usrp_front_end, n: int, snr_db: float, best_db: float) -> str | None:
@@ -142,9 +120,9 @@ def _check_channels(
     for n, (port, row) in enumerate(zip(ports, rows, strict=True)):
         # A short stretch, since separate oscillators would blur a long one.
         lag, _ = delay_and_gain(row[:4096], rows[first, :4096])
-        left, wander = _phase_wander(row, rows[first], round(lag))
+        phases = compare_phases(row, rows[first], round(lag), rate)
         clear = min(snrs[n], snrs[first]) >= _CLEAR_DB
-        heard, planned = clear and left < 0.5, declared[n]
+        heard, planned = clear and phases.left < 0.5, declared[n]
         faint = _faintness(front_end, port, snrs[n], best_snr) if port < receivers else None
         delay = lag / rate * 1e9 + (declared[first] or 0)
         headroom = -to_db(float(abs(loudest[port].view(np.float32)).max()) ** 2) + 0.0
@@ -154,7 +132,7 @@ def _check_channels(
             and port < receivers,
             f"does not hear what {names[first]} hears: check the cables": clear and not heard,
             f"does not share its phase noise with {names[first]}": heard
-            and wander > 3
+            and phases.shared is False
             and bool(ref_delays_ns),
             "is not at its declared delay": heard
             and planned is not None
@@ -169,8 +147,8 @@ def _check_channels(
                 snr_db=snrs[n],
                 delay_ns=delay if heard else None,
                 declared_delay_ns=planned,
-                phase_wander_db=wander if compared else None,
-                shares_phase_noise=bool(wander <= 3) if compared else None,
+                phase_wander_db=phases.wander_db if compared else None,
+                shares_phase_noise=phases.shared if compared else None,
                 problems=tuple(text for text, found in findings.items() if found),
             )
         )

@@ -12,7 +12,7 @@ from gnuradio import uhd
 
 from ..usrp_python import enable_lo_output
 from .clocks import Clocks, lasting
-from .wiring import Wiring
+from .wiring import Wiring, parse_arguments
 
 #: Seconds ahead for which a timed command is given, and to wait for it at most.
 _LEAD, _PATIENCE = 0.1, 5.0
@@ -99,9 +99,11 @@ class Radio:
 
     def _share_oscillator(self) -> None:
         rig, channels = self._rig, self._wiring.rx_channels
+        name = rig.lo_name or uhd.ALL_LOS
+        for n in range(self.tx_streams if rig.tx_lo_source else 0):
+            self.sink.set_lo_source(rig.tx_lo_source, name, n)
         if not rig.lo_sources:
             return
-        name = rig.lo_name or uhd.ALL_LOS
         if rig.lo_export and 0 not in channels:
             raise ValueError("rx_channels must include 0, which exports the oscillator")
         for n, channel in enumerate(channels):
@@ -221,7 +223,9 @@ class Radio:
 
     def has_lo_cable(self, receiver: int) -> bool:
         sources, channel = self._rig.lo_sources, self._wiring.rx_channels[receiver]
-        return bool(self._wiring.generator or (sources and _nth(sources, channel) == "external"))
+        if sources:
+            return _nth(sources, channel) == "external"
+        return parse_arguments(self._wiring.rx_args).get("rx_lo_source") == "external"
 
     def unlocked(self) -> str | None:
         """What is out of lock, if anything is. A missing LO cable does not show here."""

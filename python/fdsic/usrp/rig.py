@@ -57,6 +57,9 @@ class Rig:
     virtual: str = ""
     tx_clock_source: str = ""
     tx_time_source: str = ""
+    tx_lo_group: int | None = None
+    tx_lo_source: str = ""
+    tx_lo_remedy: str = ""
 
     @classmethod
     def load(cls, name: PathLike) -> "Rig":
@@ -122,6 +125,7 @@ _READERS: dict[str, Callable[[str], Any]] = {
     "clock_rates": _each(parse_number),
     "frequency_range": _range,
     "lo_group": _whole,
+    "tx_lo_group": _whole,
     "lo_sources": _each(str),
 }
 

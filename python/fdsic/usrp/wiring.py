@@ -42,7 +42,7 @@ def is_virtual(device: str) -> bool:
 
 @dataclass(frozen=True)
 class Generator:
-    """A signal generator that is the receivers' LO, and that the operator sets."""
+    """A signal generator that serves as an LO, and that the operator sets."""
 
     #: Its frequency over the carrier's.
     ratio: int
@@ -68,7 +68,8 @@ class Wiring:
 def _generator(rig: Rig, arguments: dict[str, str]) -> Generator | None:
     if arguments.get("rx_lo_source") == "external":  # an N310
         return Generator(2, 5e9)
-    return Generator(1) if "external" in rig.lo_sources and not rig.lo_export else None
+    feeds_receivers = "external" in rig.lo_sources and not rig.lo_export
+    return Generator(1) if feeds_receivers or rig.tx_lo_source == "external" else None
 
 
 def _virtual_transmitter(receiver: dict[str, str], tx_device: str) -> dict[str, str]:
@@ -133,6 +134,23 @@ def _warn_of_oscillators(rig: Rig, channels: tuple[int, ...], virtual: bool) -> 
             "the receive channels %s do not share an oscillator, so phase noise will limit "
             "the cancellation",
             ", ".join(map(str, channels)),
+        )
+
+
+def _warn_of_transmitters(
+    rig: Rig, arguments: dict[str, str], channels: tuple[int, ...], virtual: bool
+) -> None:
+    """A digital reference has no phase noise, and the canceller tracks only what all share."""
+    if len(channels) == 1 or "external" in (rig.tx_lo_source, arguments.get("tx_lo_source")):
+        return
+    if rig.tx_lo_group is None and not virtual:
+        log.warning("the rig does not say whether its transmitters share an oscillator: check it")
+    if rig.tx_lo_group and len({channel // rig.tx_lo_group for channel in channels}) > 1:
+        log.warning(
+            "the transmit channels %s do not share an oscillator, so even with --track-phase "
+            "their phase noise will limit the cancellation: %s",
+            ", ".join(map(str, channels)),
+            rig.tx_lo_remedy or "feed them from one LO, or give each a coupler",
         )
 
 
@@ -203,6 +221,8 @@ def wire(
 
     if delays:
         _warn_of_oscillators(rig, channels, virtual)
+    else:
+        _warn_of_transmitters(rig, parse_arguments(tx_args), tx_channels[:transmitters], virtual)
     _warn_of_link(rig, arguments, max(len(channels), len(tx_channels)), rate)
     return Wiring(
         rig,

@@ -55,14 +55,15 @@ struct front_end_settings {
     phase_noise_table synthesiser{};
     //! The transmitter's carrier less the receivers'.
     double carrier_offset_hz = 0.0;
-    //! The receivers on oscillator 0 have the transmitter's.
+    //! The receivers on oscillator 0 have the first transmitter's.
     bool shared_with_transmitter = false;
-    //! The transmitters share an oscillator. Each has an amplifier, and all of
-    //! ref_delays_ns.
+    //! Each transmitter has an amplifier, and all of ref_delays_ns.
     int transmitters = 1, antennas = 1;
     //! The far station's direction. The antennas stand in a line, half a wavelength
     //! apart.
     double far_angle_deg = 0.0;
+    //! Which oscillator each transmitter has. Empty: one for all.
+    std::vector<int> tx_oscillators{};
 };
 
 //! The paths, with an entry for each pair that has one.

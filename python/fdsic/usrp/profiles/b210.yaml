@@ -14,6 +14,7 @@ max_clock_rate: 30.72M
 link_rate: 1.6G
 frequency_range: 70M, 6G
 lo_group: 2
+tx_lo_group: 2
 automatic_loops: true
 virtual: >-
   rx_frontends=A:A;A:B, tx_frontends=A:A;A:B, max_clock_rate=30.72e6, paired_channels=1,
