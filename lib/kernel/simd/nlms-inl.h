@@ -30,7 +30,9 @@ HWY_NOINLINE void adapt(const nlms_plan& plan, const nlms_job& job, nlms_rows& r
     for (ptrdiff_t end = job.count < nlms_most_samples ? nlms_checkpoint(job.count)
                                                        : last;
          ; end = last) {
+#if HWY_TARGET != HWY_SCALAR // for which GCC 15 declines, with a warning
 #pragma GCC unroll 6
+#endif
         for (; n < end; n++) {
             const pair estimate = filter.step(n, spread_pair(gains[lag - 1]));
             pair wanted = load_pair(rows.errors(n));
