@@ -6,9 +6,14 @@ channels:
   - conda-forge
   - nodefaults
 dependencies:
-  # run: what an installed gr-fdsic needs
   - gnuradio>=3.10,<3.11
+  # GNU Radio's windows use Qt 5. The later builds of Qwt use Qt 6, and make them abort.
+  - qwt=6.3.0=*_0
+
+  # run: what an installed gr-fdsic needs
   - defusedxml
+  - gnuradio-core
+  - gnuradio-uhd
   - h5py
   - jsonschema
   - matplotlib-base
@@ -35,6 +40,9 @@ dependencies:
 
   # develop: what the tests and the benchmarks need besides
   - git
+  - gnuradio-grc
+  - gnuradio-qtgui
+  - gnuradio-soapy
   - liquid-dsp
   - soapysdr
 

@@ -6,13 +6,17 @@ import json
 import os
 import shutil
 import sys
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from commands import BUILD, FDSIC, ROOT, call, flowgraph
+from gnuradio.fdsic.doctor import installation
 
 SYSTEM_PYTHON = Path(sys.executable).resolve()
+IS_CONDA = Path(sys.base_prefix, "conda-meta").is_dir()
 
 
 @pytest.fixture(autouse=True)
@@ -132,10 +136,27 @@ def test_configuring_refuses_another_pybind11_and_ignores_another_python(tmp_pat
         ROOT,
         "-B",
         "b",
+        *[f"-DGNURADIO_CONFIG_INFO={fake}/gnuradio-config-info"] * IS_CONDA,  # it ignores the PATH
         env=os.environ | {"PATH": f"{fake}:{os.environ['PATH']}"},
         check=False,
     )
     assert "built with pybind11 1.9.0" in result.stderr
+
+
+def test_configuring_ignores_an_active_conda_environment_without_gnu_radio(tmp_path):
+    decoy = tmp_path / "env/lib/cmake/hwy"
+    decoy.mkdir(parents=True)
+    (decoy / "hwy-config-version.cmake").write_text("message(FATAL_ERROR decoy)")
+    (decoy / "hwy-config.cmake").touch()
+    active = {"CONDA_PREFIX": f"{tmp_path}/env", "PATH": f"{tmp_path}/env/bin:{os.environ['PATH']}"}
+    python = f"-DPython3_EXECUTABLE={SYSTEM_PYTHON}"
+    call("cmake", "-S", ROOT, "-B", "b", python, env=os.environ | active)
+    assert str(decoy) not in Path("b/CMakeCache.txt").read_text()
+
+
+def test_the_conda_recipe_has_our_version():
+    recipe = yaml.safe_load((ROOT / "packaging/conda/recipe.yaml").read_text())
+    assert recipe["context"]["version"] == installation()["version"]
 
 
 def test_the_build_assumes_no_instruction_set():
@@ -144,6 +165,7 @@ def test_the_build_assumes_no_instruction_set():
 
 
 @pytest.mark.skipif(not shutil.which("dpkg-deb"), reason="this is no Debian or Ubuntu")
+@pytest.mark.skipif(IS_CONDA, reason="this GNU Radio is conda's, and not Debian's")
 def test_the_debian_package(tmp_path):
     call(ROOT / "run", "deb", tmp_path)
     (package,) = tmp_path.glob("gr-fdsic_*.deb")
@@ -163,6 +185,8 @@ def test_pip(tmp_path, monkeypatch, source):
     if source == "wheel":
         call("venv/bin/pip", "wheel", "--no-deps", ROOT)
         (wanted,) = tmp_path.glob("gr_fdsic-*.whl")
+        (found,) = metadata.distributions(path=[str(wanted)])
+        assert ("numpy<2" if np.__version__.startswith("1.") else "numpy") in found.requires
     elif (ROOT / ".git").exists():
         wanted = f"git+file://{ROOT}"
     else:
