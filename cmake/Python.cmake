@@ -30,7 +30,9 @@ if(EXISTS ${python_prefix}/conda-meta)
     if(CMAKE_INSTALL_PREFIX_INITIALIZED_TO_DEFAULT)
         set(CMAKE_INSTALL_PREFIX ${python_prefix} CACHE PATH "Where to install" FORCE)
     endif()
-    set(CMAKE_INSTALL_LIBDIR lib CACHE PATH "Where to install libraries") # never lib64
+    if(NOT DEFINED CMAKE_INSTALL_LIBDIR)
+        set(CMAKE_INSTALL_LIBDIR lib CACHE PATH "Where to install libraries") # never lib64
+    endif()
     set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON) # the loader does not search an environment
 elseif(active_conda) # CMake would search it, because it is on the PATH
     list(APPEND CMAKE_IGNORE_PREFIX_PATH ${active_conda})

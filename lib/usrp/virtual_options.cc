@@ -78,10 +78,12 @@ bool virtual_options::is_plugged(const std::string& key, size_t number) const
 {
     const auto given = numbers(key);
     if (given.empty())
-        return { otherwise.start(), otherwise.stop(), otherwise.step() };
+        return ::uhd::meta_range_t(otherwise.start(), otherwise.stop(), otherwise.step());
     require((given.size() == 2 || given.size() == 3) && given[0] <= given[1],
             "the device argument ", key, " must be LOWEST;HIGHEST[;STEP]");
-    return { given[0], given[1], given.size() == 3 ? given[2] : otherwise.step() };
+    // In braces, UHD 4.10 would take the three numbers for three ranges.
+    const double step = given.size() == 3 ? given[2] : otherwise.step();
+    return ::uhd::meta_range_t(given[0], given[1], step);
 }
 
 kernel::front_end_settings virtual_options::scene(size_t receivers) const
