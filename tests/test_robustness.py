@@ -171,13 +171,13 @@ def test_a_change_just_as_training_ends_is_noticed(method, turn, after):
 def test_a_retraining_waits_out_a_silence(method):
     """As when the transmitter drops out in the middle of a retune."""
     rows = scene(260_000).copy()
-    rows[0, 50_000:] *= 1j
+    rows[1, 50_000:] *= 1j
     kernel = make_kernel(method, train_samples=30_000, retrain=True)
     for at in range(0, 100_000, 256):
         run(kernel, rows[:, at : at + 256])
-        if kernel.status()["retrainings"]:
+        if kernel.status()["state"] != "frozen" and at > 50_000:
             break
-    assert kernel.status()["state"] == "training"
+    assert (kernel.status()["state"], kernel.status()["retrainings"]) == ("training", 1)
     run(kernel, noise(1, len(rows), 60_000, level=-90))
     out = run(kernel, rows[:, 100_000:])
     assert dbm(out[-30_000:]) < {"ls": -89, "nlms": -62}[method]
