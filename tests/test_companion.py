@@ -165,11 +165,16 @@ assert not any(map(graph.receivers.get_gain_mode, (0, 1)))
 assert int(graph.receivers.read_sensor("lost")) > 15_000
 graph.stop()
 graph.wait()
-before, after = (np.reshape(sink.data()[20_000:980_000], (-1, 500)).var(axis=1) for sink in sinks)
-print("SHALLOW", np.count_nonzero(after > 10**-5.5 * before.mean()))
+before, after = (abs(np.array(sink.data()[20_000:980_000])) ** 2 for sink in sinks)
+shallow = sum(after.reshape(-1, 500).mean(axis=1) > 10**-5.5 * before.mean())
+print("FOUND", 10 * np.log10(before.mean() / np.sort(after)[:-8].mean()), shallow)
 """
-    # The filter reaches across each of the four gaps for a few samples.
-    assert 4 <= int(drive(compiled, "fdsic_soapy", script, before).split("SHALLOW")[1]) <= 8
+    depth, shallow = map(
+        float, drive(compiled, "fdsic_soapy", script, before).split("FOUND")[1].split()
+    )
+    # After each of the four gaps, two samples have echoes of what the reference has lost.
+    assert depth > 55
+    assert 4 <= shallow <= 8
 
 
 @pytest.mark.parametrize(
