@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 add_library(gnuradio-fdsic SHARED
     canceller_impl.cc
-    canceller_messages.cc
+    common/canceller_messages.cc
+    common/messages.cc
     delay_equaliser.cc
     front_end_model_impl.cc
     idle_filler.cc
     mask_generator_impl.cc
-    messages.cc
     nonlinear_expander_impl.cc
     phase_noise_impl.cc)
 # GNU Radio's headers take longer to compile than these files do, so they are read only once.
@@ -14,6 +14,7 @@ set_target_properties(gnuradio-fdsic PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH
 target_include_directories(gnuradio-fdsic PUBLIC
     $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
     $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_include_directories(gnuradio-fdsic PRIVATE .)
 target_link_libraries(gnuradio-fdsic
     PUBLIC gnuradio::gnuradio-runtime PRIVATE $<BUILD_INTERFACE:fdsic-kernels>)
 if(NOT SKBUILD) # a wheel cannot hold links

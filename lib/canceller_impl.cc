@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Ports, tags, messages and locking for both canceller blocks.
-#include "array_member.h"
-#include "canceller_messages.h"
+#include "common/array_member.h"
+#include "common/canceller_messages.h"
+#include "common/shared_kernel.h"
+#include "common/stream_end.h"
+#include "common/streams.h"
 #include "kernel/control/forwarding.h"
-#include "shared_kernel.h"
-#include "stream_end.h"
-#include "streams.h"
 #include <gnuradio/block_detail.h>
 #include <gnuradio/fdsic/canceller.h>
 #include <array>
@@ -26,7 +26,7 @@ class canceller_impl
 {
 public:
     using access = typename shared_kernel<Kernel>::access;
-    using snapshot = typename shared_kernel<Kernel>::snapshot;
+    using readings = typename shared_kernel<Kernel>::readings;
     access target() const { return access(d_shared); }
 
     void set_mask(const kernel::mask_t& mask, int digital_delay) override
@@ -35,13 +35,13 @@ public:
         core->set_mask(mask, digital_delay);
         d_shared.renew_mask();
     }
-    kernel::taps_t taps() const override { return d_shared.read(&snapshot::taps); }
-    gr_complex dc() const override { return d_shared.read(&snapshot::dc); }
-    kernel::mask_t mask() const override { return d_shared.read(&snapshot::mask); }
-    int digital_delay() const override { return d_shared.read(&snapshot::digital_delay); }
+    kernel::taps_t taps() const override { return d_shared.read(&readings::taps); }
+    gr_complex dc() const override { return d_shared.read(&readings::dc); }
+    kernel::mask_t mask() const override { return d_shared.read(&readings::mask); }
+    int digital_delay() const override { return d_shared.read(&readings::digital_delay); }
     kernel::canceller_status status() const override
     {
-        return d_shared.read(&snapshot::status);
+        return d_shared.read(&readings::status);
     }
 
     void on_save_calibration(std::function<void(const std::string&)> save) override
@@ -246,7 +246,7 @@ public:
     {
     }
     void set_step_size(double step_size) override { target()->set_step_size(step_size); }
-    double step_size() const override { return d_shared.read(&snapshot::step_size); }
+    double step_size() const override { return d_shared.read(&readings::step_size); }
 };
 
 class ls_impl final : public canceller_impl<ls_canceller, kernel::least_squares>

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "delay_equaliser.h"
-#include "array_member.h"
-#include "streams.h"
+#include "common/array_member.h"
+#include "common/streams.h"
 #include <algorithm>
 #include <utility>
 

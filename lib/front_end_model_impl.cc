@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "fair_mutex.h"
+#include "common/fair_mutex.h"
+#include "common/streams.h"
 #include "kernel/checks.h"
-#include "streams.h"
 #include <gnuradio/fdsic/front_end_model.h>
 #include <gnuradio/fdsic/kernel/mask.h>
 

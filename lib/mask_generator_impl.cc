@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "common/messages.h"
+#include "common/stream_end.h"
+#include "common/streams.h"
 #include "kernel/checks.h"
-#include "messages.h"
-#include "stream_end.h"
-#include "streams.h"
 #include <gnuradio/fdsic/mask_generator.h>
 #include <atomic>
 #include <mutex>

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "fair_mutex.h"
-#include "streams.h"
+#include "common/fair_mutex.h"
+#include "common/streams.h"
 #include <gnuradio/fdsic/phase_noise.h>
 
 namespace gr::fdsic {

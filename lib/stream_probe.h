@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "streams.h"
+#include "common/streams.h"
 #include <gnuradio/sync_block.h>
 #include <volk/volk.h>
 #include <algorithm>

@@ -2,6 +2,7 @@
 """Signals for the tests, and short ways to cancel them."""
 
 import functools
+import os
 import time
 
 import numpy as np
@@ -22,6 +23,11 @@ ROOMS = {
     },
     "traffic": {"paths": (*STILL, (80, -55, 0, 200))},
 }
+
+
+def seeds(count):
+    """The first seeds, none of which is chosen. FDSIC_DRAWS asks for more."""
+    return range(int(os.environ.get("FDSIC_DRAWS", count)))
 
 
 def dbm(samples):

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import numpy as np
 import pytest
+from gnuradio import fdsic
 from scenes import (
     band_noise,
     clean,
@@ -10,6 +11,7 @@ from scenes import (
     ofdm,
     run,
     scene,
+    seeds,
     shifted,
     transmit,
 )
@@ -80,10 +82,10 @@ def test_references_that_lie_many_samples_apart(method, delays, offset):
 def test_an_early_echo_is_not_pushed_out_of_the_filter(offset):
     quiet = {"tx_phase_noise": 0, "rx_phase_noise": 0}
     rows = shifted(scene(60_000, ((0, -36), (450, -30)), (0,), **quiet), offset)
-    scout = make_kernel("nlms", (0,), step_size=0)
-    run(scout, rows)
+    searcher = make_kernel("nlms", (0,), step_size=0)
+    run(searcher, rows)
     kernel = make_kernel("ls", (0,))
-    kernel.set_offset(scout.status()["offset"])
+    kernel.set_offset(searcher.status()["offset"])
     assert dbm(run(kernel, rows)[-30_000:]) < -87
 
 
@@ -181,3 +183,67 @@ def test_recovery_from_lost_samples_does_not_depend_on_where_they_fall(lost_at, 
     rows[0, :lost_at] += noise(0, lost_at, level=-35) * bursts
     out = run(make_kernel("ls", train_samples=2192 * frozen), rows)
     assert dbm(out[lost_at + 5000 :]) < -88.5
+
+
+def depth_db(antenna, out, wanted=0):
+    return dbm((antenna - wanted)[300:-64]) - dbm((out - wanted)[300:-64])
+
+
+def echoed(x, delay):
+    return np.convolve(x, np.r_[np.zeros(delay), 0.1, 0.02j, -0.005])[: len(x)]
+
+
+@pytest.mark.parametrize("lead", [40, 200, 700])
+def test_a_weak_path_long_before_the_strongest(lead):
+    x = band_noise(0, 100_000, 0.6)
+    antenna = 0.1 * echoed(x, 40) + echoed(x, 40 + lead) + noise(1, len(x), level=-70)
+    assert depth_db(antenna[lead:], fdsic.cancel(antenna, x).cleaned[lead:]) > 49
+
+
+def test_an_unmodulated_carrier_at_0_hz():
+    antenna = 0.1j + noise(0, 50_000, level=-70)
+    assert depth_db(antenna, fdsic.cancel(antenna, np.ones(50_000, np.complex64)).cleaned) > 49
+
+
+@pytest.mark.parametrize("cycles", [0, 0.013])
+@pytest.mark.parametrize("seed", seeds(2))
+def test_a_search_that_finds_nothing_new_costs_a_tag_nothing(cycles, seed):
+    rng, k = np.random.default_rng(seed), np.arange(150_000)
+    phase = np.convolve(rng.standard_normal(len(k)), 0.004 * 0.8 ** k[:50], "same")
+    carrier = np.exp(1j * (phase + 2 * np.pi * cycles * k))
+    tag = 0.003 * rng.choice([-1, 1], len(k))[k // 40] * (-1) ** (k // 4)
+    antenna = (0.1 + 0.003 * np.exp(4e-5j * k)) * carrier + tag + noise(1, len(k), level=-70)
+    rows = np.array([antenna, carrier + noise(2, len(k), level=-80)], np.complex64)
+    searched, given = (
+        dbm((clean(make_kernel("ls", (0,), max_offset=most), rows) - tag[:-12])[50_000:])
+        for most in (65_536, 0)
+    )
+    assert searched < min(given + 0.1, -67)
+
+
+@pytest.mark.parametrize("seed", seeds(3))
+def test_a_late_hopper_without_modulation(seed):
+    frequencies = np.random.default_rng(seed).uniform(-0.3, 0.3, 25).repeat(8000)
+    x = np.exp(2j * np.pi * np.cumsum(frequencies))
+    rows = np.array([echoed(x, 70) + noise(1, len(x), level=-70), x], np.complex64)
+    assert dbm(run(make_kernel("ls", (0,)), rows)[100_000:]) < -65
+
+
+@pytest.mark.lengthy
+@pytest.mark.parametrize("stop", [300_000, 700_000, 1_500_000])
+def test_the_search_starts_again_when_a_loud_far_station_stops(stop):
+    x, far = (band_noise(seed, 1 << 21, 0.6)[: stop + 30_000] for seed in (0, 1))
+    far[stop:] = 0
+    kernel = make_kernel("ls", (0,))
+    out = run(kernel, np.array([echoed(x, 500) + far + noise(2, len(x), level=-70), x]))
+    assert kernel.status()["offset"] == 500
+    assert dbm(out[stop + 15_000 :]) < -69
+
+
+@pytest.mark.parametrize("at", [2500, 4001])
+def test_one_invalid_sample_does_not_move_the_offset(at):
+    rows = scene(30_000).copy()
+    rows[1, at] = np.nan
+    kernel = make_kernel("nlms")
+    run(kernel, rows)
+    assert (kernel.status()["offset"], kernel.status()["delay"]) == (0, 12)

@@ -24,12 +24,13 @@ from scenes import (
     run,
     run_block,
     scene,
+    seeds,
     shifted,
     synthesiser,
     transmit,
     wait_for,
 )
-from waveforms import WAVEFORMS, bursts, draw_room, narrow, radar, received, with_noise
+from waveforms import WAVEFORMS, bursts, draw_room, narrow, radar, received, resampled, with_noise
 
 COUNT = 1 << 18
 QUIET = {"tx_phase_noise": 0, "rx_phase_noise": 0}
@@ -53,13 +54,18 @@ def cancel(antenna, *references, loop=False, **options):
 
 @pytest.mark.parametrize("waveform", WAVEFORMS)
 @pytest.mark.parametrize(("cycles", "offset"), [(2e-5, 700), (-0.003, -9000), (0.37, 15_000)])
-def test_any_waveform_is_found_in_time_and_frequency(waveform, cycles, offset):
-    rng = np.random.default_rng(abs(offset))
+@pytest.mark.parametrize("seed", seeds(1))
+def test_any_waveform_is_found_in_time_and_frequency(waveform, cycles, offset, seed):
+    rng = np.random.default_rng(abs(offset) + seed)
     x, wanted = waveform(rng, COUNT), 1e-4 * narrow(rng, COUNT, 0.5)
-    antenna = with_noise(rng, turned(received(rng, x, draw_room(rng, False)), cycles) + wanted)
+    echoes = received(rng, x, draw_room(rng, False))
+    antenna = with_noise(rng, turned(echoes, cycles) + wanted)
     kernel = make_kernel("ls", (0,))
     out = clean(kernel, np.array([antenna, np.roll(x, -offset)], np.complex64)[:, :240_000])
-    assert dbm((out - wanted[: len(out)])[150_000:230_000]) < -87.5
+    # A loud echo of a signal that fills the band has tails beyond any filter of this length.
+    rows = np.array([with_noise(rng, echoes), np.roll(x, kernel.status()["offset"] - offset)])
+    tails = dbm(run(make_kernel("ls", (0,), max_offset=0), rows[:, 20_000:50_000])[-20_000:])
+    assert dbm((out - wanted[: len(out)])[150_000:230_000]) < max(-87.5, min(tails + 1, -84))
     assert kernel.status()["carrier_offset"] == pytest.approx(cycles, abs=2e-6)
 
 
@@ -100,28 +106,15 @@ def test_gnu_radios_channel_model():
 
 
 @pytest.mark.parametrize("waveform", WAVEFORMS)
-def test_one_clock_raises_no_alarm_in_a_room_that_moves_fast(waveform):
-    rng = np.random.default_rng(3)
+@pytest.mark.parametrize("seed", seeds(4))
+def test_one_clock_raises_no_alarm_in_a_room_that_moves_fast(waveform, seed):
+    rng = np.random.default_rng(seed)
     x = waveform(rng, COUNT)
     echoes = [(power, delay, 10 * doppler) for power, delay, doppler in draw_room(rng, True)]
     kernel = make_kernel("ls", (0,))
     run(kernel, np.array([with_noise(rng, received(rng, x, echoes)), x], np.complex64))
     status = kernel.status()
     assert (status["carrier_offset"], status["iq_swapped"], status["delay"]) == (0, False, 12)
-
-
-def resampled(x, ppm):
-    """x at the instants of a clock that is so much faster, by a windowed sinc."""
-    instants = np.arange(len(x)) * (1 - ppm * 1e-6)
-    whole, out = np.floor(instants).astype(int), np.zeros(len(x), complex)
-    for k in range(-11, 13):
-        distance = instants - whole - k
-        out += (
-            np.take(x, whole + k, mode="wrap")
-            * np.sinc(distance)
-            * np.cos(np.pi * distance / 24) ** 4
-        )
-    return out
 
 
 @pytest.mark.parametrize("ppm", [20, -20])
@@ -209,17 +202,18 @@ def short_pulses(rng, count):
 @pytest.mark.parametrize(
     ("waveform", "options"), [(short_pulses, {}), (radar, {}), (bursts, {"nonlinear": True})]
 )
-def test_track_phase_reads_the_carrier_offset_of_pulses(waveform, options):
-    x = waveform(np.random.default_rng(0), COUNT).astype(np.complex64)
+@pytest.mark.parametrize("seed", seeds(2))
+def test_track_phase_reads_the_carrier_offset_of_pulses(waveform, options, seed):
+    x = waveform(np.random.default_rng(seed), COUNT).astype(np.complex64)
     block = fdsic.canceller(RATE, [], track_phase=True, **options)
     out = data(run_block(block, transmit(x, STILL, (), carrier_offset_hz=1000, **QUIET))[0])
     assert block.status()["carrier_offset"] * RATE == pytest.approx(1000, abs=20)
     assert dbm(out[COUNT // 2 :]) < -88
 
 
-@pytest.mark.parametrize("seed", [8, 15, 21, 31])
+@pytest.mark.parametrize("seed", seeds(32))
 def test_a_carrier_offset_that_cancels_is_not_given_up_for_another_line(seed):
-    """Pulses have a line at each multiple of their rate. In these rooms, another fits as well."""
+    """Pulses have a line at each multiple of their rate. In some rooms, another fits as well."""
     rng = np.random.default_rng(seed)
     x = radar(rng, COUNT)
     antenna = turned(received(rng, x, draw_room(rng, True)), 1.7e-4)

@@ -28,7 +28,8 @@ add_custom_command(OUTPUT object COMMENT "Building object"
                    COMMAND cp $ENV{MACHINE}/installed/gnuradio object)
 add_custom_target(objects ALL DEPENDS object)
 if(has_libsoapysdr-dev OR has_soapysdr)
-    foreach(name bench kernel-check loops-check control-check soapy-device thread-check)
+    foreach(name bench kernel-check loops-check control-check estimators-check
+                 soapy-device thread-check)
         add_custom_target(fdsic-${name})
     endforeach()
 endif()

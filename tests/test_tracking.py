@@ -23,6 +23,7 @@ from scenes import (
     run,
     run_block,
     scene,
+    seeds,
     synthesiser,
     transmit,
     with_far_station,
@@ -53,7 +54,7 @@ def test_the_rooms_in_a_flowgraph(name, far_dbm, target):
     assert dbm((data(sink)[12:] - far[:-12])[LONG // 2 :]) < target
 
 
-@pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.parametrize("seed", seeds(5))
 def test_other_delays_dopplers_and_seeds(seed):
     rng = np.random.default_rng(seed)
 
@@ -72,7 +73,8 @@ def test_other_delays_dopplers_and_seeds(seed):
     assert late_dbm(rows, ofdm(LONG, -70)) < talking
 
 
-@pytest.mark.parametrize(("delay_ns", "seed"), [(80, 0), (80, 5), (80, 10), (380, 0)])
+@pytest.mark.parametrize("delay_ns", [80, 380])
+@pytest.mark.parametrize("seed", seeds(11))
 def test_traffic_with_one_reference_and_a_real_synthesiser(delay_ns, seed):
     paths = (*STILL, (delay_ns, -55, 0, 200))
     rows = scene.__wrapped__(LONG, paths, (0,), seed, **synthesiser(-105))
@@ -141,7 +143,7 @@ def test_updates_that_are_prepared_do_not_depend_on_the_cuts(delays):
     assert np.median(abs(np.concatenate(parts)[LONG // 2 :]) ** 2) < 1e-7
 
 
-@pytest.mark.parametrize("seed", [0, 1, 5])
+@pytest.mark.parametrize("seed", seeds(6))
 def test_a_jump_of_the_references_too_leaves_no_trace_in_double_talk(seed):
     after = scene(200_000, ((10, -31, 70), (60, -39, 200)), seed=seed + 20)
     rows = np.hstack([scene(1 << 17, seed=seed), after])
@@ -242,7 +244,7 @@ def test_an_echo_that_comes_where_the_tracker_has_no_taps(power):
     assert np.count_nonzero(block.core.taps()) < 100
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", seeds(5))
 @pytest.mark.parametrize("iq_imbalance", [False, True])
 def test_the_edges_of_a_digital_references_symbols_do_not_restart_the_tracker(seed, iq_imbalance):
     rows = scene(200_000, (*STILL, (80, -55, 0, 100)), (), seed, tx_phase_noise=0, rx_phase_noise=0)

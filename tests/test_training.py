@@ -110,12 +110,12 @@ def test_the_status_names_a_fault_and_describes_the_output(method, condition, fr
     if frozen:
         kernel.freeze()
         before = dbm(run(kernel, rig()[:, 100_000:120_000]))
-    spoilt = rig()[:, 120_000:140_000].copy()
-    FAULTS[condition](spoilt)
-    out, status = run(kernel, spoilt)[600:], kernel.status()
+    faulty = rig()[:, 120_000:140_000].copy()
+    FAULTS[condition](faulty)
+    out, status = run(kernel, faulty)[600:], kernel.status()
     assert status["condition"] == condition
-    assert dbm(out) <= dbm(spoilt[0, 600:]) + 0.1
-    assert status["cancellation_db"] == pytest.approx(dbm(spoilt[0]) - dbm(out), abs=0.5)
+    assert dbm(out) <= dbm(faulty[0, 600:]) + 0.1
+    assert status["cancellation_db"] == pytest.approx(dbm(faulty[0]) - dbm(out), abs=0.5)
 
     out = run(kernel, rig()[:, 140_000:160_000])
     assert kernel.status()["condition"] == "cancelling"

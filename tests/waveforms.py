@@ -97,3 +97,17 @@ def received(rng, x, echoes):
 
 def with_noise(rng, y):
     return (y + np.sqrt(NOISE) * white(rng, len(y))).astype(np.complex64)
+
+
+def resampled(x, ppm):
+    """x at the instants of a clock that is so much faster, by a windowed sinc."""
+    instants = np.arange(len(x)) * (1 - ppm * 1e-6)
+    whole, out = np.floor(instants).astype(int), np.zeros(len(x), complex)
+    for k in range(-11, 13):
+        distance = instants - whole - k
+        out += (
+            np.take(x, whole + k, mode="wrap")
+            * np.sinc(distance)
+            * np.cos(np.pi * distance / 24) ** 4
+        )
+    return out

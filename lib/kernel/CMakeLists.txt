@@ -8,16 +8,23 @@ find_library(FFTW_THREADS_LIBRARY fftw3f_threads REQUIRED)
 
 add_library(fdsic-kernels OBJECT
     align/aligner.cc
+    align/carrier_refinement.cc
     align/carrier_search.cc
+    align/contest.cc
     align/correlator.cc
     align/lag_scan.cc
     align/offset_search.cc
-    align/offset_search_tuning.cc
-    align/trial_fit.cc
+    align/placement.cc
+    align/score_rows.cc
+    align/scorer.cc
+    align/tap_match.cc
     control/canceller.cc
     control/pipeline.cc
+    control/pipeline_alignment.cc
     control/pipeline_control.cc
+    control/pipeline_training.cc
     estimate/batch.cc
+    estimate/channel_prior.cc
     estimate/channel_tracker.cc
     estimate/covariance.cc
     estimate/hermitian.cc
@@ -34,6 +41,10 @@ add_library(fdsic-kernels OBJECT
     filter/fourier.cc
     filter/mask.cc
     filter/tap_layout.cc
+    gain/gain_loop.cc
+    gain/phase_noise_meter.cc
+    gain/phase_smoother.cc
+    gain/receiver_gain.cc
     monitor/coherence.cc
     monitor/echo_detector.cc
     monitor/frame_judge.cc
@@ -46,11 +57,8 @@ add_library(fdsic-kernels OBJECT
     stages/amplifier_fit.cc
     stages/amplifier_model.cc
     stages/amplifier_terms.cc
-    stages/carrier_stage.cc
     stages/expander.cc
     stages/phase_solver.cc
-    stages/phase_tracker.cc
-    stages/phase_wander.cc
     stages/reference_pair.cc
     stages/software_coupler.cc
     stages/stage_chain.cc

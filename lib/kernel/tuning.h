@@ -9,6 +9,10 @@
 
 namespace gr::fdsic::kernel::tuning {
 
+//! The one test of significance: a statistic's power over what chance gives it on
+//! average. That is five standard deviations.
+constexpr double significant_nats = 25;
+
 namespace frames {
 //! Samples. Fewer say too little about a power.
 constexpr int shortest_stretch = 16;
@@ -69,7 +73,7 @@ constexpr int undecided_frames = 16;
 } // namespace depth
 
 namespace guard {
-//! A sound frame that subtracting makes louder by this ratio, 1 dB, calls for the bypass.
+//! A valid frame that subtracting makes louder by this ratio, 1 dB, calls for the bypass.
 //! The references' noise adds less in a pause.
 constexpr double louder_ratio = 1.26;
 //! An antenna sample so far above the last frame's power is a new signal: noise gets
@@ -86,8 +90,6 @@ constexpr double relearnt_ratio = 100;
 namespace coherence {
 //! Frames over which correlations are summed, and the fewest that are judged.
 constexpr double memory_frames = 64, fewest_frames = 16;
-//! Minus the logarithm of the chance of a false alarm.
-constexpr double significant_nats = 25;
 //! Samples in each part of a frame that is tested by itself: less than a preamble.
 constexpr int part_samples = 64;
 //! The share of the parts in which a change of channel must show. A far station with our
@@ -123,29 +125,42 @@ constexpr double rival_share = 0.8, rival_residual_ratio = 1.15;
 constexpr double copy_share = 0.2;
 //! The least share of the antenna's power that a fit must explain: 14 dB below it.
 constexpr double least_share = 0.04;
-//! Ratios between the residuals of two fits to one stretch. A step of one sample must
-//! gain step_gain, and a leap chance_gain, which chance does not reach. Fits to different
-//! stretches, or with different taps, must differ by clear_gain.
-constexpr double step_gain = 1.02, chance_gain = 1.1, clear_gain = 1.3;
+//! Lags after the digital delay that a candidate is scored with, besides the strongest
+//! echo. More would hold the stream up.
+constexpr int most_scored_lags = 116;
+//! The weight in a score of a frame that has an invalid sample. It counts only if all
+//! have one.
+constexpr double invalid_weight = 1e-6;
+//! Sources fit one reference with this many lags, and the echo at probe_delay. So many
+//! references show where the phase noise lines up.
+constexpr int probe_length = 40, probe_delay = 16, probe_references = 4;
+//! What a candidate must gain on the same samples, in nats. It is the best of many, and
+//! neither the residual nor the signal is white.
+constexpr double candidate_nats = 200;
+//! Ratios between two scores. A step of one sample must gain step_ratio. Scores of
+//! different stretches, or with different taps, must differ by clear_ratio.
+constexpr double step_ratio = 1.02, clear_ratio = 1.3;
 //! Where little is explained at all, explaining this ratio more is clearly better too.
 constexpr double explained_ratio = 2;
-//! Phase noise marks the offset if the best fit leaves less than this share of the worst,
-//! and moves it off the echo if it leaves less than off_echo_share of what that does.
-constexpr double marked_share = 0.95, off_echo_share = 0.97;
-//! The present offset stays while it leaves no more than this ratio to the best.
-constexpr double keep_ratio = 1.25;
-//! A mask that leaves this ratio more than the probe does may be missing an echo.
+//! Phase noise marks the offset if the best fit leaves less than this share of the
+//! others.
+constexpr double marked_share = 0.96;
+//! A mask leaves the strongest echo, or its period, only to gain this ratio.
 constexpr double missed_echo_ratio = 2;
 //! Residuals that differ by this ratio belong to a right and a wrong alignment.
 constexpr double wrong_ratio = 10;
-//! Taps that leave less than fitting_share of the antenna fit, and those that leave more
-//! than useless_share do not. They are recognised if they explain recognised_share of
-//! what a new fit does.
-constexpr double fitting_share = 0.01, useless_share = 0.5, recognised_share = 0.8;
+//! Taps that leave less than fitting_share of the antenna fit. They are recognised if
+//! they explain recognised_share of what a new fit does.
+constexpr double fitting_share = 0.01, recognised_share = 0.8;
 //! A fit that leaves more than this share of the antenna may lack a carrier offset.
 constexpr double poor_share = 0.3;
 //! Samples between searches that keep failing: a search takes milliseconds.
 constexpr int64_t longest_rest = 1 << 20;
+//! Samples without a jump that show an alignment to have been right. A sweep with a wrong
+//! carrier offset jumps at each of its ends.
+constexpr int64_t calm_samples = 1 << 16;
+//! They start again when the antenna's power is this ratio beyond all that they have met.
+constexpr double new_level_ratio = 2;
 //! Each so many failures, another reference is tried, in case the first is not connected.
 constexpr int failures_per_reference = 3;
 } // namespace search
@@ -155,6 +170,8 @@ namespace carrier {
 constexpr double ambiguous_likeness = 0.2;
 //! A peak of the products' correlation is as good as the best if it has this share of it.
 constexpr float rival_share = 0.95f;
+//! The share of the products' envelope that is kept, for a tone that is only keyed.
+constexpr float envelope_share = 0.1f;
 //! The least share of the antenna that the line at the carrier offset must hold.
 constexpr double least_line_share = 0.03;
 //! Radians per sample either side of a fit in which its line is looked for.
@@ -164,13 +181,13 @@ constexpr double line_reach = 1.5e-3;
 constexpr double first_radians = 1, refining_radians = 0.3;
 //! Radians per sample of error in the carrier offset that the tracker can follow.
 constexpr double tracked_step = 2e-4;
-//! What a carrier offset that differs by more must gain in a fit, in nats.
-constexpr double significant_nats = 200;
+//! The same for a sweep or a hop, which shows each frequency only now and then.
+constexpr double slight_step = 3e-5;
+//! The error that a search usually leaves in the carrier offset of such a signal.
+constexpr double residual_step = 4e-6;
 //! Among so many offsets and carriers, chance explains this many samples of a narrow
 //! signal.
 constexpr double chance_samples = 1200;
-//! Frames over which the phase-locked loop averages, for taps that are frozen.
-constexpr double lock_frames = 32;
 //! Common motion is believed only if the signal is wide enough for its correlation to
 //! bend by this share at its peak, or has been steady for so many samples.
 constexpr double sharp_peak = 0.15, steady_samples = 32768;
@@ -211,11 +228,14 @@ constexpr double surge_ratio = 4;
 //! A batch ends early once one tap's gradient reaches so many nats. Chance gives one.
 constexpr double plain_error_nats = 12;
 //! Frames are halved while the updates remove more than this ratio to the noise.
-constexpr double hurried_error = 0.3;
+constexpr double fast_motion_error = 0.3;
 //! Taps ramp within a frame if steps would add this share of the loop's own noise.
 constexpr double ramp_share = 0.3;
 //! A waveform has changed if a correlation coefficient moves by the root of this.
 constexpr double signature_distance = 0.1;
+//! A signal is narrow if it explains this share of itself so many samples later.
+constexpr double narrow_share = 0.7;
+constexpr int narrow_lags = 4;
 //! Samples of a steady waveform before its mean Gram matrix is used: a few OFDM symbols
 //! at first, and twice as many each time that it proves wrong.
 constexpr double least_steady_samples = 8192, most_steady_samples = 1 << 17;
@@ -244,6 +264,9 @@ constexpr double skipped_per_measured = 16;
 namespace prior {
 //! A tap explains no more than this many times its even share of the antenna.
 constexpr double share_ratio = 16;
+//! Lags from the digital delay beyond which that falls with the fourth power, and the
+//! share of the antenna at which it stops falling.
+constexpr double spread_lags = 2, least_share = 5e-6;
 //! A fit replaces zero or given taps when it gains so many nats per unknown.
 constexpr double adoption_nats_per_unknown = 4;
 //! Samples over which the streams' powers and the Doppler are averaged.
@@ -255,17 +278,21 @@ constexpr double drift_turns = 4;
 namespace innovation {
 //! Batches over which the residual gradient is summed.
 constexpr double memory_batches = 8;
-//! The sum's power over its variance that raises an alarm. Chance gives one.
-constexpr double alarm_nats = 25;
-//! The alarm also needs this share of the energy that the update has removed.
+//! Besides significance, an alarm needs this share of the energy that the update has
+//! removed.
 constexpr double left_share = 0.3;
 //! An alarm needs no haste if the update removes less than this ratio to the noise.
 constexpr double faint_error = 0.03;
 //! The channel has jumped if an update leaves this ratio to the noise more than it must.
 constexpr double jump_ratio = 3;
-//! Times that one alarm may raise the uncertainty, each a hundred times more than the
-//! last.
+//! An error that comes with this ratio to the noise may be a step of the gain.
+constexpr double abrupt_ratio = 0.25;
+//! Times that one alarm may raise the uncertainty, each by this ratio more than the last.
 constexpr int most_rounds = 3;
+constexpr double round_ratio = 100;
+//! Of the taps with this share of the worst gradient, the suspect is the one nearest to
+//! so many lags after the strongest.
+constexpr double suspect_share = 0.7, likeliest_lag = 1.1;
 } // namespace innovation
 
 namespace motion {
@@ -296,7 +323,7 @@ constexpr int review_updates = 8;
 //! Samples after an alarm for which all slopes stay. After that, a slope needs so many
 //! nats of evidence, and an echo with this ratio to the noise.
 constexpr double trial_samples = 65536;
-constexpr double significant_nats = 10, least_echo_ratio = 0.02;
+constexpr double slope_nats = 10, least_echo_ratio = 0.02;
 //! In a pause, a slope is followed until its echo has turned so far.
 constexpr double horizon_radians = 1.4;
 } // namespace motion
@@ -307,7 +334,7 @@ constexpr int longest_dense = 64, first_optional_lag = 32;
 //! Samples per tap that are learnt from before taps are left out.
 constexpr double samples_per_tap = 128;
 //! What an optional tap must explain, in nats. Chance gives one.
-constexpr double significant_nats = 5;
+constexpr double tap_nats = 5;
 //! Standard deviations by which all that are left out may together exceed chance.
 constexpr double rest_deviations = 3;
 //! A tap that explains so many nats keeps its neighbours for so many lags: they hold an
@@ -344,7 +371,7 @@ constexpr int search_frames = 32;
 constexpr double search_leniency = 3;
 //! Frames that a fit uses while tracking, and the samples by which it then judges a term.
 constexpr int tracking_frames = 64;
-constexpr double thrifty_samples = 8000;
+constexpr double sparse_samples = 8000;
 //! Frames whose residual is this ratio above the lower quartile count for less.
 constexpr double loud_ratio = 10;
 //! One frame's peak counts only up to this ratio of amplitudes to the next highest.
@@ -372,24 +399,41 @@ constexpr double narrow_likeness = 0.995;
 constexpr float headroom = 1.2f;
 } // namespace amplifier
 
+namespace gain {
+//! A frame's error is a step of the gain if that explains this ratio to what it leaves.
+constexpr double step_ratio = 4;
+//! In double-talk it explains less, and must last for so many frames.
+constexpr int step_frames = 8;
+//! An error of the phase is the carrier's only if it is this ratio to how far the level
+//! has drifted.
+constexpr double level_drift_ratio = 4;
+//! Frames over which the phase noise in a frame is averaged. By chance, one frame has no
+//! more than outlier_ratio times the mean.
+constexpr double phase_noise_frames = 32, outlier_ratio = 16;
+//! A signal sweeps or hops if its product with its past repeats this share of what is not
+//! constant in it. A chirp has 1, a hop 0.5, and a steady signal 0.1 by chance.
+constexpr double sweep_share = 0.35;
+//! Frames over which a DC offset or an image is averaged. One that is off by this ratio
+//! to what was foreseen has jumped.
+constexpr double term_memory_frames = 256, term_jump_ratio = 50;
+//! A signal with this share of its power in a frame's mean is near DC. A wide one has 1
+//! %.
+constexpr double near_dc_share = 0.05;
+//! No receiver's image has more than this share of its signal.
+constexpr double largest_image_share = 0.1;
+} // namespace gain
+
 namespace phase {
-//! The smoother's time constant in samples: at first, and its limits. Below the least,
-//! the receive filter has left nothing faster to follow.
-constexpr double first_samples = 4, least_samples = 0.6, most_samples = 1 << 16;
-//! Pairs of blocks over which the phase's wander is averaged at each scale, and the most
-//! pairs that are taken from one frame.
-constexpr double memory_pairs = 256;
+//! The smoother's least time constant in samples. The receive filter leaves nothing
+//! faster.
+constexpr double least_samples = 0.6;
+//! Frames over which the phase noise is averaged at each scale, and over which it must
+//! show. The most pairs of blocks that are taken from one frame.
+constexpr double memory_frames = 256, evidence_frames = 512;
 constexpr int pairs_per_frame = 8;
 //! Frames over which the noise is averaged, unless it steps by a ratio that so few pairs
 //! do not reach by chance, as when a packet of interest begins.
 constexpr double noise_memory_frames = 8, noise_step_ratio = 8;
-//! Frames over which the carrier offset is averaged, and the receiver's DC.
-constexpr double offset_memory_frames = 1024, dc_memory_frames = 256;
-//! A turn of the phase across a pause counts by the pause's length, up to so many frames,
-//! if it is less than so many radians.
-constexpr double longest_pause_frames = 32, sure_radians = 0.5;
-//! A DC that is off by this ratio to what was foreseen has jumped.
-constexpr double dc_jump_ratio = 50;
 } // namespace phase
 
 namespace undoing {

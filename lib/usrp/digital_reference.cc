@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "digital_reference.h"
+#include "common/streams.h"
 #include "kernel/filter/filter_design.h"
-#include "streams.h"
 #include "timestamps.h"
 
 namespace gr::fdsic::usrp {

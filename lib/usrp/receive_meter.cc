@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "receive_meter.h"
-#include "streams.h"
+#include "common/streams.h"
 #include "timestamps.h"
 #include <gnuradio/block_detail.h>
 #include <gnuradio/buffer.h>

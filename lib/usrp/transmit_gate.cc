@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "transmit_gate.h"
-#include "streams.h"
+#include "common/streams.h"
 #include "timestamps.h"
 #include <algorithm>
 

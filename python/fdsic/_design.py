@@ -37,11 +37,6 @@ _DELAY_BEHIND_AMPLIFIER = 8
 _PROVEN_MARGIN_DB = 2
 
 
-def lasting_state(core: Any) -> dict[str, list[float]]:
-    """A canceller's state, less what depends on when the streams were started."""
-    return {name: values for name, values in core.save_state().items() if name != "skews"}
-
-
 @dataclass
 class Design:
     sample_rate: float | None
@@ -190,7 +185,8 @@ class Design:
 
     def calibration(self, core: Any, references: Samples | None = None) -> Calibration:
         """The present taps of a block or a kernel of this design."""
-        status, gains, delays = core.status(), None, self.ref_delays_ns
+        now = core._snapshot()
+        status, gains, delays = now["status"], None, self.ref_delays_ns
         power = status["reference_power"]
         if references is not None:
             power = float(np.mean(np.var(references, axis=1)))
@@ -201,10 +197,10 @@ class Design:
         return Calibration(
             sample_rate=self.sample_rate,
             ref_delays_ns=delays,
-            mask=core.mask(),
-            digital_delay=core.digital_delay(),
-            taps=core.taps(),
-            dc=core.dc(),
+            mask=now["mask"],
+            digital_delay=now["digital_delay"],
+            taps=now["taps"],
+            dc=now["dc"],
             method=self.method,
             iq_imbalance=self.iq_imbalance,
             nonlinear_level=None
@@ -216,5 +212,6 @@ class Design:
             reference_gains=None if gains is None else tuple(map(complex, gains)),
             track_phase=self.track_phase,
             undo_phase_noise=self.undo_phase_noise,
-            state=lasting_state(core),
+            # The skews depend on when the streams were started.
+            state={name: values for name, values in now["state"].items() if name != "skews"},
         )

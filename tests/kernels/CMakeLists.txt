@@ -9,3 +9,8 @@ target_link_libraries(fdsic-loops-check PRIVATE fdsic-kernels Eigen3::Eigen)
 add_executable(fdsic-control-check control.cc)
 target_include_directories(fdsic-control-check PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(fdsic-control-check PRIVATE fdsic-kernels Eigen3::Eigen)
+
+add_executable(fdsic-estimators-check estimators.cc)
+target_include_directories(fdsic-estimators-check PRIVATE ${PROJECT_SOURCE_DIR}/lib)
+target_link_libraries(fdsic-estimators-check PRIVATE fdsic-kernels Eigen3::Eigen)
+target_compile_options(fdsic-estimators-check PRIVATE -Og) # Eigen's solvers compile slowly

@@ -1,26 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Each part of the canceller's control by itself, on frames that are made by hand.
+#include "expect.h"
 #include "kernel/control/output_guard.h"
 #include "kernel/control/training.h"
 #include "kernel/estimate/burst_gate.h"
 #include "kernel/monitor/echo_detector.h"
 #include "kernel/monitor/frame_judge.h"
-#include <cstdio>
 #include <random>
 
 using namespace gr::fdsic::kernel;
 
 namespace {
-
-int failures = 0;
-
-void report(bool holds, const char* claim, int line)
-{
-    if (!holds)
-        std::printf("line %d: %s\n", line, claim);
-    failures += !holds;
-}
-#define EXPECT(claim) report(claim, #claim, __LINE__)
 
 //! Amplitudes. The antenna has the first reference at lag 2, and the error what is
 //! missed.
@@ -37,7 +27,7 @@ struct bench {
         f.start += f.size;
         f.advance();
         f.size = frame_size;
-        f.spoilt = false;
+        f.has_invalid = false;
         for (int i = 0; i < frame_size; i++) {
             sent.push_back(s.reference * draw());
             const auto late = [&](int lag) { return sent[sent.size() - 1 - lag]; };
@@ -256,10 +246,7 @@ void check_commands_from_a_listener()
 
 int main()
 {
-    for (const auto check : { check_training, check_levels, check_clipping,
-                              check_verdicts, check_depth, check_changes, check_gate,
-                              check_echoes, check_guard, check_commands_from_a_listener })
-        check();
-    std::puts(failures ? "FAILED" : "passed");
-    return failures > 0;
+    return run_checks({ check_training, check_levels, check_clipping, check_verdicts,
+                        check_depth, check_changes, check_gate, check_echoes, check_guard,
+                        check_commands_from_a_listener });
 }

@@ -15,15 +15,23 @@ public:
     enum class taps_are { unproven, proven, final };
 
     //! \param max_offset 0 never searches
-    explicit aligner(int max_offset) : d_schedule(max_offset), d_enabled(max_offset > 0)
+    explicit aligner(int max_offset) : d_max_offset(max_offset), d_schedule(max_offset, 0)
     {
     }
 
+    //! Know nothing of the streams.
+    void restart(int64_t now)
+    {
+        d_schedule = search_schedule(d_max_offset, now);
+        d_result = result::none;
+        d_exhausted = false;
+    }
     //! Something suggests that the offset has moved.
     void doubt(int64_t now) { d_schedule.request(now); }
     //! More than suggests it.
-    void alarm(int64_t now) { has_failed() ? doubt(now) : d_schedule.hurry(now); }
+    void alarm(int64_t now) { has_failed() ? doubt(now) : d_schedule.alarm(now); }
 
+    void note_jump(int64_t now) { d_schedule.note_jump(now); }
     //! The user has given an offset, which is not judged before its references are in.
     void trust(int offset) { d_schedule.wait_for(offset); }
 
@@ -33,16 +41,15 @@ public:
                                               int64_t now,
                                               const frame& f,
                                               const filter_bank& taps,
-                                              taps_are trust,
-                                              double depth_db);
+                                              taps_are trust);
 
     //! The offset has followed a drift of the sample clocks, or has met its limit.
     void follow(bool possible) { d_exhausted = !possible; }
     bool is_exhausted() const { return d_exhausted; }
 
-    bool is_in_doubt() const { return d_enabled && d_schedule.is_in_doubt(); }
+    bool is_in_doubt() const { return d_max_offset > 0 && d_schedule.is_in_doubt(); }
     //! Whether no search is to come.
-    bool is_settled() const { return !d_enabled || d_schedule.is_settled(); }
+    bool is_settled() const { return d_max_offset == 0 || d_schedule.is_settled(); }
     //! Whether a search may yet move the offset of the samples before \p sample.
     bool may_revise(int64_t sample) const
     {
@@ -54,9 +61,12 @@ public:
     uint64_t realignments() const { return d_realignments; }
 
 private:
+    const int d_max_offset;
     search_schedule d_schedule;
-    const bool d_enabled;
     enum class result { none, failed, found } d_result = result::none;
+    //! Sums over a long stretch, weighted by the references' power: of the share left,
+    //! and of 1.
+    double d_left = 0, d_heard = 0;
     uint64_t d_realignments = 0;
     bool d_exhausted = false;
 };

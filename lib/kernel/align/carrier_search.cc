@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "carrier_search.h"
 #include "kernel/tuning.h"
+#include "lag_scan.h"
 #include <Eigen/Core>
 
 namespace gr::fdsic::kernel {
@@ -60,8 +61,10 @@ bool carrier_search::is_ambiguous(const aligned_view& view, int stream)
     auto z = first_of(d_scratch, count - near);
     z = x.tail(count - near) * x.head(count - near).conjugate();
     const int overlap = count - near - far;
-    return std::abs((z.tail(overlap) * z.head(overlap).conjugate()).sum()) >=
-           ambiguous_likeness * z.abs2().sum();
+    const auto products = z.tail(overlap) * z.head(overlap).conjugate();
+    return std::abs(products.sum()) >
+           std::max<double>(ambiguous_likeness * z.abs2().sum(),
+                            std::sqrt(tuning::significant_nats * products.abs2().sum()));
 }
 
 // The products' sizes are limited, so that the channel's ripple does not shift the peak.
@@ -75,7 +78,12 @@ void carrier_search::differentiate(const fourier::buffer& samples,
         const cf product = times(samples[i], std::conj(samples[i - 1]));
         z[i] = product * (1 / (std::sqrt(std::norm(product)) + 0.1f));
     }
-    z.head(d_count) -= z.head(d_count).mean();
+    // A narrow band's products are all alike, so its pauses would outweigh its
+    // modulation.
+    auto products = z.head(d_count);
+    const cf common = products.sum() / (products.abs2().sqrt().sum() + 1);
+    products -= (1 - envelope_share) * common * products.abs2().sqrt();
+    products -= products.mean();
     for (int i = 0; i < d_count; i++)
         energies[i + 1] = energies[i] + std::norm(z[i]);
 }
@@ -112,36 +120,23 @@ carrier_search::best_lag(const fourier& transform, bool mirrored, int present)
         best = std::find_if<const float*>(from, scores + reach + 1, is_good);
     if (best > scores + reach)
         best = top;
+    // A sweep's peak is broad, and its top may lie before the first lag that was tried.
+    const float* start = best;
+    while (start > scores - reach && is_good(start[-1]))
+        start--;
     best = std::max_element(
-        best, std::find_if_not<const float*>(best, scores + reach + 1, is_good));
+        start, std::find_if_not<const float*>(best, scores + reach + 1, is_good));
     return { static_cast<int>(best - scores), *top };
 }
 
-// Where the reference's product varies most: the end of a sweep, or the middle of a
-// pulse.
-int64_t carrier_search::most_eventful(int first, int end) const
-{
-    constexpr int window = 2 * frame_size, hop = window / 8;
-    int best = (first + end) / 2;
-    double most = 0;
-    for (int centre = first; centre < end; centre += hop) {
-        const auto x =
-            first_of(d_reference, d_count).segment(centre - window / 2 - 1, window + 1);
-        const auto z = x.tail(window) * x.head(window).conjugate();
-        if (const double variance = z.abs2().mean() - std::norm(z.mean());
-            variance > most) {
-            most = variance;
-            best = centre;
-        }
-    }
-    return best;
-}
-
-std::optional<carrier_search::finding>
-carrier_search::find(const aligned_view& present, int stream, int margin)
+std::optional<alignment> carrier_search::find(const aligned_view& present,
+                                              int stream,
+                                              int64_t samples,
+                                              std::optional<int> echo)
 {
     aligned_view view = present.unturned();
-    d_count = static_cast<int>(std::min<int64_t>(view.end() - view.oldest(), d_capacity));
+    d_count = static_cast<int>(
+        std::min<int64_t>({ view.end() - view.oldest(), d_capacity, samples }));
     size_t index = 0;
     while (smallest_size << index < d_count + std::min(d_max_offset, d_count * 3 / 4))
         index++;
@@ -157,13 +152,20 @@ carrier_search::find(const aligned_view& present, int stream, int margin)
     const peak upright = best_lag(transform, false, view.aligned.offset),
                flipped = best_lag(transform, true, view.aligned.offset);
     const bool flips = rival_share * flipped.score > upright.score;
-    const int offset = (flips ? flipped : upright).offset;
-    view.aligned.offset = offset;
+    view.aligned.offset = (flips ? flipped : upright).offset;
     view.aligned.mirrored ^= flips;
+    const auto found = find_line(view, stream, transform);
+    return found || !echo ? found
+                          : find_line(present.unturned().at(*echo), stream, transform);
+}
 
+std::optional<alignment>
+carrier_search::find_line(aligned_view view, int stream, const fourier& transform)
+{
+    const int offset = view.aligned.offset;
     // Sample i of the reference goes with sample i + offset of the antenna.
     const int first = std::max(-offset, 0), overlap = d_count - std::abs(offset);
-    if (overlap <= 2 * margin)
+    if (overlap < lag_scan::window / 2)
         return std::nullopt;
     load(view, 0, d_antenna, d_count);
     load(view, stream, d_reference, d_count);
@@ -177,9 +179,7 @@ carrier_search::find(const aligned_view& present, int stream, int margin)
     if (!(first_of(d_spectrum, d_size).abs2().maxCoeff(&bin) * scale > least_line_share))
         return std::nullopt;
     view.aligned.carrier = interpolate(static_cast<int>(bin));
-    return finding{ view.aligned,
-                    view.end() - d_count + offset +
-                        most_eventful(first + margin, first + overlap - margin) };
+    return view.aligned;
 }
 
 int carrier_search::bin_of(double carrier) const

@@ -25,13 +25,10 @@ public:
     //! Whether a delay of the reference looks like a shift in frequency, as in a chirp.
     bool is_ambiguous(const aligned_view& view, int stream);
 
-    struct finding {
-        alignment aligned;
-        //! The middle of the antenna's stretch that tells delay from frequency best.
-        int64_t centre;
-    };
-    //! Nothing if no line stands out. \param margin samples needed either side of centre
-    std::optional<finding> find(const aligned_view& view, int stream, int margin);
+    //! Nothing if no line stands out in the latest \p samples.
+    //! \param echo a lag to try if the products show none
+    std::optional<alignment>
+    find(const aligned_view& view, int stream, int64_t samples, std::optional<int> echo);
 
     //! In the last search: the strong line that is nearest to a carrier offset.
     double line_near(double carrier) const;
@@ -46,7 +43,8 @@ private:
         double score = 0;
     };
     peak best_lag(const fourier& transform, bool mirrored, int present);
-    int64_t most_eventful(int first, int end) const;
+    std::optional<alignment>
+    find_line(aligned_view view, int stream, const fourier& transform);
     int bin_of(double carrier) const;
     double interpolate(int bin) const;
 

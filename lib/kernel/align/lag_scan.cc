@@ -44,17 +44,22 @@ int lag_scan::best_between(int first, int last) const
     return static_cast<int>(std::max_element(at(first), at(last) + 1) - scores);
 }
 
-bool lag_scan::dwarfs(int offset, int first, int last) const
+std::optional<int> lag_scan::echo_between(int first, int last) const
 {
-    const auto at = [&](int k) {
-        return &d_scores[std::clamp(k, -d_reach, d_reach) + d_reach];
-    };
-    return 1 - *std::max_element(at(first), at(last) + 1) >
-           wrong_ratio * (1 - *at(offset) + resolution);
+    const int best = best_between(std::min(first, last), last);
+    return first < last && d_scores[best + d_reach] > peak_ratio / 2 * d_mean
+               ? std::optional(best)
+               : std::nullopt;
+}
+
+bool lag_scan::dwarfs(int offset, int other) const
+{
+    return 1 - d_scores[other + d_reach] >
+           wrong_ratio * (1 - d_scores[offset + d_reach] + resolution);
 }
 
 std::optional<lag_scan::peaks> lag_scan::find(
-    const aligned_view& past, int stream, int64_t antenna_end, int present, bool quick)
+    const aligned_view& past, int stream, int64_t antenna_end, int present, bool coarse)
 {
     float* const scores = d_scores.data() + d_reach;
     std::fill(scores - d_reached, scores + d_reached + 1, -1.0f);
@@ -64,7 +69,7 @@ std::optional<lag_scan::peaks> lag_scan::find(
     // The latest antenna samples against the references; and, for references that come
     // later still, their latest samples against the antenna's past.
     const int64_t now = past.end();
-    correlator& far = quick ? d_quick : kept <= 5 * window / 4 ? d_first : d_far;
+    correlator& far = coarse ? d_coarse : kept <= 5 * window / 4 ? d_first : d_far;
     far.slide(past, 0, antenna_end,
               { stream, antenna_end - d_reach, std::min(antenna_end + d_reach, now) },
               scores + d_reach, -1);
@@ -74,8 +79,8 @@ std::optional<lag_scan::peaks> lag_scan::find(
 
     const Eigen::Map<Eigen::ArrayXf> all(scores - d_reached, 2 * d_reached + 1);
     const double top = all.maxCoeff(), tried = static_cast<double>((all >= 0).count());
-    if (tried == 0 ||
-        (top < peak_ratio * all.max(0).sum() / tried && top < evident_share))
+    d_mean = all.max(0).sum() / std::max(tried, 1.0);
+    if (tried == 0 || (top < peak_ratio * d_mean && top < evident_share))
         return std::nullopt;
     const int best =
         scores[present] == top

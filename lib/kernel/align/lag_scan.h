@@ -27,13 +27,16 @@ public:
                               int stream,
                               int64_t antenna_end,
                               int present,
-                              bool quick = false);
+                              bool coarse = false);
 
     //! The best offset of the last scan in a range.
     int best_between(int first, int last) const;
 
-    //! Whether, in the last scan, \p offset left far less than any in a range did.
-    bool dwarfs(int offset, int first, int last) const;
+    //! The same, if it stands out from chance.
+    std::optional<int> echo_between(int first, int last) const;
+
+    //! Whether, in the last scan, \p offset left far less than \p other did.
+    bool dwarfs(int offset, int other) const;
 
     //! By how many samples one reference lags another, before \p end; nothing if it is no
     //! copy.
@@ -45,8 +48,9 @@ private:
     std::vector<float> d_scores;
     //! The offsets either side of 0 that the last scan could reach.
     int d_reached = 0;
+    double d_mean = 0;
     correlator d_far{ window, 4 * window }, d_first{ window, 2 * window },
-        d_quick{ short_window, window }, d_near{ window / 2, window };
+        d_coarse{ short_window, window }, d_near{ window / 2, window };
 };
 
 } // namespace gr::fdsic::kernel

@@ -31,6 +31,7 @@ public:
     }
     stage_state save_state() override { return target()->save_state(); }
     void load_state(const stage_state& state) override { target()->load_state(state); }
+    canceller_snapshot snapshot() override { return target()->snapshot(); }
     taps_t taps() const override { return target()->taps(); }
     std::complex<float> dc() const override { return target()->dc(); }
     mask_t mask() const override { return target()->mask(); }

@@ -26,8 +26,7 @@ public:
             return;
         d_loudest =
             std::max(d_loudest * tuning::levels::peak_decay, f.size * f.whole.antenna);
-        const double allowed =
-            v == verdict::good || v == verdict::silent ? louder_ratio : 1;
+        const double allowed = is_valid(v) ? louder_ratio : 1;
         if (distrusted)
             d_onset_power = INFINITY;
         else if (f.size >= tuning::frames::shortest_stretch)

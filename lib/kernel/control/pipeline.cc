@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// A sample's way through a canceller. pipeline_control.cc has the commands and the
-// status.
+// A sample's way through a canceller, and the steps at the end of a frame.
 #include "pipeline.h"
 #include "kernel/checks.h"
 #include "kernel/denormals.h"
@@ -54,18 +53,19 @@ pipeline::pipeline(const canceller_settings& settings, estimator_factory make_es
       d_loops(simd::selected()),
       d_make_estimator(std::move(make_estimator)),
       d_stages(d_settings),
+      d_gain(d_settings, d_loops),
       d_parts(std::make_unique<parts>(d_settings, d_stages, d_loops, d_make_estimator)),
       d_input(d_loops,
               d_parts->layout.references,
               history_needed(settings, d_parts->layout),
               settings.full_scale,
-              d_stages.latency().lookahead),
+              d_stages.latency().lookahead + d_gain.lookahead()),
       d_aligner(settings.max_offset),
       d_output(d_loops, settings.guard)
 {
     d_stages.attach(d_parts->layout);
-    realign({});
-    begin_training(settings.train_samples, taps_in_force::discard);
+    d_training.begin(settings.train_samples);
+    restart(cause::start);
 }
 
 void pipeline::process(const cf* const* inputs,
@@ -87,8 +87,8 @@ void pipeline::cancel(const stage::inputs& inputs, cf* cleaned, cf* interference
     for (size_t done = 0; done < inputs.count;) {
         frame& f = d_parts->samples;
         if (f.size == 0)
-            f.length =
-                d_training.is_learning() ? d_parts->method->frame_length() : frame_size;
+            f.length = d_training.is_learning() ? d_parts->method->state().frame_length
+                                                : frame_size;
         const auto n = std::min<int64_t>(
             { f.length - f.size, int64_t(inputs.count - done),
               d_input.inputs_for(d_training.remaining() - f.antenna_samples) });
@@ -111,13 +111,13 @@ void pipeline::filter(int count, cf* cleaned, cf* interference)
     const int begin = f.size;
     d_input.take(count, p.layout, f);
     f.derived = bank().streams_in_use();
-    p.layout.derive(f.references, begin, f.size + d_stages.latency().filtered, f.derived);
-    const room_filter room{ *p.method, d_training.is_learning() ? &p.judge.levels.levels()
-                                                                : nullptr };
-    const auto output = d_stages.subtract(f, begin, room);
-    if (!output)
-        room.run(f, begin);
-    d_output.emit(f, begin, output.value_or(f.error()), cleaned, interference);
+    const int ahead = d_gain.turn_back(f, begin);
+    p.layout.derive(f.references, begin, f.size + ahead, f.derived);
+    if (d_training.is_learning() && ahead == 0)
+        p.method->adapt(f, begin, p.judge.levels.levels());
+    else
+        p.method->apply(f, begin, ahead);
+    d_output.emit(f, begin, d_gain.turn_forward(f, begin), cleaned, interference);
 }
 
 void pipeline::close_frame()
@@ -129,25 +129,23 @@ void pipeline::close_frame()
     const flush_denormals fast;
     f.summarise(d_loops);
     assess(f);
-    const bool anew = d_stages.finish(f,
-                                      { d_verdict, d_training.is_learning(),
-                                        d_depth.is_proven(), d_training.period() > 0 },
-                                      *p.method);
+    if (d_verdict == verdict::carrier)
+        f.include_constant();
+    follow_gain(f);
+    const stage::request asked = d_stages.finish(f, review());
+    estimator::finding found;
     if (d_training.is_learning())
-        learn(f, anew);
+        found = learn(f, asked);
     else
         watch_frozen_taps(f);
-    if (!(d_training.is_learning() && p.method->is_busy()))
+    d_gain.add_rotation(found.rotation);
+    if (!(d_training.is_learning() && p.method->state().is_busy))
         p.echoes.look();
-    if (const bool distrusted = distrusts_taps();
-        distrusted || !d_stages.was_out_of_range())
-        d_output.decide(f, d_verdict, distrusted);
-    if (d_output.is_bypassing() && has_learnt(f))
-        d_output.release();
+    guard(f, asked.is_out_of_range);
     f.advance();
 
-    if (f.count > 0 && p.search) {
-        follow_drift();
+    if (f.count > 0 && p.search && d_verdict != verdict::carrier) {
+        follow_drift(found.drift);
         align(f);
     }
     if (d_training.remaining() <= 0)
@@ -176,39 +174,103 @@ void pipeline::assess(const frame& f)
         d_aligner.doubt(now());
     const bool helped =
         d_depth.helps() && d_depth.depth_db() > tuning::depth::collapse_db;
+    const bool was_useless = d_depth.is_useless();
     d_depth.add(f.depth_db, f.count);
     if (helped && d_depth.harms())
         d_aligner.alarm(now());
+    else if (!was_useless && d_depth.is_useless() && d_aligner.is_aligned())
+        d_aligner.doubt(now());
     if (d_depth.helps_now())
         p.judge.levels.confirm(f);
 }
 
-void pipeline::learn(const frame& f, bool anew)
+void pipeline::follow_gain(frame& f)
+{
+    using following = estimator::report::following;
+    using taps_are = receiver_gain::taps_are;
+    const following follows = d_parts->method->state().follows;
+    const taps_are taps = !d_depth.is_proven() && bank().is_clear(d_loops)
+                              ? taps_are::zero
+                          : !d_training.is_learning()       ? taps_are::frozen
+                          : follows == following::tracking  ? taps_are::tracked
+                          : follows == following::averaging ? taps_are::averaged
+                                                            : taps_are::adapted;
+    const auto found = d_gain.finish(f, d_verdict, taps, bank());
+    if (d_training.is_learning()) {
+        // The estimator has taken that phase noise for motion so far.
+        if (found.has_met_phase_noise)
+            restart(cause::train);
+        return;
+    }
+    if (found.level != 1)
+        bank().scale(static_cast<float>(found.level));
+    if (found.has_stepped && d_settings.retrain)
+        d_training.count_retraining();
+}
+
+stage::review pipeline::review() const
+{
+    const estimator::report& method = d_parts->method->state();
+    return { d_verdict,
+             d_training.is_learning(),
+             d_depth.is_proven(),
+             d_training.period() > 0,
+             method.has_steady_signal,
+             method.doppler != 0,
+             bank() };
+}
+
+// What the estimator knew belongs to the references as they were.
+void pipeline::adopt(const stage::request& asked)
+{
+    if (!asked.taps)
+        return;
+    bank().assign(*asked.taps);
+    bank().use_nonzero();
+    d_parts->method->restart(d_training.period());
+}
+
+estimator::finding pipeline::learn(const frame& f, const stage::request& asked)
 {
     parts& p = *d_parts;
+    adopt(asked);
+    if (d_verdict == verdict::carrier) {
+        d_training.pass();
+        return { false, p.method->learn(f, false).rotation };
+    }
     if (d_verdict != verdict::good) {
         p.method->skip(f, d_verdict);
         // The last few samples of a period are too few to judge, but not to count.
-        if (d_verdict == verdict::incomplete && !f.spoilt)
+        if (d_verdict == verdict::incomplete && !f.has_invalid)
             d_training.count(f.antenna_samples, d_depth.helps());
         else
             d_training.pass();
-    } else if (d_stages.was_out_of_range()) {
-        p.method->skip(f, verdict::clipped);
-    } else if (anew ||
-               (!d_depth.is_proven() && d_settings.guard && p.judge.levels.saw_onset())) {
-        // The transmitter has only now come on: all before was noise.
-        begin_training(d_training.period(), taps_in_force::discard);
-        d_training.pass();
-    } else {
-        const auto channel = p.method->learn(f, d_aligner.is_in_doubt());
-        d_acquisitions += channel != estimator::channel::same;
-        if (channel == estimator::channel::jumped || d_depth.is_useless())
-            d_training.recount();
-        else
-            d_training.count(f.clipped || f.nonfinite ? f.count : f.antenna_samples,
-                             d_depth.helps());
+        return {};
     }
+    if (asked.is_out_of_range) {
+        p.method->skip(f, verdict::clipped);
+        return {};
+    }
+    // If the transmitter has only now come on, all before was noise.
+    if (asked.discards_taps ||
+        (!d_depth.is_proven() && d_settings.guard && p.judge.levels.saw_onset())) {
+        restart(cause::lost_taps);
+        return {};
+    }
+    // The error of this frame is not that of taps which a stage has just given.
+    const cf constant = bank().dc;
+    const auto found =
+        asked.taps ? estimator::finding() : p.method->learn(f, d_aligner.is_in_doubt());
+    if (f.is_turned && p.method->state().follows != estimator::report::following::lagging)
+        d_gain.follow_constant(constant, bank().dc);
+    if (found.has_jumped)
+        restart(cause::jump);
+    else if (d_depth.is_useless())
+        d_training.recount();
+    else
+        d_training.count(f.clipped || f.nonfinite ? f.count : f.antenna_samples,
+                         d_depth.helps());
+    return found;
 }
 
 void pipeline::watch_frozen_taps(const frame& f)
@@ -216,131 +278,12 @@ void pipeline::watch_frozen_taps(const frame& f)
     change_detector& staleness = d_parts->staleness;
     if (d_verdict != verdict::good)
         return;
+    if (f.depth_db > staleness.expected_db() - tuning::depth::fall_db)
+        d_training.fits_again();
     const bool before = staleness.has_changed();
     staleness.add(f, d_depth.depth_db());
     if (staleness.has_changed() && !before)
         d_aligner.alarm(now());
-}
-
-alignment pipeline::aligned() const
-{
-    alignment present = d_input.aligned();
-    present.carrier = d_stages.carrier();
-    return present;
-}
-
-// Between two sample clocks the echoes slide along the filter, and the offset follows.
-void pipeline::follow_drift()
-{
-    const int drift = d_training.is_learning() ? d_parts->method->drift() : 0;
-    if (drift == 0)
-        return;
-    alignment moved = aligned();
-    moved.offset += drift;
-    d_aligner.follow(std::max(-moved.earliest(), moved.latest()) <=
-                     d_settings.max_offset);
-    if (d_aligner.is_exhausted())
-        return;
-    realign(moved);
-    d_parts->method->shift(drift);
-}
-
-void pipeline::align(const frame& f)
-{
-    if (d_aligner.is_settled())
-        return;
-    using taps_are = aligner::taps_are;
-    // A period that ran on misaligned streams does not count.
-    const bool revisable =
-        d_training.is_learning() || d_aligner.may_revise(d_training.finished_at());
-    const bool proven =
-        d_depth.is_proven() || (d_aligner.is_aligned() && !d_training.is_learning());
-    const auto found = d_aligner.poll(
-        *d_parts->search, { d_input.past(), d_loops, aligned() }, now(), f, bank(),
-        !proven     ? taps_are::unproven
-        : revisable ? taps_are::proven
-                    : taps_are::final,
-        d_depth.depth_db());
-    if (!found || (found->offset == d_input.offset() && !found->retuned))
-        return;
-    alignment moved = found->retuned.value_or(aligned());
-    moved.offset = found->offset;
-    realign(moved);
-    if (found->retuned)
-        d_stages.retune(moved.carrier);
-    if (revisable && !(found->taps_fit && d_training.is_learning())) {
-        begin_training(d_training.period(),
-                       found->taps_fit ? taps_in_force::keep : taps_in_force::discard);
-        return;
-    }
-    if (revisable)
-        d_training.recount();
-    d_parts->staleness.expect(d_parts->staleness.expected_db());
-    assess_anew(d_depth.best_db());
-}
-
-void pipeline::realign(const alignment& aligned, int reserve)
-{
-    d_input.align(aligned, d_settings.digital_delay, reserve, d_parts->layout,
-                  d_parts->samples);
-    d_parts->echoes.restart(d_input.past().end());
-}
-
-void pipeline::begin_training(int64_t period, taps_in_force taps)
-{
-    if (taps == taps_in_force::discard) {
-        bank().clear();
-        d_stages.restart();
-    }
-    if (taps == taps_in_force::discard || d_parts->staleness.has_changed())
-        assess_anew(0);
-    d_parts->staleness.expect(0);
-    d_parts->method->restart(period);
-    d_training.begin(period);
-    d_acquisitions++;
-}
-
-// Stale taps that harm are further from the truth than none.
-pipeline::taps_in_force pipeline::taps_to_start_from() const
-{
-    return d_parts->staleness.has_changed() && d_depth.depth_db() <= 0
-               ? taps_in_force::discard
-               : taps_in_force::keep;
-}
-
-// Taps that cancel nothing are never frozen unasked: the period starts again.
-void pipeline::end_period()
-{
-    if (!d_depth.helps() && !d_parts->method->finds_interference())
-        return d_training.recount();
-    hold_taps();
-    d_training.finish(now());
-}
-
-// Frozen taps are held to the best that the training showed, so that a change at this
-// very moment shows too.
-void pipeline::hold_taps()
-{
-    d_parts->method->conclude();
-    d_stages.conclude(*d_parts->method);
-    d_parts->staleness.expect(d_depth.is_proven() ? d_depth.best_db()
-                                                  : default_expected_db);
-}
-
-void pipeline::retrain_if_stale()
-{
-    if (d_training.now() != training::phase::stale || !d_settings.retrain)
-        return;
-    d_retrainings++;
-    begin_training(d_training.period(), taps_to_start_from());
-    d_aligner.doubt(now());
-    report_if_due();
-}
-
-void pipeline::assess_anew(double known_db)
-{
-    d_depth = depth_monitor(known_db);
-    d_output.release();
 }
 
 //! Whether the new taps would have cancelled the frame that they were just learnt from.
@@ -351,14 +294,20 @@ bool pipeline::has_learnt(const frame& f)
     d_parts->method->subtract(f, f.begin, f.count, f.target() + f.begin, d_trial[0]);
     const double left = d_loops.measure(d_trial[0], f.count).power();
     return left * tuning::guard::relearnt_ratio < f.antenna_moments.variance &&
-           d_parts->method->proves_cancellation(
-               10 * std::log10(f.antenna_moments.variance / left));
+           decibels(f.antenna_moments.variance, left) >=
+               d_parts->method->state().self_prediction_db;
 }
 
-bool pipeline::distrusts_taps() const
+void pipeline::guard(const frame& f, bool is_out_of_range)
 {
-    return d_depth.harms() || (d_training.is_learning() && d_aligner.has_failed() &&
-                               !d_parts->method->proves_cancellation(d_depth.depth_db()));
+    const bool distrusted =
+        d_depth.harms() ||
+        (d_training.is_learning() && d_aligner.has_failed() &&
+         d_depth.depth_db() < d_parts->method->state().self_prediction_db);
+    if (distrusted || !is_out_of_range)
+        d_output.decide(f, d_verdict, distrusted);
+    if (d_output.is_bypassing() && has_learnt(f))
+        d_output.release();
 }
 
 } // namespace gr::fdsic::kernel

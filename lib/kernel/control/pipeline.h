@@ -3,6 +3,7 @@
 
 #include "kernel/align/aligner.h"
 #include "kernel/estimate/estimator.h"
+#include "kernel/gain/receiver_gain.h"
 #include "kernel/monitor/change_detector.h"
 #include "kernel/monitor/depth_monitor.h"
 #include "kernel/monitor/echo_detector.h"
@@ -11,6 +12,7 @@
 #include "kernel/stages/stage_chain.h"
 #include "kernel/stream/frame_assembler.h"
 #include "output_guard.h"
+#include "restart.h"
 #include "training.h"
 
 namespace gr::fdsic::kernel {
@@ -50,7 +52,7 @@ public:
 
     taps_t taps() const override { return bank().taps(); }
     void copy_taps(taps_t& rows) const override { bank().copy_taps(rows); }
-    cf dc() const override { return bank().dc + d_stages.dc(); }
+    cf dc() const override { return bank().dc + d_gain.dc(); }
     mask_t mask() const override { return d_settings.mask; }
     int digital_delay() const override { return d_settings.digital_delay; }
     canceller_status status() const override;
@@ -79,7 +81,6 @@ private:
         echo_detector echoes;
         std::optional<offset_search> search;
     };
-    enum class taps_in_force { keep, discard };
 
     filter_bank& bank() const { return d_parts->method->bank(); }
     int64_t now() const { return d_input.antenna_end(); }
@@ -87,23 +88,30 @@ private:
     void cancel(const stage::inputs& inputs, cf* cleaned, cf* interference);
     int delay() const { return d_input.delay() + d_stages.latency().buffered; }
     void filter(int count, cf* cleaned, cf* interference);
+
+    // The steps of close_frame(), in their order.
     void assess(const frame& f);
-    void learn(const frame& f, bool anew);
+    void follow_gain(frame& f);
+    estimator::finding learn(const frame& f, const stage::request& asked);
     void watch_frozen_taps(const frame& f);
+    void guard(const frame& f, bool is_out_of_range);
+    void follow_drift(int drift);
     void align(const frame& f);
-    void follow_drift();
+    void end_period();
+
+    stage::review review() const;
+    void adopt(const stage::request& asked);
+    bool has_learnt(const frame& f);
     alignment aligned() const;
     void realign(const alignment& aligned, int reserve = 0);
 
-    void begin_training(int64_t period, taps_in_force taps);
-    taps_in_force taps_to_start_from() const;
-    void end_period();
+    //! The one way to start again. \param known_db what taps that stay have cancelled
+    void restart(cause reason, double known_db = 0);
+    //! Learn for so many samples, from the taps in force unless they are stale and harm.
+    void begin_training(int64_t period);
     void hold_taps();
     void retrain_if_stale();
-    void assess_anew(double known_db);
 
-    bool has_learnt(const frame& f);
-    bool distrusts_taps() const;
     const char* condition() const;
     void report_if_due();
 
@@ -111,8 +119,11 @@ private:
     const simd::routines& d_loops;
     estimator_factory d_make_estimator;
     stage_chain d_stages;
+    receiver_gain d_gain;
     std::unique_ptr<parts> d_parts;
     frame_assembler d_input;
+    //! What the user has given, and a reset goes back to.
+    alignment d_given;
     aligner d_aligner;
     training d_training;
     depth_monitor d_depth;
@@ -120,7 +131,7 @@ private:
     planes d_trial{ 1 };
     power_meter d_meter;
     verdict d_verdict = verdict::incomplete;
-    uint64_t d_retrainings = 0, d_acquisitions = 0;
+    uint64_t d_acquisitions = 0;
 
     std::function<void(const canceller_status&)> d_listener;
     canceller_status d_reported;

@@ -2,14 +2,21 @@
 // The commands that a canceller takes, and the status that it gives.
 #include "kernel/checks.h"
 #include "pipeline.h"
+#include "stored_values.h"
 
 namespace gr::fdsic::kernel {
+namespace {
+
+//! From -0.5 to 0.5, wherever a loop has taken the radians.
+double cycles(double radians) { return std::remainder(radians / (2 * M_PI), 1); }
+
+} // namespace
 
 void pipeline::train(std::optional<int64_t> samples)
 {
     require_not_negative("samples", static_cast<double>(samples.value_or(0)));
     close_frame();
-    begin_training(samples.value_or(d_settings.train_samples), taps_to_start_from());
+    begin_training(samples.value_or(d_settings.train_samples));
 }
 
 void pipeline::freeze()
@@ -23,8 +30,8 @@ void pipeline::freeze()
 void pipeline::reset()
 {
     close_frame();
-    begin_training(d_settings.train_samples, taps_in_force::discard);
-    d_aligner.doubt(now());
+    d_training.begin(d_settings.train_samples);
+    restart(cause::start);
 }
 
 uint64_t pipeline::set_taps(const taps_t& taps, cf dc, double expected_db)
@@ -44,14 +51,10 @@ uint64_t pipeline::set_taps(const taps_t& taps, cf dc, double expected_db)
     close_frame();
     bank().set_taps(taps);
     bank().dc = dc;
-    d_stages.restart();
-    if (d_training.is_learning()) {
-        begin_training(d_training.period(), taps_in_force::keep);
-    } else {
-        d_parts->staleness.expect(expected_db);
+    d_gain.forget_dc();
+    restart(cause::new_taps, expected_db);
+    if (!d_training.is_learning())
         d_training.set_stale(false);
-    }
-    assess_anew(expected_db);
     return d_input.past().end();
 }
 
@@ -70,14 +73,12 @@ void pipeline::set_mask(const mask_t& mask, int digital_delay)
     fresh->method->bank().set_taps(taps(), d_settings.digital_delay - digital_delay);
     fresh->method->bank().dc = bank().dc;
     fresh->judge.levels.inherit(d_parts->judge.levels);
-    fresh->staleness.expect(d_parts->staleness.expected_db());
+    const double expected_db = d_parts->staleness.expected_db();
     d_stages.attach(fresh->layout);
     d_parts = std::move(fresh);
     d_settings = std::move(settings);
     realign(aligned());
-    assess_anew(d_parts->staleness.expected_db());
-    if (d_training.is_learning())
-        begin_training(d_training.period(), taps_in_force::keep);
+    restart(cause::new_taps, expected_db);
 }
 
 void pipeline::set_offset(int offset, int reserve)
@@ -87,9 +88,11 @@ void pipeline::set_offset(int offset, int reserve)
     close_frame();
     alignment moved = aligned();
     moved.offset = offset;
-    if (std::max(-moved.earliest(), moved.latest()) > d_settings.max_offset)
+    if (moved.reach() > d_settings.max_offset)
         moved.skews = {};
     realign(moved, reserve);
+    d_given.offset = offset;
+    d_given.skews = moved.skews;
     d_aligner.trust(offset);
 }
 
@@ -98,8 +101,9 @@ stage_state pipeline::save_state()
     const alignment present = aligned();
     stage_state state;
     d_stages.save(state);
+    d_gain.save(state);
     if (present.carrier != 0)
-        state["carrier_offset"] = { present.carrier / (2 * M_PI) };
+        state["carrier_offset"] = { cycles(present.carrier) };
     if (present.mirrored)
         state["iq_swapped"] = { 1 };
     if (present.earliest() != present.latest())
@@ -110,24 +114,17 @@ stage_state pipeline::save_state()
 
 void pipeline::load_state(const stage_state& state)
 {
-    const auto given = [&](const char* key, size_t count, double largest) {
-        std::vector<double> values =
-            state.count(key) ? state.at(key) : std::vector<double>(count);
-        require(values.size() == count, key, " must have ", count, " values, not ",
-                values.size());
-        for (const double value : values)
-            require_within(key, value, -largest, largest);
-        return values;
-    };
     alignment moved = aligned();
-    moved.carrier = 2 * M_PI * given("carrier_offset", 1, 0.5)[0];
-    moved.mirrored = given("iq_swapped", 1, 1)[0] != 0;
-    const auto skews =
-        given("skews", references(), d_settings.max_offset - std::abs(moved.offset));
+    moved.carrier = 2 * M_PI * stored_values(state, "carrier_offset", 1, 0.5)[0];
+    moved.mirrored = stored_values(state, "iq_swapped", 1, 1)[0] != 0;
+    const auto skews = stored_values(state, "skews", references(),
+                                     d_settings.max_offset - std::abs(moved.offset));
     std::copy(skews.begin(), skews.end(), moved.skews.begin());
     close_frame();
     d_stages.load(state);
-    d_stages.retune(moved.carrier);
+    d_gain.retune(moved.carrier);
+    d_gain.load(state);
+    d_given = { d_given.offset, moved.skews, moved.mirrored, moved.carrier };
     if (moved.mirrored != aligned().mirrored || moved.skews != aligned().skews)
         realign(moved);
 }
@@ -142,8 +139,10 @@ const char* pipeline::condition() const
     if (p.staleness.has_changed())
         return "stale";
     if (d_verdict == verdict::silent || d_verdict == verdict::burst ||
-        (d_training.is_learning() && p.method->is_holding()))
+        (d_training.is_learning() && p.method->state().is_holding))
         return "holding";
+    if (d_verdict == verdict::carrier)
+        return d_meter.shows_cancellation() ? "cancelling" : "holding";
     if (d_depth.is_useless() || d_output.is_bypassing())
         return "unexplained";
     return d_depth.helps() && d_meter.shows_cancellation() ? "cancelling" : "holding";
@@ -162,13 +161,13 @@ canceller_status pipeline::status() const
     s.realignments = d_aligner.realignments();
     s.stale_events = d_training.stale_events();
     s.acquisitions = d_acquisitions;
-    s.retrainings = d_retrainings;
+    s.retrainings = d_training.retrainings();
     s.nonfinite_samples = d_input.nonfinite_samples;
     s.clipped_samples = d_input.clipped_samples;
-    s.doppler = d_training.is_learning() ? d_parts->method->doppler() : 0;
+    s.doppler = d_training.is_learning() ? d_parts->method->state().doppler : 0;
     if (const auto lag = d_parts->echoes.lag())
         s.echo_beyond_span = *lag - d_settings.digital_delay;
-    s.carrier_offset = d_stages.carrier() / (2 * M_PI);
+    s.carrier_offset = cycles(d_gain.carrier());
     s.proven_db = d_depth.best_db();
     s.iq_swapped = d_input.aligned().mirrored;
     s.offset_exhausted = d_aligner.is_exhausted();

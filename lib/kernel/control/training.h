@@ -3,6 +3,7 @@
 
 #include "kernel/stream/planes.h"
 #include <limits>
+#include <utility>
 
 namespace gr::fdsic::kernel {
 
@@ -29,6 +30,7 @@ public:
     void begin(int64_t period)
     {
         d_phase = phase::waiting;
+        d_is_retraining = false;
         d_period = std::min(period, endless);
         d_remaining = period > 0 ? d_period : endless;
     }
@@ -73,9 +75,20 @@ public:
     //! For frozen taps.
     void set_stale(bool stale)
     {
-        d_stale_events += stale && d_phase != phase::stale;
+        d_stale_events += stale && d_phase != phase::stale && !d_is_retraining;
         d_phase = stale ? phase::stale : phase::frozen;
     }
+
+    //! Frozen taps are being mended: by one gain, and if that is not enough by a new
+    //! period. The two count as one.
+    void count_retraining()
+    {
+        if (std::exchange(d_is_retraining, true))
+            return;
+        d_stale_events += d_phase != phase::stale;
+        d_retrainings++;
+    }
+    void fits_again() { d_is_retraining = false; }
 
     phase now() const { return d_phase; }
     bool is_learning() const { return d_phase < phase::frozen; }
@@ -86,6 +99,7 @@ public:
     int64_t finished_at() const { return d_finished_at; }
     uint64_t stale_events() const { return d_stale_events; }
 
+    uint64_t retrainings() const { return d_retrainings; }
     //! As the status has it.
     const char* name() const
     {
@@ -97,7 +111,8 @@ private:
 
     phase d_phase = phase::waiting;
     int64_t d_period = 0, d_remaining = endless, d_finished_at = 0;
-    uint64_t d_stale_events = 0;
+    bool d_is_retraining = false;
+    uint64_t d_stale_events = 0, d_retrainings = 0;
 };
 
 } // namespace gr::fdsic::kernel

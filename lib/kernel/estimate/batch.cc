@@ -62,7 +62,6 @@ void batch::add(const frame& f, residual_whitener& whitened, bool is_spare)
     if (samples() == 0)
         d_start = static_cast<double>(f.start);
     const double w = 1 / d_frame_noise, weight = w * whitened.samples();
-    d_error_share = f.error_share;
     d_turned = f.is_turned;
     d_notched = whitened.is_notching();
 
@@ -110,6 +109,12 @@ bool batch::shows_error(double noise_ratio) const
                 plain_error_nats * noise_ratio * d_sums.references[stream])
             return true;
     return false;
+}
+
+bool batch::is_narrow() const
+{
+    const int other = std::min(narrow_lags, G.size() - 2);
+    return std::norm(G(other, 0)) > narrow_share * G.diagonal(0) * G.diagonal(other);
 }
 
 bool batch::finish(const frame* last, double noise_ratio, double motion)
@@ -175,6 +180,10 @@ void batch::take_measured(const hermitian& measured, double noise_ratio, double 
             d_factor.set(j, j, own > 0 ? own * (1 + 10 * solver::least_ridge) : 1);
             d_scratch.set(j, measured(j, size));
         }
+        if (hides_dc()) // the taps get no constant, so what there is of one is noise to
+                        // them
+            d_factor.set(size - 1, size - 1,
+                         d_factor.diagonal(size - 1) / solver::least_ridge);
         if (d_factor.factorise()) {
             const double least =
                 solver::least_ridge * std::max(error_energy, d_scale * d_sums.antenna);
@@ -191,12 +200,6 @@ void batch::take_measured(const hermitian& measured, double noise_ratio, double 
     error_energy *= d_scale;
     if (unexplainable)
         *unexplainable *= d_scale;
-    if (const double share = d_error_share.value_or(1); share < 1) {
-        double explained = error_energy - unexplainable.value_or(error_energy);
-        error_energy += explained * (1 / (share * share) - 1);
-        for (int j = 0; j < size; j++)
-            g.set(j, g[j] / share);
-    }
 }
 
 // The constant's row is kept apart in scale, for it does not follow the transmit power.
@@ -235,35 +238,17 @@ void batch::take_remembered()
     d_scale /= is_same ? change : 1;
     d_information = d_scale * d_sums.information;
     const double taps = d_information / d_steady_samples,
-                 both = std::sqrt(taps * d_scale * d_sums.constant / d_steady_samples),
-                 gain = d_scale / d_error_share.value_or(1);
+                 both = std::sqrt(taps * d_scale * d_sums.constant / d_steady_samples);
     if (!is_same)
         G.assign(d_steady, G.size(), taps);
     for (int j = 0; j < constant; j++) {
         G.set(constant, j, both * d_steady(constant, j));
-        g.set(j, gain * std::conj(d_correlations[j]));
+        g.set(j, d_scale * std::conj(d_correlations[j]));
     }
     G.set(constant, constant, d_scale * d_sums.constant);
-    g.set(constant, gain * d_sums.error_sum);
+    g.set(constant, d_scale * d_sums.error_sum);
     error_energy = d_scale * d_sums.error;
     d_skipped_samples += samples();
-}
-
-void batch::ignore_phase(column& taps)
-{
-    d_scratch.clear();
-    G.subtract_product(d_scratch, taps, d_scratch);
-    double energy = 0, product = 0;
-    for (int j = 0; j < G.size(); j++) {
-        energy -= times(std::conj(d_scratch[j]), taps[j]).real();
-        product -= times(std::conj(g[j]), taps[j]).imag();
-    }
-    if (!(energy > 0))
-        return;
-    const cd turn(0, product / energy);
-    for (int j = 0; j < G.size(); j++)
-        taps.set(j, turn * taps[j]);
-    move_origin(taps);
 }
 
 void batch::move_origin(const column& shift)

@@ -49,9 +49,6 @@ public:
     //! Refer the error to other values of the unknowns: the present ones plus \p shift.
     void move_origin(const column& shift);
 
-    //! Take out of the measurement what a turn of the \p taps as a whole would explain.
-    void ignore_phase(column& taps);
-
     hermitian G;
     column g;
     //! e^H W e, and what is left of that after a fit to this batch alone, if there is
@@ -61,13 +58,13 @@ public:
 
     //! Whether the waveform is like that of the batches before.
     bool is_steady() const { return d_is_steady; }
-    //! Whether a stage has taken the DC out of the error.
-    bool hides_dc() const { return d_turned; }
     //! For how many samples it has been.
     double steady_samples() const { return d_steady_run; }
+    //! Whether the receiver gain has taken the DC out of the error.
+    bool hides_dc() const { return d_turned; }
+    //! Whether the first stream is so narrow that the channel is one gain to it.
+    bool is_narrow() const;
     bool is_notched() const { return d_notched; }
-    //! Whether a stage has taken the phase that all echoes share out of the error.
-    bool hides_phase() const { return d_error_share.has_value(); }
     bool is_exact() const { return d_exact; }
 
     //! These four, and G, stay those of the last batch until the next is finished.
@@ -108,7 +105,6 @@ private:
     //! d_scale is what finish() multiplied all weights by.
     double d_start = 0, d_frame_noise = 0, d_noise = 0, d_scale = 1;
     double d_weight = 0, d_time = 0, d_antenna_power = 0;
-    std::optional<double> d_error_share;
 
     //! The sum of G over a steady waveform, with each batch scaled to its samples.
     hermitian d_steady;

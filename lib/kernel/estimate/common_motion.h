@@ -23,23 +23,28 @@ public:
     {
         d_turned = d_time = d_slid = 0;
         d_peak.reset();
-        d_is_telling = false;
+        d_is_wide = d_is_steady = false;
     }
 
     //! \param rate at which the taps have turned for \p elapsed samples
+    //! \param spread the echoes' root mean square Doppler, in radians per sample
     //! \return the rate if it belongs to the carrier offset, and otherwise 0
-    double add_rotation(double rate, double elapsed, bool has_carrier)
+    double add_rotation(double rate, double elapsed, double spread, bool has_carrier)
     {
         using namespace tuning::carrier;
-        if (!d_is_telling)
-            return 0;
-        d_turned += rate * elapsed;
+        // In a narrow band, a fast rotation may be a wrong delay. That is for the search.
+        if (!d_is_wide && !(d_is_steady && std::abs(rate) < tracked_step))
+            return d_time = 0;
+        d_turned = (d_time > 0 ? d_turned : 0) + rate * elapsed;
         d_time += elapsed;
-        if (std::abs(d_turned) < (has_carrier ? refining_radians : first_radians))
+        if (d_time < tuning::batches::longest_samples ||
+            std::abs(d_turned) < (has_carrier ? refining_radians : first_radians))
             return 0;
         // The mean is the steadier figure, but only the present rate is in the slopes.
         const double mean = std::exchange(d_turned, 0) / std::exchange(d_time, 0);
-        return mean * rate > 0
+        // Echoes that move have a mean Doppler too, but it is a small part of their
+        // spread.
+        return mean * rate > 0 && (has_carrier || 2 * std::abs(mean) > spread)
                    ? std::copysign(std::min(std::abs(rate), 2 * std::abs(mean)), rate)
                    : 0;
     }
@@ -64,18 +69,19 @@ public:
             if (std::norm(d_echoes[place]) > std::norm(d_echoes[best]))
                 best = place;
         std::optional<double> peak;
+        // In a sweep or a hop, the signal shows too little of the channel at a time.
+        d_is_wide = false;
+        d_is_steady = b.steady_samples() > tuning::carrier::steady_samples;
         if (best > 0 && best + 1 < count &&
             tap(best + 1).offset - tap(best - 1).offset == 2) {
             const double later = std::abs(d_echoes[best - 1]),
                          earlier = std::abs(d_echoes[best + 1]),
                          top = std::abs(d_echoes[best]);
             const double bend = 2 * top - later - earlier;
-            if (bend > tuning::carrier::sharp_peak * top ||
-                b.steady_samples() > tuning::carrier::steady_samples)
+            d_is_wide = bend > tuning::carrier::sharp_peak * top;
+            if (d_is_wide || d_is_steady)
                 peak = tap(best).lag + (later - earlier) / (2 * bend);
         }
-        // In a sweep or a hop, the signal shows too little of the channel at a time.
-        d_is_telling = peak || b.steady_samples() > tuning::carrier::steady_samples;
         // A leap is another echo that has become the strongest.
         if (peak && d_peak && std::abs(*peak - *d_peak) < 1.5)
             d_slid += *peak - *d_peak;
@@ -99,7 +105,7 @@ public:
 
 private:
     double d_turned = 0, d_time = 0, d_slid = 0;
-    bool d_is_telling = false;
+    bool d_is_wide = false, d_is_steady = false;
     std::optional<double> d_peak;
     column d_taps, d_echoes;
 };

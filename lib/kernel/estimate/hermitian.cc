@@ -93,11 +93,11 @@ bool hermitian::factorise(int slice, int slices)
     const auto start = [&](int n) {
         return (d_size + panel - 1) / panel * n / slices * panel;
     };
-    const bool sound =
+    const bool is_positive =
         d_loops->factorise(lower(), start(slice), start(slice + 1), d_inverses.data());
-    if (!sound)
+    if (!is_positive)
         reset(d_size);
-    return sound;
+    return is_positive;
 }
 
 double hermitian::solve(column& b) const

@@ -204,6 +204,35 @@ void information_filter::take(const noise& added)
         J.add_outer(d_pending, std::exchange(d_pending_count, 0), true);
 }
 
+// The same in the direction of the taps themselves.
+void information_filter::add_common_noise(double variance)
+{
+    apply_noise();
+    const int taps = static_cast<int>(d_unknowns.size()) - 1;
+    d_scratch.clear();
+    d_step.clear();
+    for (int j = 0; j < taps; j++)
+        d_scratch.set(j, -x[j]);
+    column& v = d_step;
+    J.subtract_product(v, d_scratch, v);
+    cd own, along;
+    for (int j = 0; j < taps; j++) {
+        own += std::conj(x[j]) * v[j];
+        along += std::conj(x[j]) * r[j];
+    }
+    const double d =
+        own.real() + std::max(1 / variance, solver::least_ridge * own.real());
+    if (!(own.real() > 0 && std::isfinite(d)))
+        return;
+    for (int j = 0; j < planes::whole_vectors(J.size()); j++)
+        put(d_pending[0], j, j < J.size() ? v[j] / std::sqrt(d) : 0);
+    for (int j = 0; j < J.size(); j++)
+        r.add(j, -v[j] * along / d);
+    J.add_outer(d_pending, 1, true);
+    d_gain = gain::none;
+    d_factorised = false;
+}
+
 void information_filter::apply_noise()
 {
     for (; !d_queue.empty(); d_queue.pop_back())

@@ -51,6 +51,8 @@ public:
     {
         queue({ slope_place(unknown), value_place(unknown), variance, age });
     }
+    //! Raise the variance of one gain that multiplies all taps.
+    void add_common_noise(double variance);
     void apply_noise();
     //! Give a slope that has just come into use its variance.
     void set_variance(int place, double variance) { J.set(place, place, 1 / variance); }
@@ -65,7 +67,7 @@ public:
     //! Do a slice of the work for the gain. False if there was none left.
     bool work();
     //! Find the step that the regressors' correlation \p g with the error calls for,
-    //! without taking it. False if the information matrix is unsound.
+    //! without taking it. False if the information matrix is not positive definite.
     //! \param scale brings g to the weight of the gain
     bool solve(const column& g, double scale);
     const column& step() const { return d_step; }

@@ -8,6 +8,7 @@ namespace {
 
 using namespace tuning::batches;
 using namespace tuning::prior;
+using following = estimator::report::following;
 
 int count_taps(const tap_layout& layout)
 {
@@ -41,7 +42,7 @@ void least_squares_estimator::subtract(
     const frame& f, int begin, int count, simd::const_row antenna, simd::row error) const
 {
     estimator::subtract(f, begin, count, antenna, error);
-    d_published.subtract_ramp(f, d_frame_length, begin, count, error);
+    d_published.subtract_ramp(f, d_state.frame_length, begin, count, error);
 }
 
 void least_squares_estimator::restart(int64_t period)
@@ -50,13 +51,11 @@ void least_squares_estimator::restart(int64_t period)
     start_again();
 }
 
-// What the filter knew belongs to the old references.
-void least_squares_estimator::replace_taps(const filter_bank& taps)
+void least_squares_estimator::drop_frames()
 {
-    d_bank.assign(taps);
-    d_bank.use_nonzero();
-    start_again();
-    d_disturbed = true;
+    d_noise = INFINITY;
+    d_batch_length = shortest_batch();
+    begin_batch(true);
 }
 
 void least_squares_estimator::start_again()
@@ -68,9 +67,9 @@ void least_squares_estimator::start_again()
     d_adopted = false;
     d_awaits_lines =
         d_period == 0 && !d_layout.has_optional_taps && d_layout.references > 1;
-    d_frame_length = frame_size;
+    d_state = {};
     d_noise = INFINITY;
-    d_rotation = d_calm_samples = 0;
+    d_calm_samples = 0;
     d_patience = tuning::selection::samples_per_tap *
                  std::max(d_layout.has_candidates ? 0 : d_constant, 128);
     use_all_taps();
@@ -97,37 +96,37 @@ void least_squares_estimator::begin_batch(bool exact)
                   has_long_batch());
 }
 
-estimator::channel least_squares_estimator::learn(const frame& f, bool)
+estimator::finding least_squares_estimator::learn(const frame& f, bool)
 {
     if (d_disturbed) {
         skip(f, verdict::good);
-        return channel::same;
+        return {};
     }
-    d_whitener.take(f, !is_busy());
-    bool jumped = false;
+    d_whitener.take(f, !d_state.is_busy);
+    finding found;
     // The frames before a surge must not hide it, and it is looked into at once.
     if (d_whitener.noise() > surge_ratio * d_noise) {
         if (d_batch.samples() > 0)
-            jumped = absorb(&f);
-        d_noise = INFINITY;
-        d_batch_length = shortest_batch();
-        begin_batch(true);
+            found.has_jumped = absorb(&f);
+        drop_frames();
     }
     const bool is_spare = !prepare_update(f);
     d_batch.add(f, d_whitener, is_spare);
     if (d_batch.samples() >= d_batch_length ||
         (d_batch.samples() >= shortest_batch() &&
          d_batch.shows_error(d_tracker.noise_ratio()))) {
-        jumped |= absorb(&f);
-        if (d_aligns && d_adopted && !d_batch.hides_phase())
-            d_rotation = d_tracker.hand_over_rotation(
+        found.has_jumped |= absorb(&f);
+        if (d_aligns && d_adopted)
+            found.rotation = d_tracker.hand_over_rotation(
                 d_batch, static_cast<double>(f.start + f.size));
+        found.drift = d_tracker.drift();
         choose_taps(f);
         publish();
         plan_batch();
     }
+    d_state.is_busy = d_tracker.is_preparing();
     skip(f, verdict::good);
-    return jumped ? channel::jumped : channel::same;
+    return found;
 }
 
 void least_squares_estimator::skip(const frame& f, verdict reason)
@@ -160,16 +159,13 @@ bool least_squares_estimator::absorb(const frame* last)
         d_shift.set(filter.value_place(k),
                     filter.value(k) - d_published.at(k, d_batch.time()));
     d_batch.move_origin(d_shift);
-    // In a sweep, one batch's common phase is that of a part of the band.
-    if (d_batch.hides_phase() && d_adopted && d_batch.is_steady()) {
-        d_shift.clear();
-        for (const int k : filter.unknowns())
-            d_shift.set(filter.value_place(k), k == d_constant ? 0 : filter.value(k));
-        d_batch.ignore_phase(d_shift);
-    }
 
     using outcome = channel_tracker::outcome;
-    const outcome result = d_tracker.update(d_batch, d_period > 0 && !d_thinned);
+    const outcome result =
+        d_tracker.update(d_batch, d_state.follows == following::averaging);
+    d_state.has_steady_signal =
+        d_batch.steady_samples() > tuning::carrier::steady_samples;
+    d_state.doppler = d_tracker.doppler();
     d_samples += d_batch.samples();
     // After a surprise, the next batch is short and exact, as it is in a surge.
     d_noise = result == outcome::updated ? d_batch.noise() : 0;
@@ -196,12 +192,10 @@ void least_squares_estimator::plan_batch()
         static_cast<int>(std::min({ 2.0 * length, loop_radians / bandwidth, longest })) -
             frame_size / 4,
         shortest_batch());
-    const bool hurried = loop_radians < bandwidth * frame_size ||
-                         d_tracker.tracking_error() > hurried_error;
-    d_frame_length =
-        hurried && shortest_batch() <= frame_size / 2 && !d_batch.hides_phase()
-            ? frame_size / 2
-            : frame_size;
+    const bool is_fast = loop_radians < bandwidth * frame_size ||
+                         d_tracker.tracking_error() > fast_motion_error;
+    d_state.frame_length =
+        is_fast && shortest_batch() <= frame_size / 2 ? frame_size / 2 : frame_size;
     begin_batch(false);
 }
 
@@ -220,7 +214,7 @@ bool least_squares_estimator::beats_taps_in_force()
                 (i == j ? 1 : 2) * times(std::conj(d_shift[i]),
                                          times(filter.information()(i, j), d_shift[j]))
                                        .real();
-    return nats > adoption_nats_per_unknown * size + tuning::innovation::alarm_nats;
+    return nats > adoption_nats_per_unknown * size + tuning::significant_nats;
 }
 
 void least_squares_estimator::use_all_taps()
@@ -229,6 +223,7 @@ void least_squares_estimator::use_all_taps()
     d_tracker.use(d_selector.chosen(), d_selector.copies());
     d_batch.select(d_selector.chosen());
     d_thinned = false;
+    d_state.follows = d_period == 0 ? following::tracking : following::averaging;
     d_samples = 0;
 }
 
@@ -253,6 +248,7 @@ void least_squares_estimator::choose_taps(const frame& f)
     } else if (d_samples >= std::min(d_period > 0 ? d_memory : d_patience,
                                      std::max(d_memory, d_patience))) {
         d_thinned = true;
+        d_state.follows = following::tracking;
         if (d_adopted || d_layout.has_optional_taps)
             select(phase_noise_lags);
     } else if (d_adopted && std::exchange(d_awaits_lines, false) &&
@@ -292,13 +288,16 @@ void least_squares_estimator::publish()
 void least_squares_estimator::set_taps_for(int64_t start)
 {
     if (d_published.moves())
-        d_published.write(static_cast<double>(start) + (d_frame_length - 1) / 2.0,
+        d_published.write(static_cast<double>(start) + (d_state.frame_length - 1) / 2.0,
                           d_bank);
 }
 
-void least_squares_estimator::shift(int samples)
+void least_squares_estimator::shift(int samples, double rotation)
 {
-    d_tracker.shift(samples);
+    if (samples != 0)
+        d_tracker.shift(samples);
+    if (rotation != 0)
+        d_tracker.remove_rotation(rotation, static_cast<double>(d_now));
     publish();
     set_taps_for(d_now);
 }
@@ -311,7 +310,9 @@ bool least_squares_estimator::finds_interference()
 
 void least_squares_estimator::conclude()
 {
-    if (d_batch.samples() > 0 && !d_published.moves()) {
+    // A few last samples would add little, and their own fit would take noise for a
+    // change.
+    if (d_batch.samples() > (d_adopted ? frame_size / 2 : 0) && !d_published.moves()) {
         absorb(nullptr);
         publish();
         begin_batch(false);

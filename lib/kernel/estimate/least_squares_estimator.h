@@ -27,26 +27,13 @@ public:
                   int count,
                   simd::const_row antenna,
                   simd::row error) const override;
-    int frame_length() const override { return d_frame_length; }
-    bool is_busy() const override { return d_tracker.is_preparing(); }
-    channel learn(const frame& f, bool offset_in_doubt) override;
+    finding learn(const frame& f, bool offset_in_doubt) override;
     void skip(const frame& f, verdict reason) override;
-    void replace_taps(const filter_bank& taps) override;
+    void shift(int samples, double rotation) override;
     void restart(int64_t period) override;
+    void drop_frames() override;
     bool finds_interference() override;
     void conclude() override;
-    double take_rotation() override { return std::exchange(d_rotation, 0); }
-    bool follows_rotation() const override
-    {
-        return d_aligns && (d_period == 0 || d_thinned);
-    }
-    int drift() const override { return d_batch.samples() == 0 ? d_tracker.drift() : 0; }
-    void shift(int samples) override;
-    bool has_steady_signal() const override
-    {
-        return d_batch.steady_samples() > tuning::carrier::steady_samples;
-    }
-    double doppler() const override { return d_tracker.doppler(); }
 
 private:
     int shortest_batch() const;
@@ -81,19 +68,16 @@ private:
     bool d_awaits_lines = false;
     //! Whether the set of taps has changed since the filter last got them.
     bool d_reselected = false;
-    //! Whether the next frame is passed over: bad samples may still be in the filter, or
-    //! its error belongs to taps that have been replaced.
+    //! Whether the next frame is passed over, for bad samples may still be in the filter.
     bool d_disturbed = false;
     //! The training's length. Samples since all taps came into use, and how many must
     //! pass before some leave.
     int64_t d_period = 0, d_now = 0;
     double d_samples = 0, d_patience = 0;
-    //! Samples that the present batch and the next frame should have.
-    int d_batch_length = 0, d_frame_length = frame_size;
+    //! Samples that the present batch should have.
+    int d_batch_length = 0;
     //! Samples since the start or the last jump.
     double d_calm_samples = 0;
-    //! What take_rotation() will give.
-    double d_rotation = 0;
     //! The noise power that the last batch showed.
     double d_noise = 0;
 };

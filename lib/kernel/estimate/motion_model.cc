@@ -153,6 +153,14 @@ void motion_model::learn_noise(const information_filter& filter,
     }
 }
 
+void motion_model::scale_noise(double share)
+{
+    for (entry& e : d_entries) {
+        e.own_q *= share;
+        e.change *= std::sqrt(share);
+    }
+}
+
 void motion_model::lend_noise(const information_filter& filter, const batch& b)
 {
     const auto& moving = filter.moving();
@@ -197,7 +205,7 @@ void motion_model::suspect(information_filter& filter, int unknown, double power
         else if (k == d_constant &&
                  std::norm(filter.value(k)) *
                          filter.information().diagonal(filter.value_place(k)) >
-                     significant_nats)
+                     slope_nats)
             share = tail_share * tail_share;
         if (d_levels.power(k) > 0)
             d_entries[k].granted = share * power / d_levels.power(k);
@@ -238,11 +246,11 @@ void motion_model::choose_slopes(information_filter& filter, double slope_rate)
             (std::norm(filter.slope(k)) * d_levels.rate(k) * horizon * horizon -
              e.echo_ratio) /
             4;
-        if (!on_trial && d_significance < significant_nats)
+        if (!on_trial && d_significance < slope_nats)
             continue;
         e.wanted |= on_trial || k == d_constant;
         const bool is_copy = k < d_constant && d_copies[d_layout.taps[k].stream];
-        if (e.evidence < significant_nats || e.echo_ratio < least_echo_ratio)
+        if (e.evidence < slope_nats || e.echo_ratio < least_echo_ratio)
             continue;
         for (const int other : filter.unknowns()) {
             const double share = is_copy && other != k ? 0 : coupling(k, other);

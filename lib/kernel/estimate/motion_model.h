@@ -24,6 +24,8 @@ public:
     }
 
     void restart();
+    //! Only this share of the motion that it has seen was the room's.
+    void scale_noise(double share);
     //! The references that are copies of another. The others are separate transmitters.
     void set_copies(const stream_set& copies)
     {

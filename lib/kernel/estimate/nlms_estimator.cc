@@ -28,6 +28,7 @@ nlms_estimator::nlms_estimator(const tap_layout& layout,
       d_last_window(layout),
       d_window(layout)
 {
+    d_state.self_prediction_db = self_prediction_db;
     for (const auto& tap : layout.taps)
         d_mass[tap.stream % layout.references] += tap.weight * tap.weight;
 }
@@ -62,19 +63,19 @@ void nlms_estimator::adapt(frame& f, int begin, const levels_t& levels)
     }
 }
 
-estimator::channel nlms_estimator::learn(const frame& f, bool offset_in_doubt)
+estimator::finding nlms_estimator::learn(const frame& f, bool offset_in_doubt)
 {
     d_transmitting = true;
-    if (const auto gate =
-            d_guard ? d_gate.add(f, offset_in_doubt) : burst_gate::state::open;
-        gate != burst_gate::state::open) {
+    const auto gate = d_guard ? d_gate.add(f, offset_in_doubt) : burst_gate::state::open;
+    d_state.is_holding = d_gate.is_closed();
+    if (gate != burst_gate::state::open) {
         undo();
         if (gate == burst_gate::state::closed)
-            return channel::same;
+            return {};
         if (f.depth_db < 0) // such taps are further from the truth than none
             d_bank.clear();
         restart(0);
-        return channel::jumped;
+        return { true };
     }
     d_loops.accumulate(d_bank.coefficients(), 1, d_layout.slots, d_window.coefficients());
     d_window.dc += d_bank.dc;
@@ -82,7 +83,7 @@ estimator::channel nlms_estimator::learn(const frame& f, bool offset_in_doubt)
         d_last_window.assign(d_window);
         d_window.clear();
     }
-    return channel::same;
+    return {};
 }
 
 void nlms_estimator::skip(const frame& f, verdict reason)
@@ -112,6 +113,7 @@ void nlms_estimator::restart(int64_t)
 {
     d_bank.use_all();
     d_gate.reset();
+    d_state.is_holding = false;
     d_transmitting = true;
     d_dc_updates = 0;
     d_frames = 0;

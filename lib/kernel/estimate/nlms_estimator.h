@@ -17,16 +17,10 @@ public:
                    const double& step_size);
 
     void adapt(frame& f, int begin, const levels_t& levels) override;
-    channel learn(const frame& f, bool offset_in_doubt) override;
+    finding learn(const frame& f, bool offset_in_doubt) override;
     void skip(const frame& f, verdict reason) override;
     void restart(int64_t period) override;
     void conclude() override;
-
-    bool proves_cancellation(double depth_db) const override
-    {
-        return depth_db >= tuning::nlms::self_prediction_db;
-    }
-    bool is_holding() const override { return d_gate.is_closed(); }
 
 private:
     bool may_adapt() const { return d_transmitting && d_gate.may_adapt(); }

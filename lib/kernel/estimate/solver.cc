@@ -65,7 +65,7 @@ int solver::factorise_greedily(const hermitian& gram,
             residual - choice.least_residual >
                     noise * (rest + tuning::selection::rest_deviations * std::sqrt(rest))
                 ? 0
-                : noise * tuning::selection::significant_nats;
+                : noise * tuning::selection::tap_nats;
         const bool waiting =
             std::any_of(&d_order[place + 1], &d_order[d_unknowns],
                         [&](int i) { return choice.uses[i] == use::always; });
@@ -76,8 +76,9 @@ int solver::factorise_greedily(const hermitian& gram,
             const cd part = d_factor(later, place);
             d_energies[i] -= std::norm(part);
             d_correlations[i] -= times(part_explained, std::conj(part));
-            const bool sound = d_energies[i] > 0;
-            const double gain = sound ? std::norm(d_correlations[i]) / d_energies[i] : 0;
+            const bool is_positive = d_energies[i] > 0;
+            const double gain =
+                is_positive ? std::norm(d_correlations[i]) / d_energies[i] : 0;
             const use u = choice.uses[i];
             const bool distinct =
                 u == use::if_distinct &&
@@ -87,10 +88,10 @@ int solver::factorise_greedily(const hermitian& gram,
             if (waiting && u != use::always) // it may prove needless
                 continue;
             const bool in_gap = i > 0 && d_explains[i - 1] && d_explains[i + 1];
-            const double merit = gain > least_gain ? 2 + gain
-                                 : sound && in_gap ? 1.5
-                                 : sound           ? d_energies[i] / gram(i, i).real()
-                                                   : -1;
+            const double merit = gain > least_gain       ? 2 + gain
+                                 : is_positive && in_gap ? 1.5
+                                 : is_positive ? d_energies[i] / gram(i, i).real()
+                                               : -1;
             if (merit > best_merit) {
                 best = later;
                 best_merit = merit;

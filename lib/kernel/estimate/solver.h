@@ -21,7 +21,8 @@ public:
 
     solver(int unknowns, const simd::routines& loops);
 
-    //! Returns the residual sum of squares, or nothing if the matrix is unsound.
+    //! Returns the residual sum of squares, or nothing if the matrix is not positive
+    //! definite.
     std::optional<double> fit(const hermitian& gram, double ridge);
     const std::vector<cd>& solution() const { return d_solution; }
 
@@ -59,7 +60,8 @@ public:
     const std::vector<int>& order() const { return d_order; }
 
 private:
-    //! One column of the greedy factorisation. Returns false if the matrix is unsound.
+    //! One column of the greedy factorisation. Returns false if the matrix is not
+    //! positive definite.
     bool eliminate(const hermitian& gram, double ridge, int place);
 
     const int d_unknowns;

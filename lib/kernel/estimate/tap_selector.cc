@@ -222,7 +222,7 @@ bool tap_selector::misses_tap(const frame& f,
         own = std::max(own, d_test.nats(k, rho, variance));
         d_test.add(k, rho, variance);
     }
-    return most[false] > std::max(tuning::innovation::alarm_nats, 2 * most[true]);
+    return most[false] > std::max(tuning::significant_nats, 2 * most[true]);
 }
 
 } // namespace gr::fdsic::kernel

@@ -15,6 +15,12 @@ void filter_bank::clear()
     dc = {};
 }
 
+void filter_bank::scale(float factor)
+{
+    for (int slot = 0; slot < d_layout.slots; slot++)
+        put(coefficients(), slot, factor * get(coefficients(), slot));
+}
+
 taps_t filter_bank::taps() const
 {
     taps_t result(d_layout.streams, std::vector<cf>(d_layout.length));

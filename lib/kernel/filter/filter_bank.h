@@ -14,6 +14,8 @@ public:
         : d_layout(layout), d_coefficients(1, 0, layout.slots), d_sums(layout.slots)
     {
         use_all();
+        layout.group(d_images,
+                     [&](const auto& tap) { return tap.stream >= layout.streams / 2; });
     }
 
     simd::row coefficients() { return d_coefficients[0]; }
@@ -40,6 +42,8 @@ public:
 
     void assign(const filter_bank& other);
     void clear();
+    //! The constant stays.
+    void scale(float factor);
     bool is_clear(const simd::routines& loops) const
     {
         return loops.find_rail(coefficients(), d_layout.slots).peak == 0;
@@ -63,12 +67,30 @@ public:
                          antenna, dc, static_cast<int>(count), error });
     }
 
+    //! What the conjugate streams of a widely linear filter add to the interference.
+    void regenerate_images(const simd::routines& loops,
+                           simd::const_row references,
+                           int count,
+                           simd::row out) const
+    {
+        fill_zero(out, count);
+        loops.subtract(d_images, { coefficients(),
+                                   d_sums.data(),
+                                   d_layout.slots,
+                                   references,
+                                   out,
+                                   {},
+                                   count,
+                                   out });
+        loops.accumulate(out, -2, count, out);
+    }
+
     cf dc;
 
 private:
     const tap_layout& d_layout;
     planes d_coefficients;
-    simd::tap_groups d_groups;
+    simd::tap_groups d_groups, d_images;
     stream_set d_streams;
     mutable std::vector<float> d_sums;
 };

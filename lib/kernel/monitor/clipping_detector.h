@@ -33,6 +33,12 @@ public:
         return clipped;
     }
 
+    void restart()
+    {
+        d_peaks = {};
+        d_frames = d_run = 0;
+    }
+
     //! Whether the last frame clipped, and the clipping may yet pass.
     bool is_burst() const
     {

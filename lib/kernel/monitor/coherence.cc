@@ -110,7 +110,7 @@ bool coherence::is_significant() const
     if (d_frames < fewest_frames)
         return false;
     // By chance the statistic is gamma-distributed with mean 1; this bounds its tail.
-    const double tail = significant_nats * d_likeness / d_frames;
+    const double tail = tuning::significant_nats * d_likeness / d_frames;
     return d_directions.squaredNorm() / d_squares > 1 + std::sqrt(2 * tail) + tail;
 }
 

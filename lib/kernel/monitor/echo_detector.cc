@@ -28,9 +28,9 @@ void echo_detector::restart(int64_t now)
 
 void echo_detector::add(const frame& f, bool transmitting)
 {
-    if (f.start != d_next || f.spoilt)
+    if (f.start != d_next || f.has_invalid)
         d_kept = 0;
-    if (f.start < d_next || f.spoilt || d_step != step::gather ||
+    if (f.start < d_next || f.has_invalid || d_step != step::gather ||
         (d_kept == 0 && !transmitting))
         return;
     if (d_kept == 0)

@@ -12,7 +12,7 @@ class echo_detector
 public:
     echo_detector(int length, const simd::routines& loops);
 
-    //! Any frame in which the streams are sound, be the transmitter on or off.
+    //! Any frame in which the streams are valid, be the transmitter on or off.
     void add(const frame& f, bool transmitting);
 
     //! Take the next step of a look, if a window is full.

@@ -3,6 +3,20 @@
 
 namespace gr::fdsic::kernel {
 
+namespace {
+
+//! Whether the antenna has a run of zeros, such as a driver puts in for lost samples.
+bool has_zeros(const frame& f)
+{
+    int run = 0;
+    for (int i = f.begin; i < f.begin + f.count && run < tuning::frames::shortest_stretch;
+         i++)
+        run = get(f.antenna(), i) == cf() ? run + 1 : 0;
+    return run == tuning::frames::shortest_stretch;
+}
+
+} // namespace
+
 verdict frame_judge::classify(const frame& f, double usual_db)
 {
     if (f.count == 0)
@@ -13,9 +27,10 @@ verdict frame_judge::classify(const frame& f, double usual_db)
         return verdict::invalid;
     if (const verdict level = levels.judge(f); level != verdict::good)
         return level;
-    if (f.antenna_moments.variance == 0)
+    const bool has_fallen = f.depth_db < usual_db - tuning::depth::fall_db;
+    if (f.antenna_moments.variance == 0 || (has_fallen && has_zeros(f)))
         return verdict::dropout;
-    d_railed = d_clipping.count(f, f.depth_db < usual_db - tuning::depth::fall_db);
+    d_railed = d_clipping.count(f, has_fallen);
     return d_clipping.is_burst() ? verdict::clipped : verdict::good;
 }
 

@@ -18,6 +18,14 @@ public:
     //! \param usual_db the cancellation of the frames before
     verdict judge(const frame& f, double usual_db);
 
+    //! Know nothing of the streams.
+    void restart()
+    {
+        levels.restart();
+        d_clipping.restart();
+        d_defect.reset();
+    }
+
     //! Clipped, invalid or dropout, if the status's window holds such samples.
     std::optional<verdict> defect(int64_t now) const;
     //! Samples of the last frame that were found on a rail.

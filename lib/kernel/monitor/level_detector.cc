@@ -11,6 +11,11 @@ verdict level_detector::judge(const frame& f)
 {
     follow_loudest(f);
     const double usual = std::accumulate(d_levels.begin(), d_levels.end(), 0.0);
+    double constant = 0;
+    for (int n = 0; n < f.reference_count(); n++)
+        constant += std::norm(cd(f.reference_moments[n].mean));
+    if (constant > range_ratio * f.reference_power && constant * range_ratio > usual)
+        return verdict::carrier;
     if (f.reference_power * range_ratio <= (usual > 0 ? usual : *d_loudest)) {
         watch_silence(f);
         return verdict::silent;

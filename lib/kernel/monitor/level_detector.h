@@ -8,7 +8,7 @@ namespace gr::fdsic::kernel {
 //! Mean power of each reference while the transmitter is on; zero until known.
 using levels_t = std::array<double, max_references>;
 
-//! Tells from the references' powers whether the transmitter is on, and they are sound.
+//! Tells from the references' powers whether the transmitter is on, and they are valid.
 class level_detector
 {
 public:
@@ -17,7 +17,7 @@ public:
     {
     }
 
-    //! Good, silent or burst, for a frame with a stretch.
+    //! Good, silent, carrier or burst, for a frame with a stretch.
     verdict judge(const frame& f);
     //! Whether the last frame was far louder than all before it.
     bool saw_onset() const { return d_onset; }
@@ -26,6 +26,12 @@ public:
     void confirm(const frame& f);
     const levels_t& levels() const { return d_levels; }
 
+    //! The levels stay, so that a pause is still known for one.
+    void restart()
+    {
+        d_loudest.reset();
+        d_coherence.reset();
+    }
     void inherit(const level_detector& other)
     {
         d_levels = other.d_levels;

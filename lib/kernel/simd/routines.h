@@ -159,6 +159,7 @@ struct routines {
     void (*quantise_power)(
         const_row in, float scale, float most, size_t count, int32_t* out);
     void (*turn)(const turn_job& job, size_t count);
+    void (*mirror)(const mirror_job& job, size_t count);
     //! Write the products and powers; and, from their sums, all the others.
     void (*compare_phase)(const phase_job& job, ptrdiff_t begin, ptrdiff_t end);
     void (*turn_back)(const phase_job& job, ptrdiff_t begin, ptrdiff_t end);

@@ -24,33 +24,45 @@ struct product_job {
 //! The coefficients of the powers from 1 to 6.
 using polynomial = std::array<cf, 6>;
 
-//! out = (in - before) * the phasors, or their conjugates, - after
+//! out = (in - before) * the conjugates of the phasors - after
 struct turn_job {
     const_row in, phasors;
-    bool backward;
     cf before, after;
+    row out;
+};
+
+//! out = in + b conj(in), where b = own conj(phasor)^2 + turning; or the inverse of that.
+struct mirror_job {
+    const_row in, phasors;
+    cf own, turning;
+    bool inverse;
     row out;
 };
 
 //! Samples that the phase smoother looks ahead, and that its recursion steps by.
 constexpr int phase_reach = 32;
 
-//! The phase smoother's rows; see phase_tracker.
+//! The phase smoother's rows.
 struct phase_job {
-    const_row antenna;
-    //! The antenna's own, and what the interference lacks.
-    cf dc, turning_dc;
-    //! The regenerated interference with its sign changed, and the carrier offset's turn.
-    const_row negated, carrier;
-    //! The antenna times the conjugate of both, and in `re` the interference's power.
-    row products, powers;
+    //! The antenna is the sum of these two, and the interference that sum less the error.
+    const_row target;
+    cf leakage;
+    //! The error, which loses the phase noise, and a copy of it that does not.
+    row error, plain;
+    //! The antenna times the conjugate of the interference, and the latter's power.
+    row products;
+    float* powers;
     //! The weighted sums of phase_reach products up to each sample, and after it.
     const_row before, after;
     //! The weighted sum of all products up to each sample, which keeps so much of the sum
     //! phase_reach samples earlier.
     row past;
     float keep;
-    row turns, error, output;
+    //! Added to each sum. Where that is no larger, the phase is taken for zero.
+    float prior;
+    //! The carrier offset's phasors, and their products with those of the phase noise.
+    const_row carrier;
+    row turns;
 };
 
 } // namespace gr::fdsic::kernel::simd

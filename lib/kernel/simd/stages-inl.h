@@ -81,12 +81,25 @@ inline void turn(const turn_job& given, size_t count)
 {
     const wide d;
     const turn_job job = given;
-    const auto sign = hn::Set(d, job.backward ? -0.0f : 0.0f);
+    for (size_t i = 0; i < count; i += wide_lanes)
+        store(add_inner(spread(d, -job.after), load(d, job.phasors + i),
+                        minus(load(d, job.in + i), spread(d, job.before))),
+              job.out + i);
+}
+
+inline void mirror(const mirror_job& given, size_t count)
+{
+    const wide d;
+    const mirror_job job = given;
+    const float sign = job.inverse ? -1 : 1;
+    const auto one = hn::Set(d, 1);
     for (size_t i = 0; i < count; i += wide_lanes) {
-        auto phasor = load(d, job.phasors + i);
-        phasor.im = hn::Xor(phasor.im, sign);
-        store(add_product(spread(d, -job.after),
-                          minus(load(d, job.in + i), spread(d, job.before)), phasor),
+        const auto in = load(d, job.in + i), phasor = load(d, job.phasors + i);
+        const auto b =
+            add_inner(spread(d, sign * job.turning), add_product(zero(d), phasor, phasor),
+                      spread(d, sign * job.own));
+        const auto sum = add_inner(in, in, b);
+        store(job.inverse ? scaled(sum, hn::Div(one, hn::Sub(one, power(b)))) : sum,
               job.out + i);
     }
 }
@@ -96,11 +109,10 @@ inline void compare_phase(const phase_job& given, ptrdiff_t begin, ptrdiff_t end
     const wide d;
     const phase_job job = given;
     for (ptrdiff_t i = begin; i < end; i += wide_lanes) {
-        const auto negated = minus(load(d, job.negated + i), spread(d, job.turning_dc));
-        store(inner(add_product(zero(d), negated, load(d, job.carrier + i)),
-                    minus(spread(d, job.dc), load(d, job.antenna + i))),
-              job.products + i);
-        hn::StoreU(power(negated), d, job.powers.re + i);
+        const auto antenna = plus(load(d, job.target + i), spread(d, job.leakage)),
+                   interference = minus(antenna, load(d, job.error + i));
+        store(inner(interference, antenna), job.products + i);
+        hn::StoreU(power(interference), d, job.powers + i);
     }
 }
 
@@ -116,20 +128,18 @@ inline void turn_back(const phase_job& given, ptrdiff_t begin, ptrdiff_t end)
         store(past, job.past + i);
         // In two steps, for the sum's square may be out of range.
         auto sum = plus(past, load(d, job.after + i));
+        sum.re = hn::Add(sum.re, hn::Set(d, job.prior));
         const auto size = hn::Add(hn::Abs(sum.re), hn::Abs(sum.im));
         const auto known =
             hn::And(hn::Gt(size, hn::Set(d, 1e-36f)), hn::Lt(size, hn::Set(d, 1e36f)));
         sum = only(known, scaled(sum, hn::Div(one, size)));
         sum.re = hn::IfThenElse(known, sum.re, one);
-        const auto turn =
-            add_product(zero(d), scaled(sum, hn::Div(one, hn::Sqrt(power(sum)))),
-                        load(d, job.carrier + i));
+        const auto turn = scaled(sum, hn::Div(one, hn::Sqrt(power(sum))));
 
-        const auto antenna = minus(load(d, job.antenna + i), spread(d, job.dc));
-        const auto negated = minus(load(d, job.negated + i), spread(d, job.turning_dc)),
-                   target = inner(turn, antenna);
-        store(turn, job.turns + i);
-        store(plus(target, negated), job.error + i);
-        store(add_product(antenna, turn, negated), job.output + i);
+        const auto antenna = plus(load(d, job.target + i), spread(d, job.leakage)),
+                   error = load(d, job.error + i);
+        store(add_product(zero(d), turn, load(d, job.carrier + i)), job.turns + i);
+        store(error, job.plain + i);
+        store(add_inner(minus(error, antenna), turn, antenna), job.error + i);
     }
 }

@@ -266,8 +266,8 @@ void amplifier_fit::add_prior(const amplifier_model::parameters& p,
     for (const record* r : d_used)
         noise = std::min(noise, r->error);
     const float part = p.peak / 2;
-    const double weight = (d_rules.thrifty ? tuning::amplifier::prior_weight
-                                           : tuning::amplifier::final_prior_weight) *
+    const double weight = (d_rules.is_sparse ? tuning::amplifier::prior_weight
+                                             : tuning::amplifier::final_prior_weight) *
                           noise / (double(part) * part);
     std::minstd_rand draw;
     const auto value = [&] {
@@ -291,7 +291,7 @@ int amplifier_fit::solve(amplifier_model::parameters& p,
     const int all = count_of(terms());
     // The linear part only makes up for what the terms add to it.
     for (const int k : d_taps)
-        if (d_rules.thrifty && terms().taps[k].stream == 0 &&
+        if (d_rules.is_sparse && terms().taps[k].stream == 0 &&
             !amplifier_model::is_memoryless(terms().taps[k]))
             d_term_gram.add(k, k,
                             d_term_gram.diagonal(k) * tuning::amplifier::linear_ridge /
@@ -318,8 +318,8 @@ int amplifier_fit::solve(amplifier_model::parameters& p,
         count = least ? d_term_solver.factorise_greedily(
                             d_term_gram, ridge, 0,
                             { d_uses, samples,
-                              d_rules.thrifty || terms_from == choice::all ? INFINITY
-                                                                           : *least })
+                              d_rules.is_sparse || terms_from == choice::all ? INFINITY
+                                                                             : *least })
                       : 0;
         if (count == 0)
             return 0;
@@ -367,17 +367,17 @@ bool amplifier_fit::fit_model(models& amplifiers, int transmitter, choice terms_
               [](const record* a, const record* b) { return a->start < b->start; });
     for (size_t k = 0; k < d_used.size(); k++)
         d_used[k]->is_held_out =
-            d_rules.thrifty && k % tuning::amplifier::checked_every == 1;
+            d_rules.is_sparse && k % tuning::amplifier::checked_every == 1;
     gather(amplifiers, transmitter, p);
     const double judged_samples = std::max(
-        d_samples / 3, d_rules.thrifty ? tuning::amplifier::thrifty_samples : d_samples);
+        d_samples / 3, d_rules.is_sparse ? tuning::amplifier::sparse_samples : d_samples);
     const int count =
         solve(p, std::min(judged_samples, d_samples) * d_rules.leniency, terms_from);
     if (count == 0)
         return false;
     // A model with many terms costs about as much to fit as all of them do.
     if (terms_from != choice::memoryless &&
-        (d_rules.thrifty || 4 * count < count_of(terms())))
+        (d_rules.is_sparse || 4 * count < count_of(terms())))
         for (int k = 0; k < count_of(terms()); k++)
             candidates[k] = has(p, k);
 
@@ -427,7 +427,7 @@ void amplifier_fit::fit(models& amplifiers, int most, filter_bank* room, purpose
 {
     d_rules = rules_for(aim);
     d_rules.room = room;
-    const bool thrifty = d_rules.thrifty;
+    const bool is_sparse = d_rules.is_sparse;
     choose(most);
     const auto round = [&](choice terms_from) {
         weigh(amplifiers);
@@ -448,7 +448,7 @@ void amplifier_fit::fit(models& amplifiers, int most, filter_bank* room, purpose
         (room || aim == purpose::tracking)) {
         for (auto& candidates : d_candidates)
             candidates.assign(candidates.size(), true);
-        if (thrifty && d_count > tuning::amplifier::search_frames) {
+        if (is_sparse && d_count > tuning::amplifier::search_frames) {
             choose(tuning::amplifier::search_frames);
             d_rules.leniency =
                 aim == purpose::tracking ? tuning::amplifier::search_leniency : 1;
@@ -457,9 +457,9 @@ void amplifier_fit::fit(models& amplifiers, int most, filter_bank* room, purpose
             choose(most);
         }
     }
-    for (int rounds = thrifty ? 1 : 3; rounds > 0 && round(choice::memoryless_first);)
+    for (int rounds = is_sparse ? 1 : 3; rounds > 0 && round(choice::memoryless_first);)
         rounds--;
-    if (room && !thrifty)
+    if (room && !is_sparse)
         refine(amplifiers);
 }
 

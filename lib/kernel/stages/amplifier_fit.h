@@ -71,7 +71,7 @@ private:
         //! The room, if it stands still and is fitted too.
         filter_bank* room = nullptr;
         //! Whether a term must be worth its cost, and whether it may have memory.
-        bool thrifty = true, has_memory = true;
+        bool is_sparse = true, has_memory = true;
         //! What a new model must leave of the frames that it was not fitted to.
         double checked_ratio = 1;
         //! By how much less than usual a term must explain.

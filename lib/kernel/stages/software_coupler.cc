@@ -41,13 +41,19 @@ void software_coupler::derive(planes& samples, int begin, int end, const stream_
                         end - begin, samples[n] + begin);
 }
 
-void software_coupler::restart()
+// A tracker keeps each frame with the taps that it went through. A training fits one room
+// to all its frames, so none may come from an earlier room.
+void software_coupler::restart(const kept_parts& kept)
 {
-    for (auto& amplifier : d_amplifiers) {
-        amplifier.peak = 0;
-        amplifier.tangent = 1;
-    }
-    begin_schedule();
+    if (!kept.taps)
+        for (auto& amplifier : d_amplifiers) {
+            amplifier.peak = 0;
+            amplifier.tangent = 1;
+        }
+    if (!kept.evidence)
+        begin_schedule();
+    else if (d_trains)
+        d_fit->clear();
 }
 
 void software_coupler::begin_schedule()
@@ -70,12 +76,13 @@ float software_coupler::highest_ratio(const frame& f) const
     return ratio;
 }
 
-bool software_coupler::finish(const frame& f, const review& r, estimator& room)
+stage::request software_coupler::finish(const frame& f, const review& r)
 {
     const float ratio = d_due > first_frames && f.count > 0 ? highest_ratio(f) : 0;
-    d_is_louder = ratio > headroom && !(r.learning && r.will_freeze);
+    request asked;
+    asked.is_out_of_range = ratio > headroom && !(r.learning && r.will_freeze);
     if (!r.learning || r.judged != verdict::good || f.count < frame_size / 4)
-        return false;
+        return asked;
     d_trains = r.will_freeze;
     d_higher_frames += ratio > higher_ratio;
     d_louder_frames += ratio > louder_ratio;
@@ -85,21 +92,20 @@ bool software_coupler::finish(const frame& f, const review& r, estimator& room)
     // fit.
     if (d_trains || ratio > 1 ||
         d_frames % std::max<int64_t>(d_due / amplifier_fit::capacity, 1) == 0)
-        d_fit->add(f, room.bank());
+        d_fit->add(f, r.taps);
     if (++d_frames == 1)
         d_power = f.reference_moments[0].power();
     if (d_frames >= d_due || (d_higher_frames >= 4 * rise_frames && !d_trains))
-        fit(room, false);
-    return false;
+        asked.taps = fit(r, false);
+    return asked;
 }
 
-void software_coupler::conclude(estimator& room)
+stage::request software_coupler::conclude(const review& r)
 {
-    if (d_trains && d_fit->count() >= first_frames / 2)
-        fit(room, true);
+    return { d_trains ? fit(r, true) : nullptr };
 }
 
-void software_coupler::fit(estimator& room, bool is_final)
+const filter_bank* software_coupler::fit(const review& r, bool is_final)
 {
     const bool is_early = d_frames <= 4 * first_frames;
     const bool is_due = d_frames >= d_due;
@@ -108,31 +114,32 @@ void software_coupler::fit(estimator& room, bool is_final)
     d_higher_frames = d_louder_frames = 0;
     for (int n = 0; n < d_layout->references; n++)
         d_peaks[n] = std::max(d_peaks[n], d_fit->peak(n));
-    if ((d_trains && !is_early && !is_final) || room.bank().is_clear(d_loops))
-        return;
+    if ((d_trains && !is_early && !is_final) || r.taps.is_clear(d_loops) ||
+        (d_trains && d_fit->count() < first_frames / 2))
+        return nullptr;
     using purpose = amplifier_fit::purpose;
-    const purpose aim = is_final                   ? purpose::final
-                        : room.has_steady_signal() ? purpose::tracking
-                                                   : purpose::tracking_changes;
+    const purpose aim = is_final              ? purpose::final
+                        : r.has_steady_signal ? purpose::tracking
+                                              : purpose::tracking_changes;
     const bool is_settled = d_frames > settled_frames && !is_final;
     if (is_settled && is_due && !d_fit->finds_error(d_amplifiers, aim))
-        return;
+        return nullptr;
     if (is_final || is_due)
         d_fit->search_terms();
-    const bool stands_still = is_final || d_trains || (is_early && room.doppler() == 0);
+    const bool stands_still = is_final || d_trains || (is_early && !r.room_moves);
     if (!stands_still) {
         d_fit->fit(d_amplifiers,
                    aim == purpose::tracking ? amplifier_fit::capacity : tracking_frames,
                    nullptr, aim);
     } else {
-        d_room->assign(room.bank());
+        d_room->assign(r.taps);
         d_room->use_all();
         d_fit->fit(d_amplifiers, amplifier_fit::capacity, &*d_room, aim);
-        room.replace_taps(*d_room);
     }
     // The taps that the first frames went through had not met the distortion.
     if (!d_trains && d_frames > first_frames && d_frames <= 16 * first_frames)
         d_fit->clear();
+    return stands_still ? &*d_room : nullptr;
 }
 
 void software_coupler::save(stage_state& state) const

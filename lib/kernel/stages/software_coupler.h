@@ -21,10 +21,9 @@ public:
     void extend(filter_plan& plan, int digital_delay) override;
     void attach(const tap_layout& layout) override;
     void derive(planes& samples, int begin, int end, const stream_set& wanted) override;
-    bool finish(const frame& f, const review& r, estimator& room) override;
-    bool was_out_of_range() const override { return d_is_louder; }
-    void conclude(estimator& room) override;
-    void restart() override;
+    request finish(const frame& f, const review& r) override;
+    request conclude(const review& r) override;
+    void restart(const kept_parts& kept) override;
     void save(stage_state& state) const override;
     void load(const stage_state& state) override;
     void report(canceller_status& status) const override;
@@ -32,7 +31,8 @@ public:
 private:
     void begin_schedule();
     float highest_ratio(const frame& f) const;
-    void fit(estimator& room, bool is_final);
+    //! Returns the room's taps, if they were fitted too.
+    const filter_bank* fit(const review& r, bool is_final);
 
     const simd::routines& d_loops;
     mutable amplifier_model d_model;
@@ -49,7 +49,7 @@ private:
     //! power.
     std::array<float, max_references> d_peaks{};
     double d_power = 0;
-    bool d_trains = false, d_is_louder = false;
+    bool d_trains = false;
 };
 
 } // namespace gr::fdsic::kernel

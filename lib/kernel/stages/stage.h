@@ -1,27 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "kernel/estimate/estimator.h"
+#include "kernel/control/restart.h"
+#include "kernel/stream/frame.h"
 
 namespace gr::fdsic::kernel {
 
-//! The room's filter, as a stage may run it.
-struct room_filter {
-    estimator& method;
-    //! Null while the taps are frozen.
-    const levels_t* levels;
-
-    //! Write the errors of the frame's target, from \p begin on.
-    void run(frame& f, int begin) const
-    {
-        levels ? method.adapt(f, begin, *levels) : method.apply(f, begin);
-    }
-};
-
-/*!
- * A model of one part of the transmitter or the receiver, which works before or after the
- * room's filter. Each step does nothing by default.
- */
+//! A model of one part of the transmitter, which works before the room's filter. Each
+//! step does nothing by default.
 class stage : public stream_maker
 {
 public:
@@ -31,8 +17,6 @@ public:
         int buffered = 0;
         //! By reading beyond the end of the frame.
         int lookahead = 0;
-        //! The part of that in which it reads the filter's streams, and not the inputs.
-        int filtered = 0;
     };
     virtual latency_t latency() const { return {}; }
 
@@ -52,14 +36,8 @@ public:
     virtual inputs admit(const inputs& given) { return given; }
     //! Step 2: make the streams that extend() has added.
     void derive(planes&, int, int, const stream_set&) override {}
-    //! Step 3: subtract in the room's place, from sample \p begin on. This writes the
-    //! frame's error, and returns the output.
-    virtual std::optional<simd::row> subtract(frame&, int /*begin*/, const room_filter&)
-    {
-        return std::nullopt;
-    }
 
-    //! What is known of a complete frame.
+    //! What is known of a complete frame, and of the room.
     struct review {
         verdict judged;
         bool learning;
@@ -67,27 +45,30 @@ public:
         bool proven;
         //! Whether they are to be frozen after a training.
         bool will_freeze;
+        bool has_steady_signal, room_moves;
+        const filter_bank& taps;
     };
-    //! Step 4: learn from the frame. Returns whether the taps must be learnt anew.
-    virtual bool finish(const frame&, const review&, estimator&) { return false; }
-    //! Whether that frame lay beyond what the stage knows, so that its error is not the
-    //! room's.
-    virtual bool was_out_of_range() const { return false; }
-
+    //! What a stage asks of the pipeline.
+    struct request {
+        //! Taps that suit the references as the stage now makes them.
+        const filter_bank* taps = nullptr;
+        //! The references are now so different that the taps must be learnt from zero.
+        bool discards_taps = false;
+        //! The frame lay beyond what the stage knows, so its error is not the room's.
+        bool is_out_of_range = false;
+    };
+    //! Step 3: learn from the frame.
+    virtual request finish(const frame&, const review&) { return {}; }
     //! The taps are about to be frozen.
-    virtual void conclude(estimator&) {}
-    //! The taps are new, so forget all that was learnt with the old ones.
-    virtual void restart() {}
-    //! The search has found a carrier offset, in radians per sample.
-    virtual void retune(double /*carrier*/) {}
-    virtual double carrier() const { return 0; }
+    virtual request conclude(const review&) { return {}; }
+    //! Forget what is not kept.
+    virtual void restart(const kept_parts&) {}
+
     //! What a calibration must hold besides the taps. load() ignores other stages' keys.
     virtual void save(stage_state&) const {}
     virtual void load(const stage_state&) {}
 
     virtual void report(canceller_status&) const {}
-    //! A constant that the stage subtracts besides the filter's.
-    virtual cf dc() const { return {}; }
 };
 
 } // namespace gr::fdsic::kernel

@@ -1,10 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The one place where a canceller's options become stages.
 #include "stage_chain.h"
-#include "carrier_stage.h"
 #include "conjugate_streams.h"
 #include "kernel/checks.h"
-#include "phase_tracker.h"
 #include "software_coupler.h"
 #include "term_streams.h"
 #include "virtual_line_stage.h"
@@ -30,14 +28,9 @@ stage_chain::stage_chain(const canceller_settings& s)
             std::make_unique<software_coupler>(d_references, simd::selected()));
     if (s.iq_imbalance)
         d_stages.push_back(std::make_unique<conjugate_streams>());
-    if (s.track_phase)
-        d_stages.push_back(std::make_unique<phase_tracker>(simd::selected()));
-    else
-        d_stages.push_back(std::make_unique<carrier_stage>(simd::selected()));
     for (const auto& each : d_stages) {
         d_latency.buffered += each->latency().buffered;
         d_latency.lookahead += each->latency().lookahead;
-        d_latency.filtered += each->latency().filtered;
     }
 }
 
@@ -70,53 +63,28 @@ void stage_chain::derive(planes& samples, int begin, int end, const stream_set& 
         each->derive(samples, begin, end, wanted);
 }
 
-std::optional<simd::row>
-stage_chain::subtract(frame& f, int begin, const room_filter& room)
+// Only a model of the amplifier asks for anything, and there is one at most.
+stage::request stage_chain::finish(const frame& f, const review& r)
 {
     for (const auto& each : d_stages)
-        if (const auto output = each->subtract(f, begin, room))
-            return output;
-    return std::nullopt;
+        if (const request asked = each->finish(f, r);
+            asked.taps || asked.discards_taps || asked.is_out_of_range)
+            return asked;
+    return {};
 }
 
-bool stage_chain::finish(const frame& f, const review& r, estimator& room)
-{
-    bool anew = false;
-    for (const auto& each : d_stages)
-        anew |= each->finish(f, r, room);
-    return anew;
-}
-
-bool stage_chain::was_out_of_range() const
-{
-    return std::any_of(d_stages.begin(), d_stages.end(),
-                       [](const auto& each) { return each->was_out_of_range(); });
-}
-
-void stage_chain::conclude(estimator& room)
+stage::request stage_chain::conclude(const review& r)
 {
     for (const auto& each : d_stages)
-        each->conclude(room);
+        if (const request asked = each->conclude(r); asked.taps)
+            return asked;
+    return {};
 }
 
-void stage_chain::restart()
+void stage_chain::restart(const kept_parts& kept)
 {
     for (const auto& each : d_stages)
-        each->restart();
-}
-
-void stage_chain::retune(double carrier)
-{
-    for (const auto& each : d_stages)
-        each->retune(carrier);
-}
-
-double stage_chain::carrier() const
-{
-    double sum = 0;
-    for (const auto& each : d_stages)
-        sum += each->carrier();
-    return sum;
+        each->restart(kept);
 }
 
 void stage_chain::save(stage_state& state) const
@@ -135,14 +103,6 @@ void stage_chain::report(canceller_status& status) const
 {
     for (const auto& each : d_stages)
         each->report(status);
-}
-
-cf stage_chain::dc() const
-{
-    cf sum;
-    for (const auto& each : d_stages)
-        sum += each->dc();
-    return sum;
 }
 
 } // namespace gr::fdsic::kernel

@@ -20,18 +20,12 @@ public:
     void attach(const tap_layout& layout) override;
     inputs admit(const inputs& given) override;
     void derive(planes& samples, int begin, int end, const stream_set& wanted) override;
-    std::optional<simd::row>
-    subtract(frame& f, int begin, const room_filter& room) override;
-    bool finish(const frame& f, const review& r, estimator& room) override;
-    bool was_out_of_range() const override;
-    void conclude(estimator& room) override;
-    void restart() override;
-    void retune(double carrier) override;
-    double carrier() const override;
+    request finish(const frame& f, const review& r) override;
+    request conclude(const review& r) override;
+    void restart(const kept_parts& kept) override;
     void save(stage_state& state) const override;
     void load(const stage_state& state) override;
     void report(canceller_status& status) const override;
-    cf dc() const override;
 
 private:
     int d_references;

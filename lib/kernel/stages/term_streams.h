@@ -30,15 +30,21 @@ public:
     }
 
     //! The level comes from the first signal that is not noise.
-    bool finish(const frame& f, const review& r, estimator&) override
+    request finish(const frame& f, const review& r) override
     {
         if (!d_measures || r.judged != verdict::good || !r.learning || r.proven)
-            return false;
+            return {};
         const double power = f.reference_moments[0].power();
         if (power <= tuning::levels::range_ratio * std::pow(d_terms.level, 2))
-            return false;
+            return {};
         d_terms.level = static_cast<float>(std::sqrt(power));
-        return true;
+        return { nullptr, true };
+    }
+
+    void restart(const kept_parts& kept) override
+    {
+        if (d_measures && !kept.rig)
+            d_terms.level = 0;
     }
 
     void report(canceller_status& status) const override

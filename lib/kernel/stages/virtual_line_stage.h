@@ -33,11 +33,11 @@ public:
             d_lines.hold(state.at(key));
     }
     //! Frozen taps keep their lines. Taps that learn can follow them.
-    bool finish(const frame&, const review& r, estimator&) override
+    request finish(const frame&, const review& r) override
     {
         if (r.learning)
             d_lines.release();
-        return false;
+        return {};
     }
 
 private:

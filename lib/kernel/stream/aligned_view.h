@@ -27,15 +27,24 @@ struct aligned_view {
     int64_t end() const { return past.end(); }
     int64_t oldest() const { return past.oldest(); }
 
-    //! Stream 0 is the antenna. Samples that are missing or not finite are zero.
-    void read(int stream, int64_t begin, int count, simd::row out) const
+    //! Stream 0 is the antenna. See history::read().
+    bool read(int stream, int64_t begin, int count, simd::row out) const
     {
         if (stream == 0)
             return past.read(loops, 0, begin, count, out);
-        past.read(loops, stream, begin - aligned.skews[stream - 1], count, out);
+        const bool is_finite =
+            past.read(loops, stream, begin - aligned.skews[stream - 1], count, out);
         if (aligned.mirrored)
             conjugate(out, count);
         turn(out, count, begin, aligned.carrier);
+        return is_finite;
+    }
+
+    aligned_view at(int offset) const
+    {
+        aligned_view view = *this;
+        view.aligned.offset = offset;
+        return view;
     }
 
     //! The references as the filter gets them, which is before the carrier offset.

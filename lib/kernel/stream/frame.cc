@@ -7,7 +7,7 @@ namespace gr::fdsic::kernel {
 void frame::find_stretch()
 {
     begin = 0;
-    count = spoilt ? 0 : size;
+    count = has_invalid ? 0 : size;
     const auto first = usable.begin(), last = first + (size - count);
     for (auto from = std::find(first, last, 1.0f); from != last;) {
         const auto stop = std::find(from, last, 0.0f);
@@ -23,13 +23,13 @@ void frame::find_stretch()
 
 void frame::measure(const simd::routines& loops, int first, int samples)
 {
-    if (spoilt || !d_measured[0])
+    if (has_invalid || !d_measured[0])
         antenna_moments = loops.measure(antenna() + first, samples);
     error_moments =
         samples == size ? measure_error(loops) : loops.measure(error() + first, samples);
     reference_power = 0;
     for (int n = 0; n < d_count; n++) {
-        if (spoilt || !d_measured[1 + n])
+        if (has_invalid || !d_measured[1 + n])
             reference_moments[n] = loops.measure(references[n] + first, samples);
         reference_power += reference_moments[n].variance;
     }
@@ -49,6 +49,15 @@ void frame::summarise(const simd::routines& loops)
            tuning::frames::dead_reference_share * reference_power)
         primary++;
     depth_db = decibels(antenna_moments.variance, error_moments.variance);
+}
+
+void frame::include_constant()
+{
+    reference_power = 0;
+    for (int n = 0; n < d_count; n++) {
+        reference_moments[n] = { 0, static_cast<float>(reference_moments[n].power()) };
+        reference_power += reference_moments[n].variance;
+    }
 }
 
 const planes& frame::all_streams() const

@@ -9,21 +9,30 @@
 
 namespace gr::fdsic::kernel {
 
-//! What a frame is fit for. Only good frames are learnt from and count as training.
+//! What a frame is fit for. Only good frames count as training.
 enum class verdict {
     good,
     //! Too few of its samples have the whole filter behind them.
     incomplete,
     //! The transmitter is off.
     silent,
+    //! The references are all but constant: an unmodulated carrier, or only their own DC.
+    //! It is learnt from, but shows nothing of the alignment or of the rest of the band.
+    carrier,
     //! A reference has dropped out, or is far too loud.
     burst,
     clipped,
     //! NaN or infinite.
     invalid,
-    //! The antenna has no signal at all, not even noise.
+    //! For a while, the antenna has no signal at all, not even noise.
     dropout,
 };
+
+//! Whether the streams are as they should be, be the transmitter on or off.
+inline bool is_valid(verdict v)
+{
+    return v == verdict::good || v == verdict::silent || v == verdict::carrier;
+}
 
 //! The aligned samples being worked on, and what is known of them once complete.
 struct frame {
@@ -47,17 +56,15 @@ struct frame {
     bool has_plain_references() const { return d_layout.input_row(0) == 0; }
     simd::row antenna() { return d_signals[0]; }
     simd::const_row antenna() const { return d_signals[0]; }
-    //! What the taps are to explain: the antenna, unless a stage has turned it back.
+    //! What the taps are to explain: the antenna, unless the receiver gain has turned it
+    //! back.
     simd::row target() { return d_signals[is_turned ? 2 : 0]; }
     simd::const_row target() const { return d_signals[is_turned ? 2 : 0]; }
     simd::row error() { return d_signals[1]; }
     simd::const_row error() const { return d_signals[1]; }
 
-    //! Whether a stage removes the carrier offset, and with it the DC.
+    //! Whether the receiver gain has turned the antenna back, and taken the DC out.
     bool is_turned = false;
-    //! Set by a stage that also takes the phase that all echoes share out of the error:
-    //! the share of the taps' own error that it leaves there.
-    std::optional<double> error_share;
 
     //! The samples at which the frame will be complete.
     int length = frame_size;
@@ -65,10 +72,10 @@ struct frame {
     int size = 0, antenna_samples = 0;
     //! The input count at the first sample.
     int64_t start = 0;
-    //! 1 where the antenna and the whole regressor are real, sound samples; else 0.
+    //! 1 where the antenna and the whole regressor are real, valid samples; else 0.
     std::array<float, frame_size> usable{};
     //! Whether any of usable may be 0.
-    bool spoilt = true;
+    bool has_invalid = true;
     //! Samples of all streams that were at the full scale, and that were not finite.
     int clipped = 0, nonfinite = 0;
     //! Where the antenna has no sample: the output is zero.
@@ -91,6 +98,8 @@ struct frame {
 
     //! Find the longest usable stretch, and measure it and the whole.
     void summarise(const simd::routines& loops);
+    //! Count the references' constant as their signal.
+    void include_constant();
     //! Become the next frame, with these references as its history.
     void advance();
 

@@ -47,7 +47,7 @@ void frame_assembler::align(const alignment& aligned,
     for (int n = 0; n < layout.references; n++)
         view().read(1 + n, newest - length, length,
                     f.references[layout.input_row(n)] + -length);
-    d_spoilt_until = d_past.end() + layout.length - 1;
+    d_invalid_until = d_past.end() + layout.length - 1;
 }
 
 void frame_assembler::keep_for_search(bool wanted, const tap_layout& layout)
@@ -58,21 +58,21 @@ void frame_assembler::keep_for_search(bool wanted, const tap_layout& layout)
     d_past.keep(wanted || d_has_reserve ? INT64_MAX : delays + slack);
 }
 
-void frame_assembler::spoil(int from, int64_t until, frame& f)
+void frame_assembler::invalidate(int from, int64_t until, frame& f)
 {
     const auto end = static_cast<int>(std::clamp<int64_t>(until - f.start, from, f.size));
     std::fill(f.usable.begin() + from, f.usable.begin() + end, 0.0f);
-    f.spoilt |= end > from;
+    f.has_invalid |= end > from;
 }
 
-// A bad sample at i spoils the frame's samples from i to i + reach - 1.
+// A bad sample at i invalidates the frame's samples from i to i + reach - 1.
 void frame_assembler::read(
     int stream, int64_t begin, int count, simd::row out, int at, int reach, frame& f)
 {
     const auto mark = [&](int first, int n) {
         const int64_t until = f.start + first + n - 1 + reach;
-        spoil(first, until, f);
-        d_spoilt_until = std::max(d_spoilt_until, until);
+        invalidate(first, until, f);
+        d_invalid_until = std::max(d_invalid_until, until);
     };
     d_past.visit(stream, begin, count, f.start + at,
                  [&](const cf* samples, int done, int n) {
@@ -112,14 +112,14 @@ void frame_assembler::take(int count, const tap_layout& layout, frame& f)
     f.start = now - at;
     d_past.advance(count);
     f.size += count;
-    if (at == 0 && std::exchange(f.spoilt, false))
+    if (at == 0 && std::exchange(f.has_invalid, false))
         f.usable.fill(1.0f);
-    spoil(at, d_spoilt_until, f);
+    invalidate(at, d_invalid_until, f);
 
     const auto zeros =
         static_cast<int>(std::min<int64_t>(d_antenna_end - (now - d_delay), count));
     fill_zero(f.antenna() + at, zeros);
-    spoil(at, now + zeros, f);
+    invalidate(at, now + zeros, f);
     blank(at, zeros, f);
     read(0, d_antenna_end, count - zeros, f.antenna(), at + zeros,
          tuning::frames::recovery_samples, f);

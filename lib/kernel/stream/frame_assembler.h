@@ -57,7 +57,7 @@ private:
         int stream, int64_t begin, int count, simd::row out, int at, int reach, frame& f);
     aligned_view view() const { return { d_past, d_loops, d_aligned }; }
     void look_ahead(const tap_layout& layout, frame& f) const;
-    void spoil(int from, int64_t until, frame& f);
+    void invalidate(int from, int64_t until, frame& f);
 
     const simd::routines& d_loops;
     const float d_limit;
@@ -67,8 +67,8 @@ private:
     int d_delay = 0, d_reference_delay = 0;
     bool d_has_reserve = false;
     int64_t d_antenna_end = 0;
-    //! Samples before this input count have something unsound in their regressor.
-    int64_t d_spoilt_until = 0;
+    //! Samples before this input count have something invalid in their regressor.
+    int64_t d_invalid_until = 0;
 };
 
 } // namespace gr::fdsic::kernel

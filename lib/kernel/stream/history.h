@@ -96,19 +96,22 @@ public:
         }
     }
 
-    //! Planar samples, with zero for those that are missing or not finite.
-    void read(const simd::routines& loops,
+    //! Planar samples, with zero for those that are missing or not finite. Returns false
+    //! if any is not finite.
+    bool read(const simd::routines& loops,
               int stream,
               int64_t begin,
               int64_t count,
               simd::row out) const
     {
+        bool is_finite = true;
         visit(stream, begin, count, d_end, [&](const cf* samples, int done, int n) {
             if (samples)
-                split_finite(loops, samples, n, out + done);
+                is_finite &= split_finite(loops, samples, n, out + done);
             else
                 fill_zero(out + done, n);
         });
+        return is_finite;
     }
 
 private:

@@ -123,14 +123,16 @@ inline bool is_below(cf sample, float limit)
     return std::abs(sample.real()) < limit && std::abs(sample.imag()) < limit;
 }
 
-//! Make samples planar, with zero for those that are not finite.
-inline void
+//! Make samples planar, with zero for those that are not finite. Returns whether all are.
+inline bool
 split_finite(const simd::routines& loops, const cf* in, size_t count, simd::row out)
 {
-    if (!loops.split(in, count, largest_sample, out, nullptr))
-        for (size_t i = 0; i < count; i++)
-            if (!is_below(in[i], largest_sample))
-                put(out, i, {});
+    if (loops.split(in, count, largest_sample, out, nullptr))
+        return true;
+    for (size_t i = 0; i < count; i++)
+        if (!is_below(in[i], largest_sample))
+            put(out, i, {});
+    return false;
 }
 
 } // namespace gr::fdsic::kernel

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "arrays.h"
+#include "common/status_fields.h"
 #include "delay_equaliser.h"
+#include "kernel/align/score_rows.h"
 #include "kernel/stream/input_ring.h"
-#include "status_fields.h"
 #include <gnuradio/fdsic/canceller.h>
 #include <pybind11/functional.h>
 
@@ -76,6 +77,13 @@ void bind_least_squares(Class bound)
     bind_constructor<int64_t>(bound, "memory"_a = kernel::default_memory);
 }
 
+py::dict to_dict(const kernel::canceller_status& status)
+{
+    py::dict fields;
+    for_each_field(status, [&](const char* key, auto value) { fields[key] = value; });
+    return fields;
+}
+
 template <typename Class>
 void bind_control(Class& bound)
 {
@@ -119,13 +127,20 @@ void bind_control(Class& bound)
             "mask", [](const T& self) { return to_array(self.mask()); }, "The mask.")
         .def("digital_delay", &control::digital_delay, "The digital delay in samples.")
         .def(
-            "status",
-            [](const T& self) {
-                py::dict fields;
-                for_each_field(self.status(),
-                               [&](const char* key, auto value) { fields[key] = value; });
-                return fields;
+            "_snapshot",
+            [](T& self) {
+                const auto s = [&] {
+                    [[maybe_unused]] const waiting<T> for_work{};
+                    return self.snapshot();
+                }();
+                return py::dict("mask"_a = to_array(s.mask),
+                                "digital_delay"_a = s.digital_delay,
+                                "taps"_a = to_array(s.taps), "dc"_a = s.dc,
+                                "state"_a = s.state, "status"_a = to_dict(s.status));
             },
+            "What the getters give, all for one moment.")
+        .def(
+            "status", [](const T& self) { return to_dict(self.status()); },
             "State, powers, cancellation, alignment and counts, as on the status port.");
 }
 
@@ -156,10 +171,31 @@ array_of<sample> input_ring(const py::object& owner, py::ssize_t block)
                : array_of<sample>({ rows, 2 * block });
 }
 
+double score_rows(const py::object& mask,
+                  int digital_delay,
+                  const py::object& rows,
+                  double carrier_offset,
+                  bool iq_swapped)
+{
+    const auto weights = to_rows<float>("mask", mask);
+    const auto samples = as_matrix<sample>("rows", rows);
+    if (size_t(samples.shape(0)) != weights.size() + 1)
+        throw py::value_error(
+            "rows must be the antenna and a reference for each row of mask");
+    return kernel::score_rows(
+        weights, digital_delay, { 0, {}, iq_swapped, 2 * M_PI * carrier_offset },
+        row_pointers(samples.data(), weights.size() + 1, samples.shape(1)).data(),
+        samples.shape(1));
+}
+
 } // namespace
 
 void bind_cancellers(py::module_& blocks, py::module_& kernels)
 {
+    blocks.def("score_rows", &score_rows, "mask"_a, "digital_delay"_a, "rows"_a,
+               "carrier_offset"_a = 0.0, "iq_swapped"_a = false,
+               "The share of the antenna, which is the first row, that a fit to the "
+               "others leaves.");
     py::class_<kernel::canceller> core(kernels, "canceller", "What both kernels share.");
     bind_control(core);
     core.def(

@@ -67,16 +67,16 @@ def _reference_noise(trials: Trials, trial: Trial, additive: float) -> float:
 
 
 def _phase_noise(
-    trials: Trials, linear: Trial, sound: Array, following: float
+    trials: Trials, linear: Trial, valid: Array, following: float
 ) -> tuple[float, Echo | None]:
     """following: the power that goes with the transmission, of which this is a part."""
-    left = linear.output[sound]
-    common = evidence.quadrature_excess(left, linear.regenerated[sound])
+    left = linear.output[valid]
+    common = evidence.quadrature_excess(left, linear.regenerated[valid])
     if common > following / 2:
         return common, None
     own, echo = max(
         (
-            (evidence.quadrature_excess(left, signal[sound]), echo)
+            (evidence.quadrature_excess(left, signal[valid]), echo)
             for echo, signal in trials.echo_signals(linear)
         ),
         key=lambda pair: pair[0],
@@ -133,30 +133,34 @@ def _without_clipping(
 
     rails = [at_rails(*numbered) for numbered in enumerate(trials.rows)]
     in_references = np.any(rails[1:], axis=0)
-    sound = ~(rails[0] | (np.convolve(in_references, np.ones(17), "same") > 0))
+    valid = ~(rails[0] | (np.convolve(in_references, np.ones(17), "same") > 0))
     shares = float(rails[0].mean()), float(in_references.mean())
     plain = trials.run(frozenset())
     # A digital signal with few levels meets its peak too, but is cancelled there as elsewhere.
-    if sound.all() or sound.mean() < 0.1 or plain.power(~sound) < 2 * plain.power(sound):
-        return trials, np.ones(len(sound), bool), (0, 0)
-    return trials.without(at_rails), sound, shares
+    if valid.all() or valid.mean() < 0.1 or plain.power(~valid) < 2 * plain.power(valid):
+        return trials, np.ones(len(valid), bool), (0, 0)
+    return trials.without(at_rails), valid, shares
 
 
 def measure_budget(as_recorded: Trials, full_scale: float | None) -> Budget:
-    trials, sound, clipped_shares = _without_clipping(as_recorded, full_scale)
-    unclipped, full = sound, trials.fullest()
+    trials, valid, clipped_shares = _without_clipping(as_recorded, full_scale)
+    unclipped, full = valid, trials.fullest()
     if trials.slips or trials.gain_steps:
-        sound = sound & evidence.calm(trials.run(full & PHASE_OPTIONS).output)
+        valid = valid & evidence.calm(trials.run(full & PHASE_OPTIONS).output)
     # In a still room, taps that have seen all the samples are spared the tracker's first
     # meeting with each part of the band.
     plain: Choice = frozenset()
-    is_still = trials.run(plain, Taps.MEAN).power(sound) < trials.run(plain).power(sound) / (
+    is_still = trials.run(plain, Taps.MEAN).power(valid) < trials.run(plain).power(valid) / (
         1 + _LEAST_SHARE
     )
     taps = Taps.MEAN if is_still else Taps.TRACKED
 
     def left(choice: Choice, how: Taps = taps, long: bool = True) -> float:
-        return trials.run(choice, how, long).power(sound)
+        return trials.run(choice, how, long).power(valid)
+
+    def least(choice: Choice, how: Taps = taps) -> float:
+        """Mean taps may have had a poor training, which is no lack of the model's."""
+        return min(left(choice, how), left(choice, Taps.TRACKED))
 
     # An option that gains nothing only adds noise of its own.
     for option in sorted(full):
@@ -169,10 +173,10 @@ def measure_budget(as_recorded: Trials, full_scale: float | None) -> Budget:
     best, linear = trials.run(full, taps), trials.run(full - PHASE_OPTIONS, taps)
     causes = dict.fromkeys(NAMES, 0.0)
 
-    additive = trials.additive(full, taps, sound)
-    following = max(linear.power(sound) - additive, 0)
-    phase_noise, noisy_echo = _phase_noise(trials, linear, sound, following)
-    additive = max(min(additive, linear.power(sound) - phase_noise), 0.01 * additive)
+    additive = trials.additive(full, taps, valid)
+    following = max(linear.power(valid) - additive, 0)
+    phase_noise, noisy_echo = _phase_noise(trials, linear, valid, following)
+    additive = max(min(additive, linear.power(valid) - phase_noise), 0.01 * additive)
     unexplained = min(following - phase_noise, left(full) - additive)
     for name, power in (("phase_noise", phase_noise), ("unexplained", unexplained)):
         causes[name] = power if power > _LEAST_FOLLOWING_SHARE * additive else 0.0
@@ -198,11 +202,11 @@ def measure_budget(as_recorded: Trials, full_scale: float | None) -> Budget:
             for row in trials.rows[1:]
         )
         causes["dac_clipping" if in_dac else "amplifier"] = _more(
-            conjugated.power(sound), left(full)
+            min(least(plainer), least(full - {"nonlinear"})), left(full)
         )
     # Frozen taps compare more exactly, where they can be used.
     unmirrored, how = full - {"nonlinear", "iq_imbalance"}, taps if change else Taps.MEAN
-    causes["images"] = _more(left(unmirrored, how), left(unmirrored | {"iq_imbalance"}, how))
+    causes["images"] = _more(least(unmirrored, how), left(unmirrored | {"iq_imbalance"}, how))
     causes["long_echoes"] = _more(left(full, long=False), left(full))
     if trials is not as_recorded:
         causes["clipping"] = _more(as_recorded.run(full, taps).power(), left(full))

@@ -12,6 +12,8 @@ _WORTH = 0.26
 #: A small gain is this share of the output. That is 1 dB of noise that lies 20 dB below a
 #: signal of interest which fills the band, and so hides the floor.
 _SMALL = 0.003
+#: More than the terms of a model gain by chance on the samples that they were fitted to.
+_CLEAR_DB = 3
 #: Standard deviations by which a gain must exceed chance.
 _DEVIATIONS = 3
 #: Stretches that a gain is measured in, to see its scatter.
@@ -24,8 +26,8 @@ def _gain(trials: Trials, choice: Choice, over: Choice) -> float:
     parts = [part.mean() for part in np.array_split(worse - better, _PARTS)]
     # A gain that comes in bursts scatters too, but is no chance.
     scatter = np.sqrt(np.sum(np.minimum(parts, 0) ** 2) * 2) / _PARTS
-    flattery = trials.flattery(choice) - trials.flattery(over)
-    return float(np.mean(parts) - _DEVIATIONS * scatter - flattery)
+    power_bias = trials.power_bias(choice) - trials.power_bias(over)
+    return float(np.mean(parts) - _DEVIATIONS * scatter - power_bias)
 
 
 def best_choice(
@@ -55,13 +57,24 @@ def best_choice(
         if "nonlinear" in choice - given:  # whose model holds most of the images too
             lesser.append(choice - {"nonlinear"} | {"iq_imbalance"})
         best = min(
-            lesser, key=lambda less: trials.run(less).power() + trials.flattery(less), default=None
+            lesser,
+            key=lambda less: trials.run(less).power() + trials.power_bias(less),
+            default=None,
         )
         if best is None or pays(choice, best):
             break
         choice = best
     if takes_small_gains and "nonlinear" in choice and pays(choice | {"iq_imbalance"}, choice):
         choice |= {"iq_imbalance"}
+    # Half of a short recording may be too little to fit a model to.
+    if (
+        trials.is_short
+        and "nonlinear" in trials.fullest() - choice
+        and "undo_phase_noise" not in choice
+    ):
+        modelled = choice | {"nonlinear"}
+        if trials.forecast_db(modelled) > trials.forecast_db(choice) + _CLEAR_DB:
+            choice = modelled
     if choice == given:
         return given
     # In a short recording an option's own start may cost more than it gains later.

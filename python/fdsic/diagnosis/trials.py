@@ -82,7 +82,7 @@ class Trials:
         #: The scored samples of the antenna and the references.
         self.rows = np.hstack([rows[:, self.training : -LENGTH] for rows in self._stretches])
         self._done: dict[tuple[Choice, Taps, bool], Trial] = {}
-        self._flatteries: dict[Choice, float] = {}
+        self._biases: dict[Choice, float] = {}
         self._forecasts: dict[Choice, float] = {}
 
     def _choose_stretches(self, reach: int) -> list[Samples]:
@@ -144,6 +144,12 @@ class Trials:
         if key not in self._done:
             design = self._design(choice, long)
             outputs, cores = self._cancel_all(design, taps, self._stretches)
+            if "track_phase" in choice and not any(
+                "phase_time_constant" in core.save_state() for core in cores
+            ):
+                # It has found no phase noise, so any difference would be chance.
+                self._done[key] = self.run(choice - {"track_phase"}, taps, long)
+                return self._done[key]
             calibration = design.calibration(cores[-1], self.recording.excerpt)
             self._done[key] = Trial(
                 outputs, self.rows[0] - outputs, calibration, cores[-1].status()["doppler"]
@@ -180,14 +186,14 @@ class Trials:
         core.process_into(list(padded[:, cut:]), cleaned[cut:])
         return np.asarray(cleaned[delay:][self.training : count - LENGTH]), core
 
-    def without(self, spoilt: Callable[[int, Samples], Array]) -> "Trials":
-        """The same with nothing learnt from the samples that spoilt(number, row) marks."""
+    def without(self, invalid: Callable[[int, Samples], Array]) -> "Trials":
+        """The same with nothing learnt from the samples that invalid(number, row) marks."""
         twin = copy.copy(self)
-        twin._done, twin._flatteries = {}, {}
+        twin._done, twin._biases = {}, {}
         twin._stretches = [rows.copy() for rows in self._stretches]
         for rows in twin._stretches:
             for number, row in enumerate(rows):
-                row[spoilt(number, row)] = np.nan
+                row[invalid(number, row)] = np.nan
         return twin
 
     def explains_something(self) -> bool:
@@ -270,15 +276,15 @@ class Trials:
         power = float(np.mean(abs(left) ** 2, dtype=float)) + 1e-60
         return max(power - evidence.following_power(left, made, self.rows[1][where]), 0.01 * power)
 
-    def flattery(self, choice: Choice) -> float:
+    def power_bias(self, choice: Choice) -> float:
         """By how much the output's power makes a choice look better than it is.
 
         A phase tracker takes the share b of any other signal. That lowers the output by
         2b times the signal's power, yet it does harm. A probe of the same spectrum gives b.
         """
-        if "track_phase" not in choice:
+        if self.run(choice) is self.run(choice - {"track_phase"}):
             return 0.0
-        if choice not in self._flatteries:
+        if choice not in self._biases:
             trial, stretches = self.run(choice), [rows.copy() for rows in self._stretches]
             probe, done = np.float32(_PROBE) * np.roll(trial.output, len(trial.output) // 2), 0
             for rows in stretches:
@@ -290,8 +296,8 @@ class Trials:
                 - trial.output
             )
             taken = 1 - np.vdot(probe, passed).real / (np.vdot(probe, probe).real + 1e-60)
-            self._flatteries[choice] = 2 * float(np.clip(taken, 0, 0.5)) * self.additive(choice)
-        return self._flatteries[choice]
+            self._biases[choice] = 2 * float(np.clip(taken, 0, 0.5)) * self.additive(choice)
+        return self._biases[choice]
 
     def forecast_db(self, choice: Choice) -> float:
         """What `fdsic cancel` will report. In a short recording the start counts for much."""

@@ -20,7 +20,7 @@ from ..fdsic_python import make_mask
 from .curve import Curve, bin_edges, cancelled_share, first_convergence
 from .passes import Passes
 from .recording import Recording
-from .span import EXCERPT, spanning_mask
+from .span import EXCERPT, early_path, spanning_mask
 from .survey import Alignment, align, with_fine_carrier
 
 #: Output samples kept for the spectra.
@@ -142,6 +142,14 @@ class Job:
                 make_mask(1e9, lags), int(np.argmax(lags)), self.design.mask.shape[1]
             )
 
+    def _excerpt(self, offset: int) -> Samples:
+        """The aligned streams, while the transmitter is on."""
+        recording = self._recording
+        first, end = recording.covered(offset)
+        start = first if recording.loop else max(recording.excerpt_start + offset, first)
+        count = int(np.clip(min(self._options.train or end, end) - start, 0, EXCERPT))
+        return finite(recording.rows(start, count, offset))
+
     def prepare(self) -> Alignment:
         """Find the offset, and make the filter as long as the echoes need."""
         recording, options = self._recording, self._options
@@ -149,11 +157,7 @@ class Job:
         state = dict(alignment.state)
         recording.skew([round(skew) for skew in state.pop("skews", [])])
         self.design.state = state
-        offset = alignment.offset or 0
-        first, end = recording.covered(offset)
-        start = first if recording.loop else max(recording.excerpt_start + offset, first)
-        count = int(np.clip(min(options.train or end, end) - start, 0, EXCERPT))
-        rows = finite(recording.rows(start, count, offset))
+        rows = self._excerpt(alignment.offset or 0)
         if alignment.offset is not None and not options.track_phase:
             plain = Design.of(recording.rate, [None] * self.design.references)
             self.design.state = with_fine_carrier(
@@ -161,6 +165,9 @@ class Job:
             )
         if not (options.calibration or options.max_delay_ns):
             row = int(np.argmax(compare_references(recording.excerpt)[0]))
+            if alignment.offset is not None and (early := early_path(rows, self.design, row)):
+                alignment = alignment.earlier(early)
+                rows = self._excerpt(alignment.offset or 0)
             self.design.mask = spanning_mask(rows, self.design, row)
         return alignment
 

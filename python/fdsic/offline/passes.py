@@ -117,7 +117,7 @@ class Passes:
         self._made += len(self._held[-1])
         self._marks.append((self._made, now))
         self.doppler = now["doppler"] or self.doppler
-        if any(now[key] != before[key] for key in ("offset", "acquisitions")):
+        if any(now[key] != before[key] for key in ("offset", "acquisitions", "retrainings")):
             self._again_at = [self._made + after for after in _AGAIN_AFTER]
             self.covered = self.covered[0], self._recording.covered(self.offset)[1]
         elif self._again_at and self._made >= self._again_at[0]:

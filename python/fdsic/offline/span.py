@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Finding how late the echoes in a recording come."""
+"""Finding how early and how late the echoes in a recording come."""
 
 from dataclasses import replace
 
@@ -8,6 +8,7 @@ import numpy as np
 from .._design import Design
 from .._masks import LONGEST, lengthened
 from .._types import Array, Mask, Samples
+from ..fdsic_python import score_rows
 
 #: Samples that the search wants.
 EXCERPT = 1 << 16
@@ -19,6 +20,8 @@ _LEAST_SHARE = 0.003
 _PART = 64
 #: The fewest samples to learn from for each tap.
 _SAMPLES_PER_TAP = 8
+#: The offset moves to an early path if the fit then leaves less by this ratio.
+_CLEAR_RATIO = 1.3
 
 
 def _is_uniform(residual: Array, delayed: Array) -> bool:
@@ -52,26 +55,56 @@ def _last_echo(residual: Array, reference: Array, first: int) -> int | None:
     return None
 
 
-def spanning_mask(rows: Samples, design: Design, row: int) -> Mask:
-    """The mask, with reference `row` as long as the echoes need.
-
-    rows: the antenna and the references, aligned, while the transmitter is on.
-    """
-    mask = design.mask
-    start = min(rows.shape[1] // 4, 2 * LONGEST)  # the taps have converged by then
+def _residual(rows: Samples, design: Design, row: int) -> tuple[Array, Array] | None:
+    """What the tracker leaves once it has converged, and reference `row` beside it."""
+    start = min(rows.shape[1] // 4, 2 * LONGEST)
     if rows.shape[1] - start < 4 * LONGEST:
-        return mask
-    for _ in range(3):  # strong echoes hide weak ones
-        core = replace(design, method="ls", mask=mask).kernel(max_offset=0)
-        # The stages' delay is taken out, so that a lag here is the mask's.
-        late = core.status()["delay"] - design.digital_delay
-        residual = core.process(rows[0], rows[1:])[start + late :].astype(complex)
-        status = core.status()
-        residual *= np.exp(-2j * np.pi * status["carrier_offset"] * np.arange(len(residual)))
-        residual = residual.conj() if status["iq_swapped"] else residual
-        lag = _last_echo(
-            residual, rows[1 + row, start:][: len(residual)].astype(complex), mask.shape[1] - 4
+        return None
+    core = replace(design, method="ls").kernel(max_offset=0)
+    # The stages' delay is taken out, so that a lag here is the mask's.
+    late = core.status()["delay"] - design.digital_delay
+    residual = core.process(rows[0], rows[1:])[start + late :].astype(complex)
+    status = core.status()
+    residual *= np.exp(-2j * np.pi * status["carrier_offset"] * np.arange(len(residual)))
+    reference = rows[1 + row, start:][: len(residual)].astype(complex)
+    return residual.conj() if status["iq_swapped"] else residual, reference
+
+
+def early_path(rows: Samples, design: Design, row: int) -> int:
+    """Samples by which a weak path comes before the one that `rows` are aligned to, or 0.
+
+    rows: the antenna and the references, while the transmitter is on.
+    """
+    streams, last = _residual(rows, design, row), design.mask.shape[1] - 1
+    # Backwards in time, the earliest path is the last echo.
+    lag = streams and _last_echo(streams[0][last:][::-1], streams[1][:-last][::-1], last)
+    if not lag:
+        return 0
+    early = lag - last + design.digital_delay
+    mask = lengthened(design.mask, row, design.digital_delay + early)
+    count = _SAMPLES_PER_TAP * max(np.count_nonzero(mask), LONGEST // 2)
+    if count + early > rows.shape[1]:
+        return 0
+    carrier, swapped = (design.state.get(key, [0])[0] for key in ("carrier_offset", "iq_swapped"))
+    here, there = (
+        score_rows(
+            mask,
+            design.digital_delay,
+            np.vstack([rows[0, :count], rows[1:, lead:][:, :count]]),
+            carrier,
+            bool(swapped),
         )
+        for lead in (0, early)
+    )
+    return early if _CLEAR_RATIO * there < here else 0
+
+
+def spanning_mask(rows: Samples, design: Design, row: int) -> Mask:
+    """The mask, with reference `row` as long as the echoes need. `rows` are as above."""
+    mask = design.mask
+    for _ in range(3):  # strong echoes hide weak ones
+        streams = _residual(rows, replace(design, mask=mask), row)
+        lag = streams and _last_echo(*streams, mask.shape[1] - 4)
         length = lengthened(mask, row, lag or 0).shape[1]
         longer = replace(design, mask=mask).lengthened(row, length).mask
         if longer is mask or np.count_nonzero(longer) * _SAMPLES_PER_TAP > rows.shape[1]:

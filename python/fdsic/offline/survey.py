@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._design import Design
+from .._masks import DIGITAL_DELAY, LENGTH
 from .._measure import finite
 from .._types import Array, Reals, Samples
+from ..fdsic_python import score_rows
 from .recording import Recording
 
 _STEP = 4096
@@ -20,6 +22,8 @@ _COMPARED = 1 << 17
 _NEAR = 32
 #: A signal whose correlation coefficient with itself comes back to this repeats itself.
 _REPEATING = 0.6
+#: An offset still matches while its fit explains this share of the antenna.
+_MATCHING = 0.16
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,12 @@ class Alignment:
     shift: int = 0
     #: The carrier offset and the like, as a canceller's `save_state` gives them.
     state: dict[str, list[float]] = field(default_factory=dict)
+
+    def earlier(self, samples: int) -> "Alignment":
+        """The same with an offset that is so much smaller."""
+        offset = (self.offset or 0) - samples
+        shift = self.shift if abs(offset - self.shift) <= self.reach else self.shift - samples
+        return replace(self, offset=offset, shift=shift)
 
 
 def _centred(samples: Samples) -> Array:
@@ -60,11 +70,11 @@ def _period(reference: Array) -> int | None:
 def _still_matches(recording: Recording, end: int, offset: int) -> bool:
     """A periodic or narrow-band signal goes on matching at a wrong offset; after a gap,
     the old offset matches no more."""
-    y, x = map(_centred, recording.rows(max(end - _STEP, offset + 16, 0), _STEP, offset)[:2])
-    return bool(abs(np.correlate(x, y[16:-16])).max() > 0.4 * np.linalg.norm(x) * np.linalg.norm(y))
+    rows = recording.rows(max(end - _STEP, offset, 0), _STEP, offset)[:2]
+    return score_rows(np.ones(LENGTH), DIGITAL_DELAY, rows) < 1 - _MATCHING
 
 
-def _scout(recording: Recording, design: Design, max_offset: int, shift: int) -> Alignment:
+def _search(recording: Recording, design: Design, max_offset: int, shift: int) -> Alignment:
     """The alignment that the canceller's own search finds."""
     start = None if design.undo_phase_noise or design.nonlinear else design.start
     plain = replace(
@@ -76,8 +86,8 @@ def _scout(recording: Recording, design: Design, max_offset: int, shift: int) ->
         start=start,
         state={},
     )
-    scout = plain.kernel(step_size=0, max_offset=max_offset, guard=False)
-    scout.set_offset(0, max_offset)
+    core = plain.kernel(step_size=0, max_offset=max_offset, guard=False)
+    core.set_offset(0, max_offset)
     length = recording.antenna.length
     # The search looks at the last step's samples: a short recording must end there.
     lead = max(_STEP - length, 0)
@@ -87,16 +97,16 @@ def _scout(recording: Recording, design: Design, max_offset: int, shift: int) ->
         length + _STEP, max_offset + (_PATIENCE if found is None else 4 * _STEP)
     ):
         rows = recording.rows(position - lead, _STEP, shift)
-        scout.process(rows[0], rows[1:])
+        core.process(rows[0], rows[1:])
         position += _STEP
-        status = scout.status()
-        retuned = scout.save_state().keys() != state.keys() or "carrier_offset" in state
+        status = core.status()
+        retuned = core.save_state().keys() != state.keys() or "carrier_offset" in state
         if status["aligned"] and (status["offset"] + shift != found or retuned):
             if not (
                 found is None or retuned or _still_matches(recording, position - max_offset, found)
             ):
                 break
-            found, state = status["offset"] + shift, scout.save_state()
+            found, state = status["offset"] + shift, core.save_state()
     return Alignment(found, max_offset, shift, state)
 
 
@@ -111,23 +121,17 @@ def with_fine_carrier(rows: Samples, design: Design) -> dict[str, list[float]]:
     return design.state | ({"carrier_offset": [carrier]} if carrier else {})
 
 
-def _merit(recording: Recording, design: Design, offset: int) -> float:
+def _merit(recording: Recording, offset: int) -> float:
     """The mean depth that fixed taps reach, with samples that have no reference as 0 dB."""
     first, end = recording.covered(offset)
-    rows = finite(recording.rows(first, min(end - first, _COMPARED), offset))
-    if rows.shape[1] < 16 * _NEAR or not rows[0].any():
+    rows = recording.rows(first, max(min(end - first, _COMPARED), 0), offset)
+    if rows.shape[1] < 16 * _NEAR:
         return 0
-    plain = replace(design, method="ls", undo_phase_noise=False, start=None)
-    core = plain.kernel(max_offset=0, guard=False, train_samples=rows.shape[1])
-    core.process(rows[0], rows[1:])
-    again = replace(plain, start=plain.calibration(core)).kernel(max_offset=0, guard=False)
-    left = again.process(rows[0], rows[1:])[4 * _NEAR :]
-    return (end - first) * math.log(float(np.var(rows[0])) / (float(np.var(left)) + 1e-30) + 1e-30)
+    share = score_rows(np.ones((len(rows) - 1, LENGTH)), DIGITAL_DELAY, rows)
+    return -(end - first) * math.log(share)
 
 
-def _best_of_alike(
-    recording: Recording, design: Design, max_offset: int, found: int | None
-) -> int | None:
+def _best_of_alike(recording: Recording, max_offset: int, found: int | None) -> int | None:
     """A signal that repeats itself fits at many offsets for a while; the whole tells them apart."""
     y, x = (
         _centred(s.read(0, min(s.length, _COMPARED)))
@@ -145,9 +149,9 @@ def _best_of_alike(
     for allowed in (merits > 0, abs(offsets) < 4 * _NEAR):
         if (merits * allowed).any():
             rivals.append(int(offsets[np.argmax(merits * allowed)]))
-    best, most = found, 0.0 if found is None else 1.02 * _merit(recording, design, found)
+    best, most = found, 0.0 if found is None else 1.02 * _merit(recording, found)
     for rival in dict.fromkeys(rivals):
-        if rival != found and (merit := _merit(recording, design, rival)) > max(most, 0.1 * len(y)):
+        if rival != found and (merit := _merit(recording, rival)) > max(most, 0.1 * len(y)):
             best, most = rival, merit
     return best
 
@@ -175,11 +179,11 @@ def align(recording: Recording, design: Design, max_offset: int) -> Alignment:
             _place_in_loop(recording),
             min(max_offset, max(recording.reference_length // 2, 1)),
         )
-        return _scout(recording, design, reach, shift)
-    scouted = _scout(recording, design, max_offset, 0)
-    if scouted.state:  # what follows takes the streams to differ only by a delay
-        return scouted
-    found = scouted.offset
+        return _search(recording, design, reach, shift)
+    searched = _search(recording, design, max_offset, 0)
+    if searched.state:  # what follows takes the streams to differ only by a delay
+        return searched
+    found = searched.offset
     reference = recording.references[0]
     start = max(min(recording.excerpt_start, reference.length - _COMPARED), 0)
     period = _period(_centred(reference.read(start, min(reference.length, _COMPARED))))
@@ -188,7 +192,7 @@ def align(recording: Recording, design: Design, max_offset: int) -> Alignment:
         reference.length < antenna.length
         and _period(_centred(antenna.read(0, min(antenna.length, _COMPARED))))
     ):
-        found = _best_of_alike(recording, design, max_offset, found)
+        found = _best_of_alike(recording, max_offset, found)
     # With several references, their phase noise marks the true offset.
     if period is None or found is None or design.references > 1:
         return Alignment(found, max_offset)

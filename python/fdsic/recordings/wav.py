@@ -89,8 +89,8 @@ def open_wav(path: Path) -> list[Stream]:
     if start + size > end or not _only_chunks_follow(file, start + size + size % 2, end, order):
         # A length that wrapped is still right but for multiples of 4 GiB.
         whole = size + (max(end - start - size, 0) >> 32 << 32)
-        sound = whole > size and _only_chunks_follow(file, start + whole, end, order)
-        size = whole if sound else end - start
+        is_whole = whole > size and _only_chunks_follow(file, start + whole, end, order)
+        size = whole if is_whole else end - start
         log.warning(
             "%s: the length in its header is wrong, so all %s bytes are read", path, f"{size:,}"
         )

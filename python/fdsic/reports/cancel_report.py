@@ -59,10 +59,14 @@ def _is_short(recording: Recording) -> bool:
     )
 
 
-def _warnings(facts: dict[str, Any], recording: Recording, calibrated: bool) -> Iterator[str]:
+def _warnings(
+    facts: dict[str, Any], recording: Recording, calibrated: bool, relearnt: bool
+) -> Iterator[str]:
     if not facts["explained"]:
         yield "the references explain nothing of the antenna signal; nothing was cancelled"
-    if facts["stale"] and calibrated:
+    if facts["stale"] and calibrated and not relearnt:
+        yield "the calibration had another gain or phase, and was corrected for it"
+    elif facts["stale"] and calibrated:
         yield "the calibration is stale: it no longer fits, so the taps were learnt again"
     elif facts["stale"]:
         yield "the trained taps went stale: the channel changed after the training"
@@ -128,7 +132,9 @@ def facts(
     for outcome, recording in zip(outcomes, recordings, strict=True):
         own = _figures(outcome, recording)
         own["next_step"] = _next_step(own, outcome, recording, run)
-        doubts.append(list(_warnings(own, recording, calibrated)))
+        doubts.append(
+            list(_warnings(own, recording, calibrated, outcome.status["acquisitions"] > 1))
+        )
         each.append(own)
     warnings = [text for text in doubts[0] if all(text in own for own in doubts)]
     warnings += [

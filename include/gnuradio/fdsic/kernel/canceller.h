@@ -110,6 +110,16 @@ struct canceller_status {
     double proven_db = 0.0;
 };
 
+//! All that a calibration needs, as it was between two samples.
+struct canceller_snapshot {
+    mask_t mask;
+    int digital_delay = 0;
+    taps_t taps;
+    std::complex<float> dc;
+    stage_state state;
+    canceller_status status;
+};
+
 //! How a canceller is steered, as a kernel or as a block.
 class FDSIC_API canceller_control
 {
@@ -120,7 +130,8 @@ public:
     virtual void train(std::optional<int64_t> samples = std::nullopt) = 0;
     //! Stop learning and keep the taps.
     virtual void freeze() = 0;
-    //! Zero the taps and train as at the start.
+    //! Forget all that was learnt or found, and start again. The delay and the counts
+    //! stay.
     virtual void reset() = 0;
     //! Replace the taps; returns the first output sample that they shape.
     virtual uint64_t set_taps(const taps_t& taps,
@@ -144,6 +155,12 @@ public:
     virtual stage_state save_state() { return {}; }
     //! Take up what save_state() gave. Call it after set_taps() and set_offset().
     virtual void load_state(const stage_state&) {}
+    //! While a block runs, separate getters may describe different moments. This does
+    //! not.
+    virtual canceller_snapshot snapshot()
+    {
+        return { mask(), digital_delay(), taps(), dc(), save_state(), status() };
+    }
 };
 
 //! A canceller with no scheduler in it. Not thread-safe.

@@ -6,12 +6,12 @@
 
 namespace gr::fdsic {
 
-//! A canceller kernel for several threads. Readers get a snapshot, and never wait for it.
+//! A canceller kernel for several threads. Readers get a copy, and never wait for it.
 template <typename Kernel>
 class shared_kernel
 {
 public:
-    struct snapshot {
+    struct readings {
         kernel::canceller_status status;
         kernel::taps_t taps;
         std::complex<float> dc;
@@ -20,7 +20,7 @@ public:
         double step_size = 0;
     };
 
-    //! The kernel for as long as this lives. The snapshot is renewed at its end.
+    //! The kernel for as long as this lives. The readings are renewed at its end.
     class access
     {
     public:
@@ -40,43 +40,43 @@ public:
     }
 
     template <typename Field>
-    Field read(Field snapshot::* field) const
+    Field read(Field readings::* field) const
     {
-        const std::lock_guard lock(d_snapshot_mutex);
-        return d_snapshot.*field;
+        const std::lock_guard lock(d_readings_mutex);
+        return d_readings.*field;
     }
 
     //! Needs an access. It allocates nothing.
     void renew()
     {
-        const std::lock_guard lock(d_snapshot_mutex);
+        const std::lock_guard lock(d_readings_mutex);
         copy_values();
     }
 
     //! Needs an access, and must follow each change of the mask.
     void renew_mask()
     {
-        const std::lock_guard lock(d_snapshot_mutex);
-        d_snapshot.mask = d_kernel->mask();
-        d_snapshot.taps = d_kernel->taps();
+        const std::lock_guard lock(d_readings_mutex);
+        d_readings.mask = d_kernel->mask();
+        d_readings.taps = d_kernel->taps();
         copy_values();
     }
 
 private:
     void copy_values()
     {
-        d_snapshot.status = d_kernel->status();
-        d_kernel->copy_taps(d_snapshot.taps);
-        d_snapshot.dc = d_kernel->dc();
-        d_snapshot.digital_delay = d_kernel->digital_delay();
+        d_readings.status = d_kernel->status();
+        d_kernel->copy_taps(d_readings.taps);
+        d_readings.dc = d_kernel->dc();
+        d_readings.digital_delay = d_kernel->digital_delay();
         if constexpr (std::is_same_v<Kernel, kernel::nlms>)
-            d_snapshot.step_size = d_kernel->step_size();
+            d_readings.step_size = d_kernel->step_size();
     }
 
     const std::unique_ptr<Kernel> d_kernel;
     fair_mutex d_mutex;
-    mutable std::mutex d_snapshot_mutex;
-    snapshot d_snapshot;
+    mutable std::mutex d_readings_mutex;
+    readings d_readings;
 };
 
 } // namespace gr::fdsic
