@@ -122,7 +122,7 @@ documentation: |-
   IQ Imbalance: also cancel the receivers' images.
   Max. Offset: the largest offset between the antenna and the references to search for, in samples. 0 switches the search off.
   Full Scale: the size of I or Q at which a receiver clips. Give 0 if it is unknown.
-  Retrain if Stale: train again when frozen taps no longer fit the channel.
+  Retrain if Stale: when frozen taps no longer fit the channel, correct their gain, or else train again.
 
   cleaned: the antenna signal with the interference subtracted. It is delayed, and has only the antenna's tags.
   interference: the signal that was subtracted.

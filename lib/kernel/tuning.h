@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Every threshold by which a canceller decides, with its unit and its reason. None is
+// The thresholds that set a canceller's behaviour, each with its unit and its reason. None is
 // absolute: each compares two levels of one stream, or counts samples or frames.
 // A "ratio" is one of powers, and a "share" a ratio to the whole.
 #pragma once

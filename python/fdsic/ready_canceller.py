@@ -66,8 +66,8 @@ class canceller(gr.hier_block2):
     nonlinear_level: for nlms, that signal's root mean square, roughly; 0 measures it.
     calibration: a Calibration or its file. The canceller starts frozen, with its taps,
         its mask and its options.
-    retrain: train again when frozen taps go stale. The default is to do so for a
-        calibration, and not otherwise.
+    retrain: mend frozen taps that go stale, by one gain or else by a new training. The default
+        is to do so for a calibration, and not otherwise.
     max_offset: largest bulk offset to search for; 0 for no search.
     full_scale: size of I or Q at which a receiver clips; 0 if unknown.
     max_delay_ns: the latest echo to cancel, up to 1,000 samples. 0 reaches about 15.
@@ -159,7 +159,7 @@ class canceller(gr.hier_block2):
             core.freeze()
 
     def reset(self) -> None:
-        """Zero the taps and train as at the start."""
+        """Forget all that was learnt or found, and start again. The delay and the counts stay."""
         for core in self.cores:
             core.reset()
 

@@ -42,7 +42,7 @@ struct canceller_settings {
     //! Keep bursts and jitter out of the taps, and pass the antenna on when the filter
     //! harms it. Without this, NLMS is the plain algorithm.
     bool guard = true;
-    //! Train again when frozen taps go stale.
+    //! Mend frozen taps that go stale: by one gain, or else by a new training.
     bool retrain = false;
     //! Size of I or Q at which a receiver clips; 0 if unknown.
     double full_scale = 0.0;
@@ -85,7 +85,7 @@ struct canceller_status {
     //! Output k + delay belongs to antenna sample k.
     int delay = 0;
     uint64_t realignments = 0;
-    //! How often frozen taps have gone stale, and how often they were then learnt again.
+    //! How often frozen taps have gone stale, and how often retrain mended them.
     uint64_t stale_events = 0;
     uint64_t retrainings = 0;
     uint64_t nonfinite_samples = 0;
