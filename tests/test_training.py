@@ -198,3 +198,16 @@ def test_whatever_happens_it_recovers_once_the_rig_is_at_rest(method, events, re
     rows = bench.rows(300_000)
     assert dbm(bench.play(rows)[-30_000:]) < fresh_dbm(method, rows, **options) + 1
     assert bench.kernel.status()["condition"] == "cancelling"
+
+
+@pytest.mark.parametrize("event", ["invalid", "dropout", "freeze"])
+@pytest.mark.parametrize("noise_samples", [300, 4001])
+@pytest.mark.lengthy
+def test_noise_is_forgotten_though_the_transmitter_comes_on_unseen(noise_samples, event):
+    bench = Bench("nlms")
+    bench.suffer("pause", noise_samples)
+    bench.suffer(event, 300)
+    if event == "freeze":
+        bench.kernel.train()
+    rows = bench.rows(300_000)
+    assert dbm(bench.play(rows)[-30_000:]) < fresh_dbm("nlms", rows) + 1

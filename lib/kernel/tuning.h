@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The thresholds that set a canceller's behaviour, each with its unit and its reason. None is
-// absolute: each compares two levels of one stream, or counts samples or frames.
+// The thresholds that set a canceller's behaviour, each with its unit and its reason.
+// None is absolute: each compares two levels of one stream, or counts samples or frames.
 // A "ratio" is one of powers, and a "share" a ratio to the whole.
 #pragma once
 
@@ -413,9 +413,11 @@ constexpr double phase_noise_frames = 32, outlier_ratio = 16;
 //! A signal sweeps or hops if its product with its past repeats this share of what is not
 //! constant in it. A chirp has 1, a hop 0.5, and a steady signal 0.1 by chance.
 constexpr double sweep_share = 0.35;
-//! Frames over which a DC offset or an image is averaged. One that is off by this ratio
-//! to what was foreseen has jumped.
-constexpr double term_memory_frames = 256, term_jump_ratio = 50;
+//! What is known already and changes slowly is looked at in one of so many frames.
+constexpr int routine_frames = 4;
+//! Measurements over which a DC offset or an image is averaged. One that is off by this
+//! ratio to what was foreseen has jumped.
+constexpr double term_memory_frames = 128, term_jump_ratio = 50;
 //! A signal with this share of its power in a frame's mean is near DC. A wide one has 1
 //! %.
 constexpr double near_dc_share = 0.05;

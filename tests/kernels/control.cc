@@ -95,6 +95,9 @@ void check_levels()
     };
     EXPECT(after(3, WITH(s.reference = 1e-3f)) == verdict::good && !d.saw_onset());
     EXPECT(after(1, {}) == verdict::good && d.saw_onset());
+    EXPECT(after(1, {}) == verdict::good && d.saw_onset());
+    d.forget_onset();
+    EXPECT(after(1, {}) == verdict::good && !d.saw_onset());
     d.confirm(b.f);
     EXPECT(after(99, WITH(s.reference = 0.01f, s.echo = 0)) == verdict::silent);
     EXPECT(after(1, WITH(s.second = 0)) == verdict::burst);

@@ -97,12 +97,14 @@ bool contest::challenge(const alignment& rival, tie goes_to, double ratio)
         // A rival whose references come later has only old samples to show. Without any
         // in common, the leader has the benefit of the doubt, unless it has far fewer.
         if (const stretch latest = theirs.last(samples.size());
-            is_latest && (!is_common || samples.end + d_terms.samples < theirs.end))
-            leader_left = std::min(leader_left, leader_score(latest) *
-                                                    (is_common ? 1
-                                                     : 2 * latest.size() < samples.size()
-                                                         ? wrong_ratio
-                                                         : 1 / wrong_ratio));
+            is_latest && (!is_common || samples.end + d_terms.samples < theirs.end)) {
+            const bool has_fewer = 2 * latest.size() < samples.size();
+            const double handicap = is_common               ? 1
+                                    : !has_fewer            ? 1 / wrong_ratio
+                                    : goes_to == tie::rival ? INFINITY
+                                                            : wrong_ratio;
+            leader_left = std::min(leader_left, handicap * leader_score(latest));
+        }
         const bool wins = beats(own_left, leader_left, needed);
         if (wins || decider.size() == 0 || own_left * wrong_ratio < left)
             std::tie(decider, left) = std::pair(samples, own_left);

@@ -68,7 +68,7 @@ placement::phase_noise_offset(const contest& best, int first, int echo, int pres
             return tap.stream == 0 || tap.lag == probe_delay - spread + k;
         });
     const auto [least, most] = std::minmax_element(shares.begin(), shares.end());
-    if (!(*least < marked_share * *most))
+    if (!(*least < std::min(marked_share * *most, poor_share)))
         return std::nullopt;
     const int lined_up = *least < marked_share * shares[spread]
                              ? echo - spread + static_cast<int>(least - shares.begin())

@@ -107,7 +107,7 @@ private:
 
     //! The one way to start again. \param known_db what taps that stay have cancelled
     void restart(cause reason, double known_db = 0);
-    //! Learn for so many samples, from the taps in force unless they are stale and harm.
+    //! Learn for so many samples, from the taps in force unless they do harm.
     void begin_training(int64_t period);
     void hold_taps();
     void retrain_if_stale();

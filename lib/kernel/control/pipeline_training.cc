@@ -10,6 +10,7 @@ void pipeline::restart(cause reason, double known_db)
     const kept_parts kept = kept_after(reason);
     if (!kept.rig) {
         realign(d_given);
+        d_gain.retune(d_given.carrier);
         d_aligner.restart(now());
         p.judge.restart();
         d_meter = {};
@@ -17,7 +18,7 @@ void pipeline::restart(cause reason, double known_db)
     }
     if (!kept.taps) {
         bank().clear();
-        d_gain.retune(kept.rig ? d_gain.carrier() : d_given.carrier);
+        d_gain.restart();
     }
     if (reason == cause::jump)
         d_aligner.note_jump(now());
@@ -41,7 +42,8 @@ void pipeline::restart(cause reason, double known_db)
 
 void pipeline::begin_training(int64_t period)
 {
-    const bool harm = d_parts->staleness.has_changed() && d_depth.depth_db() <= 0;
+    const bool harm = (d_parts->staleness.has_changed() || !d_depth.is_proven()) &&
+                      d_depth.depth_db() <= 0;
     d_training.begin(period);
     restart(harm ? cause::lost_taps : cause::train);
 }

@@ -54,7 +54,8 @@ void channel_prior::add_drift(double weight, int samples)
 // it needs.
 double channel_prior::share_of(int tap, double even_share) const
 {
-    if (d_layout.has_candidates)
+    // Several references span the echoes in ways that no one profile describes.
+    if (d_layout.has_candidates || d_layout.references > 1)
         return even_share;
     const double distance = (d_layout.taps[tap].lag - d_digital_delay - 1) / spread_lags,
                  fall = 1 + distance * distance,

@@ -19,7 +19,7 @@ void gain_loop::predict(int samples, double phase_noise)
     d_phase_variance +=
         samples * (2 * d_cross + samples * d_slope_variance) + phase_noise;
     d_cross += samples * d_slope_variance;
-    if (d_slope_variance > 0)
+    if (!is_at_rest())
         d_level_drift *= tuning::levels::peak_decay;
 }
 
@@ -95,11 +95,14 @@ gain_loop::finding gain_loop::update(const measurement& m, const freedom& may)
              d_noise_ratio) /
             (2 * tuning::innovation::memory_batches);
         // A loop at rest starts only for an error that grows, as a carrier offset's does.
-        if (is_at_rest() &&
-            std::abs(difference) >
-                largest_drift / 2 + std::sqrt(tuning::significant_nats * noise)) {
+        // In too much noise, a step would look the same.
+        const double chance = std::sqrt(tuning::significant_nats * noise);
+        if (is_at_rest() && (std::abs(difference) > largest_drift / 2 + chance ||
+                             chance > 4 * largest_drift)) {
             d_sum = d_weight = d_chance = 0;
             d_origin.reset();
+            d_noise_ratio = std::max(d_noise_ratio,
+                                     std::min<double>(change / m.variance, frame_size));
         } else if (may.share > 0) {
             test(innovation, noise + foreseen());
         }
@@ -115,7 +118,7 @@ gain_loop::finding gain_loop::update(const measurement& m, const freedom& may)
     d_slope_variance -= of_slope * of_slope * weight;
 
     const double of_level = d_level_variance / (d_level_variance + noise);
-    d_level_variance = of_level * term_memory_frames > 1 ? of_level * noise : 0;
+    d_level_variance = of_level * tuning::phase::memory_frames > 1 ? of_level * noise : 0;
     return { std::exp(of_level * innovation.real()), is_step };
 }
 

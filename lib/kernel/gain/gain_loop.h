@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernel/simd/rows.h"
+#include "kernel/tuning.h"
 #include <optional>
 
 namespace gr::fdsic::kernel {
@@ -53,6 +54,19 @@ public:
     //! The slope may be wrong by as much as the search leaves.
     void doubt_slope();
 
+    //! The phase noise is this many times what the slope's variance has allowed for.
+    void scale_noise(double ratio)
+    {
+        d_phase_variance *= ratio;
+        d_cross *= ratio;
+        d_slope_variance *= ratio;
+    }
+    //! Go back to this slope, unless the phases have plainly shown another.
+    void prefer_slope(double given)
+    {
+        if (std::pow(slope - given, 2) < tuning::significant_nats * d_slope_variance)
+            slope = given;
+    }
     double phase_variance() const { return d_phase_variance; }
 
 private:

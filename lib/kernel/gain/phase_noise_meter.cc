@@ -87,6 +87,11 @@ void phase_noise_meter::add(simd::const_row products, const float* powers, int c
     d_has_shown = most * most > (d_has_shown ? 1 : tuning::significant_nats);
 }
 
+bool phase_noise_meter::is_settled() const
+{
+    return d_has_shown && d_scales[0].frames > 4 * memory_frames;
+}
+
 std::optional<double> phase_noise_meter::time_constant() const
 {
     if (!d_has_shown)

@@ -26,6 +26,8 @@ public:
     //! In samples, for the noise of the last frame. Nothing until phase noise has shown.
     std::optional<double> time_constant() const;
 
+    //! Whether phase noise has shown, and its means have their full memory.
+    bool is_settled() const;
     //! A time constant that serves until the phase noise has had time to show.
     void presume(double samples) { d_presumed = samples; }
 

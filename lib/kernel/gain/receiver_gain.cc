@@ -32,10 +32,11 @@ receiver_gain::receiver_gain(const canceller_settings& settings,
 void receiver_gain::retune(double carrier)
 {
     d_loop = {};
-    d_loop.slope = carrier;
+    d_loop.slope = d_carrier = carrier;
     d_dc = d_image = {};
     d_turn = 1;
-    d_has_turned = false;
+    d_has_turned = d_has_dc = false;
+    d_frames = 0;
     d_meter = {};
 
     d_time_constant.reset();
@@ -122,6 +123,7 @@ void receiver_gain::learn_dc(frame& f)
              tuning::levels::range_ratio * f.antenna_moments.power());
 
     const cf own = d_dc.own() - before.own(), turning = d_dc.turning() - before.turning();
+    d_has_dc = std::norm(missed) < tuning::significant_nats * left.variance / f.count;
     if (std::norm(own) + std::norm(turning) < noise)
         return;
     const simd::row change = d_rows[scratch_row], error = f.error() + f.begin;
@@ -174,8 +176,10 @@ double receiver_gain::share_phase_noise(frame& f, double power, taps_are taps)
                  left = f.error_moments.variance / power;
     if (!(found > 0 && std::isfinite(found)))
         return 1;
-    if (d_phase_noise == 0)
+    if (d_phase_noise == 0) {
         d_loop.doubt_slope();
+        d_loop.predict(0, outlier_ratio * found);
+    }
     const double usual = d_phase_noise > 0 ? d_phase_noise : found,
                  foreseen = usual + d_loop.phase_variance(),
                  explained =
@@ -183,8 +187,11 @@ double receiver_gain::share_phase_noise(frame& f, double power, taps_are taps)
                      (foreseen + std::max(left / 2, found - outlier_ratio * foreseen));
     d_phase_noise = usual + (std::min(found, outlier_ratio * usual) - usual) * explained /
                                 phase_noise_frames;
+    d_loop.scale_noise(d_phase_noise / usual);
     if (taps == taps_are::frozen)
         return 1;
+    if (d_sweeps.is_sweeping()) // the loop coasts from now on
+        d_loop.prefer_slope(d_carrier);
     const double share = d_sweeps.is_sweeping() ? 0 : explained;
     d_loops.accumulate(taken, static_cast<float>(1 - share), f.count, error);
     f.error_moments = d_loops.measure(error, f.count);
@@ -214,9 +221,10 @@ gain_loop::finding receiver_gain::learn_gain(frame& f, taps_are taps)
                  variance = rest / (2 * f.count * power * std::norm(gain));
     if (!(variance * tuning::significant_nats < 1))
         return {};
-    if (d_tracks_phase)
+    if (d_tracks_phase && (!d_meter.is_settled() || d_frames % 2 == 0))
         d_meter.add(products, powers, f.count);
-    if (d_tracks_phase && taps != taps_are::frozen)
+    if (d_tracks_phase && taps != taps_are::frozen &&
+        (d_frames % routine_frames == 0 || !d_sweeps.is_settled()))
         d_sweeps.add(f);
     if (!has_loop)
         return {};
@@ -240,7 +248,8 @@ receiver_gain::finish(frame& f, verdict v, taps_are taps, const filter_bank& ban
 {
     if (f.is_turned && !std::exchange(d_has_turned, true))
         d_dc.doubt(std::norm(cd(bank.dc)), taps == taps_are::zero ? f.whole.antenna : 0);
-    if (f.is_turned && is_valid(v) &&
+    const bool is_routine = ++d_frames % routine_frames == 0;
+    if (f.is_turned && is_valid(v) && (is_routine || !d_has_dc) &&
         !(taps == taps_are::zero && v == verdict::good && passes_dc(f)))
         learn_dc(f);
     if (f.is_turned && d_has_images && v == verdict::good && taps == taps_are::frozen) {

@@ -56,7 +56,13 @@ public:
     //! Begin anew with a carrier offset, in radians per sample.
     void retune(double carrier);
     //! The tracker has stopped following so much of the taps' rotation.
-    void add_rotation(double rate) { d_loop.slope += rate; }
+    void add_rotation(double rate)
+    {
+        d_loop.slope += rate;
+        d_carrier += rate;
+    }
+    //! The taps are lost, and with them whatever the loop has made of their errors.
+    void restart() { retune(d_carrier); }
     //! The taps are new, and hold all that dc() gave.
     void forget_dc() { d_dc = {}; }
 
@@ -86,12 +92,17 @@ private:
     const simd::routines& d_loops;
     const bool d_tracks_phase, d_has_images, d_may_retune, d_retrains;
     planes d_rows;
+    //! The carrier offset as the search and the tracker have found it.
+    double d_carrier = 0;
     gain_loop d_loop;
     carrier_oscillator d_oscillator;
     receiver_term d_dc, d_image;
     //! The mean phasor of the last frame.
     cf d_turn = 1;
-    bool d_has_turned = false;
+    //! Whether any frame has been turned, and whether the last look found the DC to be
+    //! right.
+    bool d_has_turned = false, d_has_dc = false;
+    int64_t d_frames = 0;
 
     phase_noise_meter d_meter;
     sweep_detector d_sweeps;

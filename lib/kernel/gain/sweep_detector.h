@@ -40,6 +40,7 @@ public:
                       std::min(d_frames, tuning::phase::noise_memory_frames);
     }
 
+    bool is_settled() const { return d_frames == tuning::phase::memory_frames; }
     bool is_sweeping() const
     {
         return d_likeness - std::norm(d_mean) >

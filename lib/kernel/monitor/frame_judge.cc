@@ -37,7 +37,11 @@ verdict frame_judge::classify(const frame& f, double usual_db)
 verdict frame_judge::judge(const frame& f, double usual_db)
 {
     d_railed = 0;
+    // The transmitter may come on in a frame that is of no use.
+    if (d_was_valid)
+        levels.forget_onset();
     const verdict v = classify(f, usual_db);
+    d_was_valid = is_valid(v);
     // A frame with a good stretch may have defects beside it, and they go out too.
     if (v == verdict::invalid || f.nonfinite)
         d_defect = verdict::invalid;

@@ -24,6 +24,7 @@ public:
         levels.restart();
         d_clipping.restart();
         d_defect.reset();
+        d_was_valid = true;
     }
 
     //! Clipped, invalid or dropout, if the status's window holds such samples.
@@ -38,6 +39,7 @@ private:
 
     clipping_detector d_clipping;
     int d_railed = 0;
+    bool d_was_valid = true;
     std::optional<verdict> d_defect;
     int64_t d_defect_end = 0;
 };

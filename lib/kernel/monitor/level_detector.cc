@@ -40,7 +40,7 @@ void level_detector::follow_loudest(const frame& f)
                     .measure(f.references[n] + f.begin, tuning::frames::shortest_stretch)
                     .power();
     }
-    d_onset = f.reference_power > range_ratio * *d_loudest;
+    d_onset |= f.reference_power > range_ratio * *d_loudest;
     d_loudest = std::max(*d_loudest * peak_decay, f.reference_power);
 }
 

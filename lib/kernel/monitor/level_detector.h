@@ -19,8 +19,10 @@ public:
 
     //! Good, silent, carrier or burst, for a frame with a stretch.
     verdict judge(const frame& f);
-    //! Whether the last frame was far louder than all before it.
+    //! Whether a frame was far louder than all before it. That holds until
+    //! forget_onset().
     bool saw_onset() const { return d_onset; }
+    void forget_onset() { d_onset = false; }
 
     //! The frame's references cancel. Only such set the levels, so garbage cannot.
     void confirm(const frame& f);

@@ -93,7 +93,8 @@ void bind_control(Class& bound)
         .def("train", &control::train, "samples"_a = py::none(), waits,
              "Learn afresh for so many samples (0: for ever; default: train_samples).")
         .def("freeze", &control::freeze, waits, "Stop learning and keep the taps.")
-        .def("reset", &control::reset, waits, "Zero the taps and train as at the start.")
+        .def("reset", &control::reset, waits,
+             "Forget all that was learnt or found, and start again.")
         .def(
             "set_taps",
             [](T& self, const py::object& taps, sample dc, double expected_db) {

@@ -150,9 +150,9 @@ def measure_budget(as_recorded: Trials, full_scale: float | None) -> Budget:
     # In a still room, taps that have seen all the samples are spared the tracker's first
     # meeting with each part of the band.
     plain: Choice = frozenset()
-    is_still = trials.run(plain, Taps.MEAN).power(valid) < trials.run(plain).power(valid) / (
-        1 + _LEAST_SHARE
-    )
+    # Half of a short recording is too little to train on, so there they need only be as good.
+    margin = 1 - _LEAST_SHARE if trials.is_short else 1 + _LEAST_SHARE
+    is_still = trials.run(plain, Taps.MEAN).power(valid) * margin < trials.run(plain).power(valid)
     taps = Taps.MEAN if is_still else Taps.TRACKED
 
     def left(choice: Choice, how: Taps = taps, long: bool = True) -> float:
