@@ -358,8 +358,8 @@ constexpr double delayed_likeness = 0.5;
 } // namespace selection
 
 namespace amplifier {
-//! Frames before the first fit, and the most between two.
-constexpr int64_t first_frames = 8, longest_frames = 1 << 16;
+//! Frames before the first fit and the second, and the most between two.
+constexpr int64_t first_frames = 8, early_frames = 32, longest_frames = 1 << 16;
 //! Frames after which a fit that is due takes place only if a quick one leaves this ratio
 //! in frames that it was not fitted to.
 constexpr int64_t settled_frames = 1024;
@@ -426,9 +426,9 @@ constexpr double largest_image_share = 0.1;
 } // namespace gain
 
 namespace phase {
-//! The smoother's least time constant in samples. The receive filter leaves nothing
-//! faster.
-constexpr double least_samples = 0.6;
+//! The smoother's time constant in samples: if it must run before that is known, and the
+//! least. The receive filter leaves nothing faster.
+constexpr double first_samples = 4, least_samples = 0.6;
 //! Frames over which the phase noise is averaged at each scale, and over which it must
 //! show. The most pairs of blocks that are taken from one frame.
 constexpr double memory_frames = 256, evidence_frames = 512;

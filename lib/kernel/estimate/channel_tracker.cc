@@ -234,8 +234,8 @@ bool channel_tracker::try_one_gain(const batch& b, double energy)
 bool channel_tracker::explain(const batch& b, std::optional<int> suspect, double energy)
 {
     // A sweep or a hop could not make up for what the other frequencies would lose.
-    const double ratio =
-        b.is_narrow() || b.steady_samples() < 2 * least_steady_samples ? 1 : round_ratio;
+    const bool may_sweep = b.is_narrow() || b.steady_samples() < 2 * least_steady_samples;
+    const double ratio = may_sweep && d_layout.references == 1 ? 1 : round_ratio;
     for (int round = 0; round < most_rounds; round++, energy *= ratio) {
         raise_uncertainty(b, round == 0 ? suspect : std::nullopt, energy);
         if (!solve(b))

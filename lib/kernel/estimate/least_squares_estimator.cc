@@ -27,7 +27,7 @@ least_squares_estimator::least_squares_estimator(const tap_layout& layout,
     : estimator(layout, loops),
       d_constant(count_taps(layout)),
       d_memory(memory),
-      d_aligns(settings.max_offset > 0),
+      d_hands_over(settings.max_offset > 0 || settings.track_phase),
       d_whitener(layout, loops),
       d_batch(layout, loops),
       d_tracker(layout, loops, settings.digital_delay, memory),
@@ -116,7 +116,7 @@ estimator::finding least_squares_estimator::learn(const frame& f, bool)
         (d_batch.samples() >= shortest_batch() &&
          d_batch.shows_error(d_tracker.noise_ratio()))) {
         found.has_jumped |= absorb(&f);
-        if (d_aligns && d_adopted)
+        if (d_hands_over && d_adopted)
             found.rotation = d_tracker.hand_over_rotation(
                 d_batch, static_cast<double>(f.start + f.size));
         found.drift = d_tracker.drift();

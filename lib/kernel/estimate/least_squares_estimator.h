@@ -51,8 +51,8 @@ private:
 
     const int d_constant;
     const double d_memory;
-    //! Whether the offsets in time and in frequency may be changed.
-    const bool d_aligns;
+    //! Whether the receiver gain may take a rotation over.
+    const bool d_hands_over;
     residual_whitener d_whitener;
     batch d_batch;
     channel_tracker d_tracker;

@@ -28,6 +28,12 @@ void spread(const hermitian& sums, const std::vector<int>& taps, hermitian& gram
 
 } // namespace
 
+float highest_envelope(simd::const_row x, int count)
+{
+    const Eigen::Map<const Eigen::ArrayXf> re(x.re, count), im(x.im, count);
+    return std::sqrt((re.square() + im.square()).maxCoeff());
+}
+
 amplifier_fit::record::record(const tap_layout& layout)
     : inputs(layout.references, layout.history, frame_size + amplifier_model::lookahead),
       room(layout)
@@ -85,10 +91,7 @@ void amplifier_fit::add(const frame& f, const filter_bank& room)
         copy(x + -d_layout.history,
              d_layout.history + r.size + amplifier_model::lookahead,
              r.inputs[n] + -d_layout.history);
-        float most = 0;
-        for (int i = 0; i < r.size; i++)
-            most = std::max(most, x.re[i] * x.re[i] + x.im[i] * x.im[i]);
-        r.peaks[n] = std::sqrt(most);
+        r.peaks[n] = highest_envelope(x, r.size);
     }
 }
 

@@ -9,6 +9,8 @@
 
 namespace gr::fdsic::kernel {
 
+float highest_envelope(simd::const_row x, int count);
+
 /*!
  * Keeps some frames, and fits the transmitters' models to them.
  *

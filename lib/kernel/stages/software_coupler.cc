@@ -70,8 +70,7 @@ float software_coupler::highest_ratio(const frame& f) const
     float ratio = 0;
     for (int n = 0; n < d_layout->references; n++) {
         const simd::const_row x = f.input(n) + f.begin;
-        ratio =
-            std::max(ratio, d_loops.find_rail(x, f.count).peak / (d_peaks[n] + 1e-30f));
+        ratio = std::max(ratio, highest_envelope(x, f.count) / (d_peaks[n] + 1e-30f));
     }
     return ratio;
 }
@@ -107,7 +106,7 @@ stage::request software_coupler::conclude(const review& r)
 
 const filter_bank* software_coupler::fit(const review& r, bool is_final)
 {
-    const bool is_early = d_frames <= 4 * first_frames;
+    const bool is_early = d_frames <= early_frames;
     const bool is_due = d_frames >= d_due;
     if (is_due)
         d_due = d_frames + std::min(is_early ? 3 * d_frames : d_frames, longest_frames);
