@@ -65,6 +65,15 @@ add_library(fdsic-kernels OBJECT
     stages/virtual_lines.cc
     stream/frame.cc
     stream/frame_assembler.cc)
+# These files are small, and most of their time would go into reading the same headers.
+set_target_properties(fdsic-kernels PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+get_target_property(sources fdsic-kernels SOURCES)
+foreach(folder align control)
+    set(group ${sources})
+    list(FILTER group INCLUDE REGEX "^${folder}/")
+    list(REMOVE_ITEM group align/carrier_search.cc) # it uses other thresholds of the same names
+    set_source_files_properties(${group} PROPERTIES UNITY_GROUP ${folder})
+endforeach()
 target_include_directories(fdsic-kernels PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE ..)
 target_include_directories(fdsic-kernels SYSTEM PRIVATE ${FFTW_INCLUDE_DIR})
 target_link_libraries(fdsic-kernels
