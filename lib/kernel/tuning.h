@@ -426,9 +426,9 @@ constexpr double largest_image_share = 0.1;
 } // namespace gain
 
 namespace phase {
-//! The smoother's time constant in samples: if it must run before that is known, and the
-//! least. The receive filter leaves nothing faster.
-constexpr double first_samples = 4, least_samples = 0.6;
+//! The smoother's least time constant in samples. The receive filter leaves nothing
+//! faster.
+constexpr double least_samples = 0.6;
 //! Frames over which the phase noise is averaged at each scale, and over which it must
 //! show. The most pairs of blocks that are taken from one frame.
 constexpr double memory_frames = 256, evidence_frames = 512;

@@ -95,7 +95,7 @@ bool phase_noise_meter::is_settled() const
 std::optional<double> phase_noise_meter::time_constant() const
 {
     if (!d_has_shown)
-        return d_scales[0].frames < d_presumed_frames ? d_presumed : std::nullopt;
+        return d_scales[0].frames < memory_frames ? d_presumed : std::nullopt;
     // For a random walk, this ratio grows as the square of the blocks' length.
     double length = 0.5, ratio = 0;
     for (const scale& s : d_scales)

@@ -28,13 +28,8 @@ public:
 
     //! Whether phase noise has shown, and its means have their full memory.
     bool is_settled() const;
-    //! A time constant that serves for so many frames, unless the phase noise shows
-    //! sooner.
-    void presume(double samples, double frames)
-    {
-        d_presumed = samples;
-        d_presumed_frames = frames;
-    }
+    //! A time constant that serves until the phase noise has had time to show.
+    void presume(double samples) { d_presumed = samples; }
 
 private:
     //! Blocks have 2 samples at the first scale, and four times as many at each next.
@@ -64,7 +59,6 @@ private:
     double d_noise = 0, d_power = 0;
     bool d_has_shown = false;
     std::optional<double> d_presumed;
-    double d_presumed_frames = 0;
 };
 
 } // namespace gr::fdsic::kernel

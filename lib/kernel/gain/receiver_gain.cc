@@ -21,7 +21,6 @@ receiver_gain::receiver_gain(const canceller_settings& settings,
     : d_loops(loops),
       d_tracks_phase(settings.track_phase),
       d_has_images(settings.iq_imbalance),
-      d_has_amplifier(settings.nonlinear),
       d_may_retune(settings.max_offset > 0 || settings.track_phase),
       d_retrains(settings.retrain),
       d_rows(rows),
@@ -39,10 +38,6 @@ void receiver_gain::retune(double carrier)
     d_has_turned = d_has_dc = false;
     d_frames = 0;
     d_meter = {};
-    // An amplifier's first fit would take phase noise for distortion, and comes before it
-    // shows.
-    if (d_tracks_phase && d_has_amplifier)
-        d_meter.presume(tuning::phase::first_samples, tuning::amplifier::early_frames);
 
     d_time_constant.reset();
     d_phase_noise = 0;
@@ -304,8 +299,7 @@ void receiver_gain::load(const stage_state& state)
     d_loop.phase = stored_values(state, phase_key, 1, 2 * M_PI)[0];
     if (const double samples = stored_values(state, smoother_key, 1, 1 << 16)[0];
         samples > 0 && d_tracks_phase) {
-        d_meter.presume(std::max(samples, tuning::phase::least_samples),
-                        tuning::phase::memory_frames);
+        d_meter.presume(std::max(samples, tuning::phase::least_samples));
         d_smoother.set_time_constant(*(d_time_constant = d_meter.time_constant()));
     }
     d_image.set({ image[0], image[1] }, { image[2], image[3] });

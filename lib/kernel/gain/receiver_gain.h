@@ -90,7 +90,7 @@ private:
     gain_loop::finding learn_gain(frame& f, taps_are taps);
 
     const simd::routines& d_loops;
-    const bool d_tracks_phase, d_has_images, d_has_amplifier, d_may_retune, d_retrains;
+    const bool d_tracks_phase, d_has_images, d_may_retune, d_retrains;
     planes d_rows;
     //! The carrier offset as the search and the tracker have found it.
     double d_carrier = 0;

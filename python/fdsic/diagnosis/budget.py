@@ -174,6 +174,8 @@ def measure_budget(as_recorded: Trials, full_scale: float | None) -> Budget:
     causes = dict.fromkeys(NAMES, 0.0)
 
     additive = trials.additive(full, taps, valid)
+    if full >= {"nonlinear", "track_phase"}:  # whose tracked model leaves a floor of its own
+        additive = min(additive, trials.additive(full, Taps.MEAN, valid))
     following = max(linear.power(valid) - additive, 0)
     phase_noise, noisy_echo = _phase_noise(trials, linear, valid, following)
     additive = max(min(additive, linear.power(valid) - phase_noise), 0.01 * additive)
