@@ -31,7 +31,7 @@ def in_a_room(rng, x, compresses=False):
 
 
 @pytest.mark.lengthy
-@pytest.mark.parametrize("seed", seeds(3))
+@pytest.mark.parametrize("seed", seeds(6))
 def test_a_second_training_of_an_amplifier_forgets_the_first_room(seed):
     rng, x = np.random.default_rng(seed), band_noise(seed, 70_000, 0.5)
     kernel = make_kernel("ls", (0,), nonlinear=True, train_samples=30_000)

@@ -34,6 +34,8 @@ void pipeline::restart(cause reason, double known_db)
         return;
     }
     p.staleness.expect(0);
+    if (reason == cause::train)
+        d_gain.forget_slope();
     if (!kept.evidence)
         p.method->restart(d_training.period());
     d_acquisitions += reason != cause::new_offset;

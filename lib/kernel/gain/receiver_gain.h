@@ -63,6 +63,16 @@ public:
     }
     //! The taps are lost, and with them whatever the loop has made of their errors.
     void restart() { retune(d_carrier); }
+    //! A new training begins, and the loop's slope may have come from the old taps'
+    //! errors. Under a smoother it has not.
+    void forget_slope()
+    {
+        if (d_time_constant)
+            return;
+        const double phase = std::exchange(d_loop, {}).phase;
+        d_loop.phase = phase;
+        d_loop.slope = d_carrier;
+    }
     //! The taps are new, and hold all that dc() gave.
     void forget_dc() { d_dc = {}; }
 
