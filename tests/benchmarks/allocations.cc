@@ -1,12 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Counts allocations, in every library, by standing in for the C library's functions.
 #include "workload.h"
-#include <atomic>
 #include <cerrno>
 
 namespace {
-std::atomic<size_t> counted{ 0 };
-}
+// With this model, the first use in a thread allocates nothing itself.
+[[gnu::tls_model("initial-exec")]] thread_local size_t counted = 0;
+} // namespace
 
 size_t allocations() { return counted; }
 

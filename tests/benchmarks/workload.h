@@ -17,7 +17,7 @@ using workload =
 workload make_ours(const std::string& name, const options& given);
 workload make_peer(const std::string& name);
 
-//! Calls of malloc and its kin so far.
+//! Calls of malloc and its kin so far, by this thread. The worker may allocate.
 size_t allocations();
 
 inline double option(const options& given, const std::string& key, double otherwise)
