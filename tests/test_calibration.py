@@ -82,7 +82,7 @@ def test_one_that_does_not_fit_is_refused(saved, arguments, options, reason):
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"version": 3}, "version 3"),
+        ({"version": 4}, "version 4"),
         ({"format": "other"}, "not a calibration"),
         ({"mask": [[1]]}, "shape of the mask"),
         ({"dc": "none"}, "damaged"),
