@@ -91,6 +91,13 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: real_time
+  label: Real Time
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if real_time else 'part' }
 
 inputs:
 - label: antenna
@@ -138,7 +145,7 @@ templates:
         calibration=${calibration}, retrain=${retrain}, max_offset=${max_offset},
         full_scale=${full_scale}, max_delay_ns=${max_delay_ns},
         track_phase=${track_phase}, undo_phase_noise=${undo_phase_noise},
-        fixed_delay=${fixed_delay}, antennas=${antennas})
+        fixed_delay=${fixed_delay}, antennas=${antennas}, real_time=${real_time})
 
 documentation: |-
   Subtracts the radio's own transmission from the antenna signal. It needs only the sample rate and the references' delays.
@@ -157,6 +164,7 @@ documentation: |-
   IQ Imbalance: also cancel the receivers' images.
   Max. Offset: the largest offset between the antenna and the references to search for, in samples. 0 switches the search off.
   Full Scale: the size of I or Q at which a receiver clips. Give 0 if it is unknown.
+  Real Time: never wait for a search or a fit. Switch it on with a radio. The output then differs from run to run.
   Retrain if Stale: when frozen taps no longer fit the channel, correct their gain, or else train again.
 
   cleaned: the antenna signal with the interference subtracted. It is delayed, and has only the antenna's tags.

@@ -52,6 +52,13 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: real_time
+  label: Real Time
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'none' if real_time else 'part' }
 
 inputs:
 - label: antenna
@@ -90,7 +97,7 @@ templates:
   make: |-
     fdsic.nlms_canceller(${mask}, ${digital_delay}, ${step_size},
         train_samples=${train_samples}, iq_imbalance=${iq_imbalance}, max_offset=${max_offset},
-        guard=${guard}, retrain=${retrain}, full_scale=${full_scale})
+        guard=${guard}, retrain=${retrain}, full_scale=${full_scale}, real_time=${real_time})
   callbacks:
   - set_step_size(${step_size})
   - set_mask(${mask}, ${digital_delay})
@@ -102,7 +109,8 @@ cpp_templates:
     <% rows = ', '.join('{' + ', '.join('%.9g' % weight for weight in row) + '}' for row in mask()) %>\
     this->${id} = gr::fdsic::nlms_canceller::make(
         { { ${rows} }, ${digital_delay}, ${train_samples}, ${iq_imbalance}, ${max_offset},
-          ${guard}, ${retrain}, ${full_scale} }, ${step_size});
+          ${guard}, ${retrain}, ${full_scale}, gr::fdsic::kernel::max_length, {},
+          false, false, false, ${real_time} }, ${step_size});
   callbacks:
   - set_step_size(${step_size})
   link: ['gnuradio::gnuradio-fdsic']
@@ -122,6 +130,7 @@ documentation: |-
   IQ Imbalance: also cancel the receivers' images.
   Max. Offset: the largest offset between the antenna and the references to search for, in samples. 0 switches the search off.
   Full Scale: the size of I or Q at which a receiver clips. Give 0 if it is unknown.
+  Real Time: never wait for a search or a fit. Switch it on with a radio. The output then differs from run to run.
   Retrain if Stale: when frozen taps no longer fit the channel, correct their gain, or else train again.
 
   cleaned: the antenna signal with the interference subtracted. It is delayed, and has only the antenna's tags.

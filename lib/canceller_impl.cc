@@ -102,6 +102,8 @@ protected:
         this->message_port_register_in(pmt::intern("command"));
         this->set_msg_handler(pmt::intern("command"),
                               [this](const pmt::pmt_t& message) { receive(message); });
+        target()->on_error(
+            [this](const auto& text) { this->d_logger->error("{:s}", text); });
         target()->on_status([this](const auto& status) {
             follow_delay(status);
             publish(status);

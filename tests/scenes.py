@@ -48,8 +48,8 @@ def band_noise(seed, count, width, level=0, centre=0.0):
 
 def collect(source, streams, count, feed=None, skip=0):
     graph, sink = gr.top_block(), capture(streams, count, skip)
-    if feed is not None:
-        graph.connect(feed, source)
+    for port, each in enumerate(feed if isinstance(feed, list) else [feed] * (feed is not None)):
+        graph.connect(each, (source, port))
     for port in range(streams):
         graph.connect((source, port), (sink, port))
     graph.run()

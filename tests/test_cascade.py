@@ -1,13 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The amplifier's model in cascade with the room."""
 
+import json
+
 import numpy as np
 import pytest
+from commands import ROOT
 from gnuradio import fdsic
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from scenes import RATE, band_noise, data, dbm, noise, run_block, scene
-from waveforms import bursts, steady
+from scenes import RATE, STILL, band_noise, data, dbm, noise, run_block, scene, seeds
+from waveforms import bursts, few_levels, steady
 
 QUIET = {"tx_phase_noise": 0, "rx_phase_noise": 0}
 
@@ -41,20 +44,9 @@ def test_after_the_drive_rises_by_20_db():
     assert dbm(cancel(y, x, nonlinear=True)[0][350_000:]) < dbm(fresh) + 3 < -80
 
 
-@settings(max_examples=10, phases=[Phase.generate])
-@given(
-    st.integers(0, 1 << 30),
-    st.sampled_from([steady, bursts]),
-    st.sampled_from([2, 10, 1000]),
-    st.sampled_from([40, 150, 600]),
-    st.sampled_from([0, 20_000]),
-)
-def test_no_peak_makes_it_worse_than_the_linear_filter(seed, waveform, peak, length, train):
-    rng = np.random.default_rng(seed)
-    x = waveform(rng, 90_000)
-    at = rng.integers(65_000, 80_000)
-    x[at : at + length] *= 1 + peak * np.hanning(length)
-    y = heard(compressed(x, rng.uniform(1.5, 4)))
+def worse_than_linear(x, top, train, at, length):
+    """Whether any window of 4,096 samples is, by more than 1 dB."""
+    y = heard(compressed(x, top))
     outputs = [cancel(y, x, nonlinear=on, train_samples=train)[0] for on in (True, False)]
     ours, linear = (
         np.convolve(abs(out[60_000:89_000]) ** 2, np.ones(4096), "valid") for out in outputs
@@ -62,7 +54,39 @@ def test_no_peak_makes_it_worse_than_the_linear_filter(seed, waveform, peak, len
     # A window that holds only the peak's first or last samples compares two tiny errors.
     starts = 60_000 + np.arange(len(ours))
     is_near = [abs(edge - at - length / 2) < length / 2 + 64 for edge in (starts, starts + 4096)]
-    assert (ours <= 10**0.1 * linear)[~np.any(is_near, axis=0)].all()
+    return (ours > 10**0.1 * linear)[~np.any(is_near, axis=0)].any()
+
+
+@settings(max_examples=len(seeds(10)), phases=[Phase.generate])
+@given(
+    st.integers(0, 1 << 30),
+    st.sampled_from([steady, bursts, few_levels]),
+    st.sampled_from([2, 10, 1000]),
+    st.sampled_from([1, 3, 300]),
+    st.sampled_from([0, 20_000]),
+)
+def test_no_peak_makes_it_worse_than_the_linear_filter(seed, waveform, peak, length, train):
+    rng = np.random.default_rng(seed)
+    x = waveform(rng, 90_000)
+    at = rng.integers(65_000, 80_000)
+    x[at : at + length] += peak * noise(seed, length)
+    assert not worse_than_linear(x, rng.uniform(1.5, 4), train, at, length)
+
+
+@settings(max_examples=len(seeds(10)), phases=[Phase.generate])
+@given(
+    st.integers(0, 1 << 30),
+    st.sampled_from([steady, bursts, few_levels]),
+    st.sampled_from([2, 10, 1000]),
+    st.sampled_from([40, 150, 600]),
+    st.sampled_from([0, 20_000]),
+)
+def test_no_swell_makes_it_worse_than_the_linear_filter(seed, waveform, peak, length, train):
+    rng = np.random.default_rng(seed)
+    x = waveform(rng, 90_000)
+    at = rng.integers(65_000, 80_000)
+    x[at : at + length] *= 1 + peak * np.hanning(length)
+    assert not worse_than_linear(x, rng.uniform(1.5, 4), train, at, length)
 
 
 def test_the_output_is_the_same_however_the_stream_is_cut():
@@ -85,3 +109,11 @@ def test_it_goes_with_the_other_options_and_survives_a_calibration(option, tmp_p
     block.calibration().save(tmp_path / "c.json")
     again, _ = cancel(y[-40_000:], x[-40_000:], calibration=tmp_path / "c.json")
     assert dbm(again[1000:]) < -86
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_model_cancels_as_deep_as_when_it_was_made(version):
+    stored = ROOT / f"tests/stored/calibration-v{version}-amplifier.json"
+    rows = scene(40_000, STILL, (), 1, amplifier_backoff_db=10, **QUIET)
+    assert json.loads(stored.read_text())["version"] == version
+    assert dbm(cancel(*rows, calibration=stored, retrain=False)[0][10_000:]) < -88

@@ -21,6 +21,10 @@ def test_each_part_of_the_control_passes_its_own_check():
     assert call(BUILD / "tests/kernels/fdsic-control-check").stdout == "passed\n"
 
 
+def test_the_worker_keeps_its_promises():
+    assert call(BUILD / "tests/kernels/fdsic-jobs-check").stdout == "passed\n"
+
+
 def test_each_estimator_agrees_with_its_oracle():
     assert call(BUILD / "tests/kernels/fdsic-estimators-check").stdout == "passed\n"
 

@@ -2,6 +2,7 @@
 # The mathematics. It needs no part of GNU Radio, so it can be cross-compiled by itself.
 
 find_package(hwy 1.0 REQUIRED)
+
 find_path(FFTW_INCLUDE_DIR fftw3.h REQUIRED)
 find_library(FFTW_LIBRARY fftw3f REQUIRED)
 find_library(FFTW_THREADS_LIBRARY fftw3f_threads REQUIRED)
@@ -18,6 +19,15 @@ add_library(fdsic-kernels OBJECT
     align/score_rows.cc
     align/scorer.cc
     align/tap_match.cc
+    amplifier/amplifier_curves.cc
+    amplifier/amplifier_fit.cc
+    amplifier/amplifier_model.cc
+    amplifier/amplifier_terms.cc
+    amplifier/cascade.cc
+    amplifier/expander.cc
+    amplifier/fitter.cc
+    amplifier/frame_store.cc
+    amplifier/joint_step.cc
     control/canceller.cc
     control/pipeline.cc
     control/pipeline_alignment.cc
@@ -35,6 +45,7 @@ add_library(fdsic-kernels OBJECT
     estimate/packed_regressor.cc
     estimate/residual_whitener.cc
     estimate/solver.cc
+    estimate/tap_search.cc
     estimate/tap_selector.cc
     estimate/trajectory.cc
     filter/filter_bank.cc
@@ -45,6 +56,7 @@ add_library(fdsic-kernels OBJECT
     gain/phase_noise_meter.cc
     gain/phase_smoother.cc
     gain/receiver_gain.cc
+    jobs/worker.cc
     monitor/coherence.cc
     monitor/echo_detector.cc
     monitor/frame_judge.cc
@@ -54,10 +66,6 @@ add_library(fdsic-kernels OBJECT
     sim/oscillator.cc
     sim/synthesiser.cc
     simd/dispatch.cc
-    stages/amplifier_fit.cc
-    stages/amplifier_model.cc
-    stages/amplifier_terms.cc
-    stages/expander.cc
     stages/phase_solver.cc
     stages/reference_pair.cc
     stages/software_coupler.cc
@@ -68,7 +76,7 @@ add_library(fdsic-kernels OBJECT
 # These files are small, and most of their time would go into reading the same headers.
 set_target_properties(fdsic-kernels PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
 get_target_property(sources fdsic-kernels SOURCES)
-foreach(folder align control)
+foreach(folder align amplifier control)
     set(group ${sources})
     list(FILTER group INCLUDE REGEX "^${folder}/")
     list(REMOVE_ITEM group align/carrier_search.cc) # it uses other thresholds of the same names
@@ -77,7 +85,7 @@ endforeach()
 target_include_directories(fdsic-kernels PUBLIC ${PROJECT_SOURCE_DIR}/include PRIVATE ..)
 target_include_directories(fdsic-kernels SYSTEM PRIVATE ${FFTW_INCLUDE_DIR})
 target_link_libraries(fdsic-kernels
-    PRIVATE Eigen3::Eigen hwy::hwy ${FFTW_THREADS_LIBRARY} ${FFTW_LIBRARY})
+    PRIVATE Eigen3::Eigen hwy::hwy -pthread ${FFTW_THREADS_LIBRARY} ${FFTW_LIBRARY})
 # Fusing only where the source says so keeps the results the same along every code path.
 target_compile_options(fdsic-kernels PRIVATE -ffp-contract=off -fno-math-errno)
 # GCC would carry loaded vectors from one pass of a loop to the next, and so spill the sums.

@@ -85,6 +85,8 @@ constexpr double burst_share = 0.7;
 //! New taps that cancel their own frame by this ratio end the bypass. A fit to an
 //! unrelated signal gains a few decibels.
 constexpr double relearnt_ratio = 100;
+//! So do taps that cancel by that ratio over about so many samples.
+constexpr int recent_samples = 4;
 } // namespace guard
 
 namespace coherence {
@@ -225,6 +227,10 @@ constexpr double weight_step_ratio = 2;
 constexpr double motion_divisor = 80;
 //! A rise of the residual by this ratio starts a short batch at once.
 constexpr double surge_ratio = 4;
+//! A frame has a glitch if its error is concentrated in less than one part in this of the
+//! signal, and is over by the frame's last so many samples.
+constexpr double glitch_ratio = 2;
+constexpr int glitch_end_samples = 16;
 //! A batch ends early once one tap's gradient reaches so many nats. Chance gives one.
 constexpr double plain_error_nats = 12;
 //! Frames are halved while the updates remove more than this ratio to the noise.
@@ -331,6 +337,9 @@ constexpr double horizon_radians = 1.4;
 namespace selection {
 //! Lags. A longer mask's taps are optional from the second on.
 constexpr int longest_dense = 64, first_optional_lag = 32;
+//! A filter with optional lags starts without them if it has more taps than this. Jobs
+//! then search for them, in so many frames at first and at most.
+constexpr int most_dense_taps = 192, first_search_frames = 8, most_search_frames = 128;
 //! Samples per tap that are learnt from before taps are left out.
 constexpr double samples_per_tap = 128;
 //! What an optional tap must explain, in nats. Chance gives one.
@@ -358,45 +367,45 @@ constexpr double delayed_likeness = 0.5;
 } // namespace selection
 
 namespace amplifier {
-//! Frames before the first fit and the second, and the most between two.
-constexpr int64_t first_frames = 8, early_frames = 32, longest_frames = 1 << 16;
-//! Frames after which a fit that is due takes place only if a quick one leaves this ratio
-//! in frames that it was not fitted to.
-constexpr int64_t settled_frames = 1024;
-constexpr double error_ratio = 0.98;
+//! Frames before the first fit. The intervals double up to the second figure, and then
+//! grow fourfold up to the third.
+constexpr int64_t first_frames = 4, doubling_frames = 64, longest_frames = 1 << 16;
 //! Frames in which a tracker searches all terms for those that it needs.
-constexpr int search_frames = 32;
-//! On a steady signal, a term that explains less by this ratio is still a candidate for
-//! the fit that follows.
-constexpr double search_leniency = 3;
-//! Frames that a fit uses while tracking, and the samples by which it then judges a term.
-constexpr int tracking_frames = 64;
-constexpr double sparse_samples = 8000;
+constexpr int search_frames = 64;
+//! A tracker takes a term only if it would be significant in so many samples. That is a
+//! thousandth of the residual.
+constexpr double worthwhile_samples = 5000;
+//! A signal is steady if this share of its frames have one spectrum.
+constexpr double steady_share = 0.8;
+//! Steps of a fit are repeated so many times, or until one gains less than this share.
+constexpr int most_rounds = 4;
+constexpr double converged_share = 0.01;
+//! A model has settled if a fit gains less than this share.
+constexpr double settled_share = 0.05;
 //! Frames whose residual is this ratio above the lower quartile count for less.
-constexpr double loud_ratio = 10;
-//! One frame's peak counts only up to this ratio of amplitudes to the next highest.
-constexpr float outlier_ratio = 1.15f;
-//! Peaks beyond the fitted ones by the first ratio of amplitudes call for a new fit. The
-//! second, in so many frames, means that the drive has risen.
-constexpr float higher_ratio = 1.05f, louder_ratio = 1.4f;
-constexpr int rise_frames = 3;
-//! Samples' worth of evidence that the model's linear part is a plain gain.
-constexpr double linear_ridge = 100;
+constexpr double loud_ratio = 4;
+//! A frame goes through the taps of its own time if the latest leave this ratio more.
+constexpr double own_taps_ratio = 1.2;
+//! A frame's gain that is off by more than this share is not the amplifier's doing.
+constexpr double largest_gain_share = 0.04;
+//! The priors. A term has the unit of the signal at the peak. The taps of the model's two
+//! filters are small, and the transmit filter ripples by a tiny share of the signal's
+//! power. The room's taps are wrong by a share of the echoes near them.
+constexpr double term_variance = 4, linear_variance = 0.003, ripple_share = 4e-5,
+                 correction_share = 0.01;
 //! The sums are in single precision, and a narrow signal makes the terms nearly alike.
 constexpr double term_ridge = 1e-11;
-//! While tracking, one frame in so many checks a model. If the waveform keeps
-//! changing, it must leave this ratio.
-constexpr int checked_every = 4;
-constexpr double checked_ratio = 0.9;
-//! The most strides that refine model and room at the end of a training.
-constexpr int final_rounds = 5;
-//! The weight of the prior that the amplifier is linear, relative to the noise: while
-//! tracking, and at the end of a training.
-constexpr double prior_weight = 30, final_prior_weight = 1e-4;
-//! A signal is narrow if neighbouring samples have this correlation coefficient.
-constexpr double narrow_likeness = 0.995;
-//! The curves are trusted up to this ratio to the highest peak.
-constexpr float headroom = 1.2f;
+//! A new model has the gain of the old one in so many of the latest frames.
+constexpr int latest_frames = 32;
+
+//! Ratios of amplitudes. A model reaches headroom beyond the highest peak. One frame's
+//! peak counts only up to outlier_ratio to the next highest. A peak that is former_ratio
+//! above all recent ones is forgotten.
+constexpr float headroom = 1.1f, outlier_ratio = 1.15f, former_ratio = 4;
+//! A frame with a peak so far beyond the model's says nothing of the room.
+constexpr float far_ratio = 1.25f;
+//! The drive has risen if so many frames go beyond the model within the second figure.
+constexpr double rise_frames = 3.5, rise_memory_frames = 32;
 } // namespace amplifier
 
 namespace gain {

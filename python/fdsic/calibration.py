@@ -16,8 +16,9 @@ from ._types import Array, Mask, Reals, Samples
 from .fdsic_python import count_virtual_lines
 
 FORMAT = "fdsic-calibration"
-#: Version 2 has `state` and `further_antennas`. A calibration with neither is written as version 1.
-VERSIONS = (1, 2)
+#: Version 2 has `state` and `further_antennas`, and version 3 has more terms for an amplifier.
+#: A calibration is written as the first version that can hold it.
+VERSIONS = (1, 2, 3)
 _MOST_BYTES = 1 << 25
 
 
@@ -83,7 +84,9 @@ class Calibration:
 
     def save(self, path: PathLike) -> None:
         """Write it as JSON."""
-        version = 2 if self.state or self.further_antennas else 1
+        version = (
+            3 if self._has_amplifier_models else 2 if self.state or self.further_antennas else 1
+        )
         with written_whole(path) as partial:
             text = self._as_json({"format": FORMAT, "version": version})
             partial.write_text(text + "\n", encoding="utf-8")
@@ -99,7 +102,7 @@ class Calibration:
             raise ValueError(f"{path} is not a calibration: its format is not {FORMAT}")
         if str(fields.get("version")) not in [f"{v}{end}" for v in VERSIONS for end in ("", ".0")]:
             raise ValueError(
-                f"{path} is of version {fields.get('version')}; this release reads 1 and 2"
+                f"{path} is of version {fields.get('version')}; this release reads 1 to 3"
             )
         try:
             return cls._from_fields(fields)

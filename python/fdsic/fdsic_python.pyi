@@ -67,6 +67,7 @@ class _Nlms:
         track_phase: bool = False,
         undo_phase_noise: bool = False,
         nonlinear: bool = False,
+        real_time: bool = False,
     ) -> None: ...
     def set_step_size(self, step_size: float) -> None: ...
     def step_size(self) -> float: ...
@@ -89,6 +90,7 @@ class _LeastSquares:
         track_phase: bool = False,
         undo_phase_noise: bool = False,
         nonlinear: bool = False,
+        real_time: bool = False,
     ) -> None: ...
 
 class _Oscillator:

@@ -78,6 +78,8 @@ class canceller(gr.hier_block2):
     fixed_delay: add max_offset samples to the delay. The delay then never changes, which
         helps when the output goes to a file.
     antennas: the count of antennas, up to 8.
+    real_time: never wait for a search or a fit. Use it with a radio. The output then depends
+        on the clock.
     """
 
     def __init__(
@@ -99,6 +101,7 @@ class canceller(gr.hier_block2):
         undo_phase_noise: bool = False,
         fixed_delay: bool = False,
         antennas: int = 1,
+        real_time: bool = False,
     ) -> None:
         require_count("antennas", antennas, MOST_ANTENNAS)
         designs = [
@@ -122,6 +125,7 @@ class canceller(gr.hier_block2):
                 max_offset=max_offset,
                 retrain=bool(design.start) if retrain is None else retrain,
                 full_scale=full_scale,
+                real_time=bool(real_time),
             )
             for design in designs
         ]

@@ -71,6 +71,7 @@ def main_cases(folder):
     (short := folder / "short").mkdir()
     recordings = write_rows(rows, folder, 16), write_rows(rows, short)
     array = array_scene(1 << 21, looped=True)
+    live = {"warm": 0, "real_time": 1}
     cases = {
         **{name: peer(name) for name in (*NLMS_PEERS, "fir_filter_ccc", "fft_filter_ccc")},
         "tracker, 4 references": case("walkers", "ls"),
@@ -96,6 +97,13 @@ def main_cases(folder):
         "frozen, 4 references": case("still", "nlms", train=1 << 16, max_offset=0),
         "simulated front end": peer("front_end"),
         "tracker block, from a cold start": case("walkers", "ls_block", warm=0),
+        "real time, 4 references, from a cold start": case("walkers", "ls_block", **live),
+        "real time, nonlinear, from a cold start": case(
+            "amplifier", "ls_block", references=1, nonlinear=1, **live
+        ),
+        "real time, 512 taps, from a cold start": case(
+            "echoes", "ls_block", references=1, taps=512, **live
+        ),
         "NLMS block, from a cold start": case("walkers", "nlms_block", warm=0),
         "fdsic cancel, tracker": functools.partial(cancel_start_up_aside, *recordings, "ls"),
         "fdsic cancel, NLMS": functools.partial(cancel_start_up_aside, *recordings, "nlms"),

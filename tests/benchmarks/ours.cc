@@ -29,6 +29,7 @@ kernel::canceller_settings settings(const options& given, const char* usual_mask
     s.train_samples = static_cast<int64_t>(option(given, "train", 0));
     s.iq_imbalance = option(given, "iq", 0) != 0;
     s.max_offset = static_cast<int>(option(given, "max_offset", s.max_offset));
+    s.real_time = option(given, "real_time", 0) != 0;
     s.track_phase = option(given, "track_phase", 0) != 0;
     s.undo_phase_noise = option(given, "undo_phase_noise", 0) != 0;
     if (option(given, "nonlinear", 0) != 0) {

@@ -14,3 +14,7 @@ add_executable(fdsic-estimators-check estimators.cc)
 target_include_directories(fdsic-estimators-check PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(fdsic-estimators-check PRIVATE fdsic-kernels Eigen3::Eigen)
 target_compile_options(fdsic-estimators-check PRIVATE -Og) # Eigen's solvers compile slowly
+
+add_executable(fdsic-jobs-check jobs.cc)
+target_include_directories(fdsic-jobs-check PRIVATE ${PROJECT_SOURCE_DIR}/lib)
+target_link_libraries(fdsic-jobs-check PRIVATE fdsic-kernels)

@@ -55,7 +55,7 @@ struct filter_pair {
 
     filter_pair()
     {
-        ours.restart();
+
         ours.use({ 0, 1, 2, 3 }, { moving });
         for (int place = 0; place < states; place++)
             ours.set_variance(place, 1);
@@ -135,11 +135,7 @@ struct motion_bench {
     static constexpr int samples = 256;
     static constexpr double weight = 1e4;
 
-    motion_bench()
-    {
-        filter.restart();
-        b.select({ 0, 1 });
-    }
+    motion_bench() { b.select({ 0, 1 }); }
 
     //! Returns the error of the prediction, over the noise of one batch's own fit.
     double follow(cd channel)

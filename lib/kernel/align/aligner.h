@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernel/stream/frame.h"
-#include "offset_search.h"
+#include "search_job.h"
 #include "search_schedule.h"
 
 namespace gr::fdsic::kernel {
@@ -27,16 +27,19 @@ public:
         d_exhausted = false;
     }
     //! Something suggests that the offset has moved.
-    void doubt(int64_t now) { d_schedule.request(now); }
+    void doubt(int64_t now) { d_schedule.request(d_doubted = now); }
     //! More than suggests it.
-    void alarm(int64_t now) { has_failed() ? doubt(now) : d_schedule.alarm(now); }
+    void alarm(int64_t now)
+    {
+        has_failed() ? doubt(now) : d_schedule.alarm(d_doubted = now);
+    }
 
     void note_jump(int64_t now) { d_schedule.note_jump(now); }
     //! The user has given an offset, which is not judged before its references are in.
     void trust(int offset) { d_schedule.wait_for(offset); }
 
     //! Call after each frame that has a stretch. Nothing if no search ran, or it failed.
-    std::optional<offset_search::answer> poll(offset_search& search,
+    std::optional<offset_search::answer> poll(search_job& search,
                                               const aligned_view& past,
                                               int64_t now,
                                               const frame& f,
@@ -61,12 +64,18 @@ public:
     uint64_t realignments() const { return d_realignments; }
 
 private:
+    void start(search_job& search, const aligned_view& past, int64_t now, const frame& f);
+    std::optional<offset_search::answer> take(std::optional<offset_search::answer> found,
+                                              const search_job& search);
+
     const int d_max_offset;
     search_schedule d_schedule;
     enum class result { none, failed, found } d_result = result::none;
     //! Sums over a long stretch, weighted by the references' power: of the share left,
     //! and of 1.
     double d_left = 0, d_heard = 0;
+    //! When the last search started, and when the offset was last doubted.
+    int64_t d_started = 0, d_doubted = 0;
     uint64_t d_realignments = 0;
     bool d_exhausted = false;
 };

@@ -115,28 +115,31 @@ offset_search::propose_carrier(contest& best,
     return best.challenge(rival, goes_to, ratio) ? rival.offset : echo;
 }
 
-std::optional<offset_search::answer> offset_search::find(const aligned_view& past,
-                                                         const query& q)
+bool offset_search::is_confirmed(const query& q) const
+{
+    return q.antenna.begin == d_confirmed.begin && q.antenna.end < d_confirmed.end;
+}
+
+bool offset_search::find(const aligned_view& past, const query& q)
 {
     const int stream = d_placement.stream(q.primary, q.turn),
               present = past.aligned.offset;
     const bool is_ambiguous = d_carrier.is_ambiguous(past, stream);
-    contest best(d_scorer, past,
-                 { q.antenna, q.coarse ? scorer::fewest_samples : scorer::usual_samples,
-                   carrier_search::longest / 2, stream, is_ambiguous });
+    contest& best = d_best.emplace(
+        d_scorer, past,
+        contest::terms{ q.antenna,
+                        q.coarse ? scorer::fewest_samples : scorer::usual_samples,
+                        carrier_search::longest / 2, stream, is_ambiguous });
     auto echo = propose_lags(best, q, stream);
     bool is_certain = echo && d_placement.propose(best, d_scan, stream, *echo, present);
     if (echo && best.share() > 1 - least_share)
         echo.reset();
     const bool fits = echo && best.share() < poor_share;
     if (q.coarse && !fits)
-        return std::nullopt;
+        return false;
 
-    const auto is_confirmed = [&] {
-        return q.antenna.begin == d_confirmed.begin && q.antenna.end < d_confirmed.end;
-    };
     const bool is_in_doubt =
-        !q.coarse && !is_confirmed() && !is_certain &&
+        !q.coarse && !is_confirmed(q) && !is_certain &&
         (is_ambiguous || (fits && d_carrier.is_turning(best, stream, *echo)));
     const stretch history{ std::max(past.oldest(), q.antenna.begin), past.end() };
     // A delay is for ever, so it is never taken on unchecked.
@@ -173,32 +176,40 @@ std::optional<offset_search::answer> offset_search::find(const aligned_view& pas
     }
     if (!echo ||
         (is_in_doubt && adds_delay() && best.share() > poor_share && !is_long(history)))
-        return std::nullopt;
-    const bool keeps_echo = d_placement.reaches(present, *echo);
+        return false;
     if (!is_certain && !q.coarse)
         d_placement.propose_skews(best, d_scan, stream, q.antenna.end, d_max_offset);
 
-    answer result = weigh_taps(best, past, q, keeps_echo, is_certain);
-    is_certain &= result.aligned.offset == best.leader().aligned.offset;
+    d_found = { d_placement.reaches(present, *echo), is_certain, is_in_doubt,
+                holds && is_long(history) };
+    return true;
+}
+
+offset_search::answer offset_search::conclude(const aligned_view& past,
+                                              const query& q,
+                                              const filter_bank* taps,
+                                              bool frozen)
+{
+    answer result = weigh_taps(past, taps, frozen);
+    const bool is_certain =
+        d_found.is_certain && result.aligned.offset == d_best->leader().aligned.offset;
     result.aligned.offset =
         std::clamp(result.aligned.offset, -d_max_offset, d_max_offset);
     if (!(result.aligned == past.aligned))
         d_confirmed = {};
-    else if (is_in_doubt && holds && is_long(history))
+    else if (d_found.is_in_doubt && d_found.holds)
         d_confirmed = { q.antenna.begin, q.antenna.end + 3 * q.antenna.size() };
-    result.trusted = is_certain                       ? trust::certain
-                     : is_in_doubt && !is_confirmed() ? trust::provisional
-                                                      : trust::usual;
+    result.trusted = is_certain                                ? trust::certain
+                     : d_found.is_in_doubt && !is_confirmed(q) ? trust::provisional
+                                                               : trust::usual;
     return result;
 }
 
-//! \param keeps_echo whether the filter reaches the strongest echo where it lies now
-offset_search::answer offset_search::weigh_taps(contest& best,
-                                                const aligned_view& past,
-                                                const query& q,
-                                                bool keeps_echo,
-                                                bool is_certain)
+offset_search::answer
+offset_search::weigh_taps(const aligned_view& past, const filter_bank* taps, bool frozen)
 {
+    contest& best = *d_best;
+    const bool keeps_echo = d_found.keeps_echo;
     const aligned_view& fresh = best.leader();
     const int present = past.aligned.offset, offset = fresh.aligned.offset;
     const auto at = [&](int chosen, bool taps_fit) {
@@ -206,39 +217,38 @@ offset_search::answer offset_search::weigh_taps(contest& best,
     };
     // An amplifier's terms have few lags, so they need the strongest echo in their
     // middle. The tracker has been following a slight error of the carrier offset.
-    if (q.taps && !q.frozen && offset == present &&
+    if (taps && !frozen && offset == present &&
         fresh.aligned.is_tuned_like(past.aligned) &&
         fresh.aligned.carrier != past.aligned.carrier)
         return at(offset, std::abs(fresh.aligned.carrier - past.aligned.carrier) <
                               tuning::carrier::slight_step);
-    if (!q.taps || (!q.frozen && (!(fresh.at(present).aligned == past.aligned) ||
-                                  (d_layout.has_candidates && offset != present))))
+    if (!taps || (!frozen && (!(fresh.at(present).aligned == past.aligned) ||
+                              (d_layout.has_candidates && offset != present))))
         return at(offset, false);
 
     const auto match = [&](int centre, int shifts) {
-        return d_match.best(*q.taps, fresh.at(centre), d_digital_delay, best.decisive(),
+        return d_match.best(*taps, fresh.at(centre), d_digital_delay, best.decisive(),
                             shifts);
     };
     // Taps that follow a narrow band fit for the moment even far from the truth.
     const auto here =
-        keeps_echo || q.frozen ? match(present, 0) : tap_match::result{ present, 1 };
-    if (!beats(best.share(), here.share, clear_ratio) && (keeps_echo || q.frozen))
+        keeps_echo || frozen ? match(present, 0) : tap_match::result{ present, 1 };
+    if (!beats(best.share(), here.share, clear_ratio) && (keeps_echo || frozen))
         return at(present, true);
     // Taps that can learn do not justify an offset far from the one that the mask wants.
     const auto moved =
-        match(offset, q.frozen     ? std::min(d_layout.length, tap_match::most_shifts)
-                      : is_certain ? 0
-                                   : placement::spread);
+        match(offset, frozen ? std::min(d_layout.length, tap_match::most_shifts)
+                      : d_found.is_certain ? 0
+                                           : placement::spread);
     const auto chosen =
-        beats(moved.share, here.share, q.frozen ? clear_ratio : wrong_ratio) ? moved
-                                                                             : here;
+        beats(moved.share, here.share, frozen ? clear_ratio : wrong_ratio) ? moved : here;
     // Taps that are frozen, or turn up at a new offset, need only be recognisable. Others
     // may have been learnt at the wrong one, and must be about right.
     const bool is_recognised = 1 - chosen.share > recognised_share * (1 - best.share());
-    if (is_recognised && (q.frozen || chosen.share < wrong_ratio * best.share() ||
+    if (is_recognised && (frozen || chosen.share < wrong_ratio * best.share() ||
                           (chosen.offset != present && chosen.share < fitting_share)))
         return at(chosen.offset, true);
-    return at(q.frozen && std::abs(offset - present) < d_layout.length ? present : offset,
+    return at(frozen && std::abs(offset - present) < d_layout.length ? present : offset,
               false);
 }
 

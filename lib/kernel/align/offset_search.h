@@ -17,10 +17,7 @@ public:
         int64_t turn;
         //! From when the alignment was doubted to what has been cancelled.
         stretch antenna;
-        //! Taps that have cancelled before, or null.
-        const filter_bank* taps;
-        bool frozen;
-        //! The share of the antenna that they have lately left.
+        //! The share of the antenna that the taps have lately left.
         double share_left;
         //! Use short windows, and answer only if the streams have plainly slipped.
         bool coarse;
@@ -44,23 +41,26 @@ public:
                   int digital_delay,
                   int max_offset);
 
-    //! Nothing if the references explain nothing of the antenna.
-    std::optional<answer> find(const aligned_view& past, const query& q);
+    //! The long part, which needs nothing but the history. False if the references
+    //! explain nothing of the antenna.
+    bool find(const aligned_view& past, const query& q);
+    //! After that has found something. \param taps that have cancelled before, or null
+    answer conclude(const aligned_view& past,
+                    const query& q,
+                    const filter_bank* taps,
+                    bool frozen);
 
 private:
     std::optional<int> propose_lags(contest& best, const query& q, int stream);
     bool is_long(stretch history) const;
+    bool is_confirmed(const query& q) const;
     bool has_grown(stretch history);
     std::optional<int> propose_carrier(contest& best,
                                        const query& q,
                                        const carrier_refinement::proposal& found,
                                        std::optional<int> echo,
                                        contest::tie goes_to);
-    answer weigh_taps(contest& best,
-                      const aligned_view& past,
-                      const query& q,
-                      bool keeps_echo,
-                      bool is_certain);
+    answer weigh_taps(const aligned_view& past, const filter_bank* taps, bool frozen);
 
     const tap_layout& d_layout;
     const int d_digital_delay, d_max_offset;
@@ -69,6 +69,15 @@ private:
     lag_scan d_scan;
     carrier_refinement d_carrier;
     placement d_placement;
+    //! What find() leaves for conclude().
+    std::optional<contest> d_best;
+    struct {
+        //! Whether the filter reaches the strongest echo where it lies now.
+        bool keeps_echo;
+        //! Whether phase noise marks the offset; whether another alignment may mimic it;
+        //! and whether a long history has ruled that out.
+        bool is_certain, is_in_doubt, holds;
+    } d_found{};
     //! The history that the last search for the carrier offset had.
     stretch d_searched{};
     //! From a doubt, to when the alignment that a long history then confirmed is checked

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "scorer.h"
+#include "kernel/jobs/worker.h"
 #include "kernel/tuning.h"
 #include <numeric>
 
@@ -44,6 +45,7 @@ void scorer::gather(const aligned_view& candidate, stretch samples)
 {
     const int length = d_layout.length, lead = d_digital_delay - candidate.aligned.offset;
     d_samples = static_cast<double>(samples.size());
+    job::checkpoint();
     d_covariance.clear();
     for (int64_t at = samples.begin; at < samples.end; at += frame_size) {
         const auto count =

@@ -27,6 +27,7 @@ tap_match::result tap_match::best(const filter_bank& taps,
                 1 + n, start - shifts + done - offset + digital_delay - length,
                 length + frame_size + d_layout.input_lookahead(),
                 d_references[d_layout.input_row(n)] + -length);
+        d_layout.replace(d_references, -d_layout.length, frame_size);
         d_layout.derive(d_references, 0, frame_size, taps.streams_in_use());
         taps.subtract(candidate.loops, d_references[0], antenna, frame_size,
                       estimate + done);

@@ -22,6 +22,10 @@ public:
     {
         d_pipeline->on_status(std::move(listener));
     }
+    void on_error(std::function<void(const std::string&)> listener) override
+    {
+        d_pipeline->on_error(std::move(listener));
+    }
     pipeline* target() const { return d_pipeline.get(); }
 
     size_t references() const override { return d_pipeline->references(); }
@@ -39,8 +43,9 @@ protected:
     {
         d_pipeline = std::make_unique<pipeline>(
             settings, [&parameter](const tap_layout& layout, const simd::routines& loops,
-                                   const canceller_settings& present) {
-                return std::make_unique<Estimator>(layout, loops, present, parameter);
+                                   const canceller_settings& present, worker& jobs) {
+                return std::make_unique<Estimator>(layout, loops, present, jobs,
+                                                   parameter);
             });
     }
 

@@ -30,7 +30,7 @@ public:
         if (distrusted)
             d_onset_power = INFINITY;
         else if (f.size >= tuning::frames::shortest_stretch)
-            d_onset_power = f.whole.error <= allowed * f.whole.antenna
+            d_onset_power = f.whole.error <= allowed * f.whole.antenna || d_now.is_quiet
                                 ? open
                                 : onset_ratio * f.whole.antenna;
     }
@@ -51,22 +51,12 @@ public:
                 }
         if (begin == 0)
             d_now = {};
-        // A bypass that began in a pause ends at the transmitter's first loud sample.
-        for (; is_bypassing() && d_now.first < f.size; d_now.first++) {
-            const double power = std::norm(cd(get(f.antenna(), d_now.first)));
-            if (power > d_onset_power &&
-                std::norm(cd(get(f.error(), d_now.first))) < power) {
-                release();
-                break;
-            }
-        }
         if (d_enabled)
-            limit(f, error);
-        const int first = std::max(d_now.first, begin),
-                  end = std::clamp(d_now.end, first, f.size);
-        d_loops.merge(f.antenna() + begin, first - begin, cleaned);
-        d_loops.merge(error + first, end - first, cleaned + (first - begin));
-        d_loops.merge(f.antenna() + end, f.size - end, cleaned + (end - begin));
+            choose(f, error);
+        d_loops.merge(error + begin, f.size - begin, cleaned);
+        for (int i = begin; d_now.passed.any() && i < f.size; i++)
+            if (d_now.passed[i])
+                cleaned[i - begin] = get(f.antenna(), i);
         if (!interference)
             return;
         const int count = f.size - begin;
@@ -79,39 +69,51 @@ public:
     //! The mean square of what went out of a summarised frame.
     double output_power(const frame& f) const
     {
-        const int first = d_now.first, end = std::clamp(d_now.end, first, f.size);
-        if (end - first == f.size)
+        if (d_now.passed.none())
             return std::isfinite(f.whole.error) ? f.whole.error
                                                 : std::numeric_limits<float>::max();
-        if (end == first)
-            return f.whole.antenna;
-        const auto energy = [&](simd::const_row samples, int count) {
-            return count > 0 ? count * d_loops.measure(samples, count).power() : 0;
-        };
-        return (energy(f.antenna(), first) + energy(f.error() + first, end - first) +
-                energy(f.antenna() + end, f.size - end)) /
-               f.size;
+        double energy = 0;
+        for (int i = 0; i < f.size; i++)
+            energy += std::norm(cd(get(d_now.passed[i] ? f.antenna() : f.error(), i)));
+        return energy / f.size;
     }
 
 private:
     static constexpr double open = -1;
 
-    //! End the error's stretch at the first sample that would make the frame too loud.
-    void limit(frame& f, simd::const_row error)
+    //! Mark the samples that go out as they came. A bypass begins at the sample that
+    //! would make the frame too loud. It ends when the error is far below the antenna
+    //! again, or at the transmitter's first loud sample after a pause.
+    void choose(frame& f, simd::const_row error)
     {
         using namespace tuning::guard;
         const double spare = burst_share * d_loudest * f.length / frame_size;
-        const simd::moments moments = error.re == f.error().re
-                                          ? f.measure_error(d_loops)
-                                          : d_loops.measure(error, f.size);
-        if (f.size * moments.power() < 0.99 * spare)
+        if (d_onset_power == INFINITY) {
+            d_now.passed.set();
             return;
-        int& i = d_now.summed;
-        for (i = std::max(i, d_now.first); i < f.size && d_now.end == frame_size; i++) {
-            d_now.excess += std::norm(cd(get(error, i))) -
-                            louder_ratio * std::norm(cd(get(f.antenna(), i)));
-            if (!(d_now.excess <= spare))
-                d_now.end = i;
+        }
+        if (!is_bypassing() && d_now.chosen == 0) {
+            const simd::moments moments = error.re == f.error().re
+                                              ? f.measure_error(d_loops)
+                                              : d_loops.measure(error, f.size);
+            if (f.size * moments.power() < 0.99 * spare)
+                return;
+        }
+        for (int& i = d_now.chosen; i < f.size; i++) {
+            const double heard = std::norm(cd(get(f.antenna(), i))),
+                         left = std::norm(cd(get(error, i))),
+                         excess = left - louder_ratio * heard;
+            d_now.heard += heard - d_now.heard / recent_samples;
+            d_now.left += (left < INFINITY ? left : 1e100) - d_now.left / recent_samples;
+            d_now.left = std::min(d_now.left, d_now.heard);
+            const bool is_quiet = d_now.is_quiet =
+                i >= 2 * recent_samples && d_now.left * relearnt_ratio < d_now.heard;
+            if (is_bypassing() && (is_quiet || (heard > d_onset_power && left < heard)))
+                release();
+            d_now.is_limited = (d_now.is_limited && !is_quiet) ||
+                               (!is_bypassing() && !(d_now.excess + excess <= spare));
+            d_now.passed[i] = is_bypassing() || d_now.is_limited;
+            d_now.excess += d_now.passed[i] ? 0 : excess;
         }
     }
 
@@ -121,13 +123,14 @@ private:
     double d_onset_power = open;
     //! The energy of the antenna's loudest frame.
     double d_loudest = 0;
-    struct stretch {
-        //! The frame's samples from first to end go out cleaned, and the rest as they
-        //! came.
-        int first = 0, end = frame_size;
-        //! Their energy beyond the antenna's, for so many of them.
-        double excess = 0;
-        int summed = 0;
+    struct choice {
+        //! The frame's samples that go out as they came, among so many that were looked
+        //! at.
+        std::bitset<frame_size> passed;
+        int chosen = 0;
+        bool is_limited = false, is_quiet = false;
+        //! The others' energy beyond the antenna's, and leaky sums of both powers.
+        double excess = 0, heard = 0, left = 0;
     } d_now;
 };
 

@@ -35,9 +35,10 @@ int64_t history_needed(const canceller_settings& s, const tap_layout& layout)
 pipeline::parts::parts(const canceller_settings& settings,
                        stage_chain& stages,
                        const simd::routines& loops,
-                       const estimator_factory& make_estimator)
+                       const estimator_factory& make_estimator,
+                       worker& jobs)
     : layout(stages.plan_for(checked_mask(settings), settings.digital_delay)),
-      method(make_estimator(layout, loops, settings)),
+      method(make_estimator(layout, loops, settings, jobs)),
       samples(layout),
       judge(layout, loops),
       staleness(layout, loops),
@@ -45,16 +46,18 @@ pipeline::parts::parts(const canceller_settings& settings,
 {
     require_within("digital_delay", settings.digital_delay, 0, layout.length - 1);
     if (settings.max_offset > 0)
-        search.emplace(layout, loops, settings.digital_delay, settings.max_offset);
+        search.emplace(layout, loops, settings, history_needed(settings, layout), jobs);
 }
 
 pipeline::pipeline(const canceller_settings& settings, estimator_factory make_estimator)
     : d_settings(checked(settings)),
       d_loops(simd::selected()),
       d_make_estimator(std::move(make_estimator)),
-      d_stages(d_settings),
+      d_jobs(settings.real_time),
+      d_stages(d_settings, d_jobs),
       d_gain(d_settings, d_loops),
-      d_parts(std::make_unique<parts>(d_settings, d_stages, d_loops, d_make_estimator)),
+      d_parts(std::make_unique<parts>(
+          d_settings, d_stages, d_loops, d_make_estimator, d_jobs)),
       d_input(d_loops,
               d_parts->layout.references,
               history_needed(settings, d_parts->layout),
@@ -112,6 +115,9 @@ void pipeline::filter(int count, cf* cleaned, cf* interference)
     d_input.take(count, p.layout, f);
     f.derived = bank().streams_in_use();
     const int ahead = d_gain.turn_back(f, begin);
+    p.layout.replace(f.references,
+                     begin > 0 || f.has_modelled_history ? begin : -p.layout.length,
+                     f.size + ahead);
     p.layout.derive(f.references, begin, f.size + ahead, f.derived);
     if (d_training.is_learning() && ahead == 0)
         p.method->adapt(f, begin, p.judge.levels.levels());
@@ -128,11 +134,15 @@ void pipeline::close_frame()
         return;
     const flush_denormals fast;
     f.summarise(d_loops);
+    d_verdict = p.judge.judge(f, d_training.is_learning() ? d_depth.depth_db()
+                                                          : p.staleness.expected_db());
+    const stage::request asked = d_stages.finish(f, review());
+    if (asked.is_out_of_range && d_verdict == verdict::good)
+        d_verdict = verdict::burst;
     assess(f);
     if (d_verdict == verdict::carrier)
         f.include_constant();
     follow_gain(f);
-    const stage::request asked = d_stages.finish(f, review());
     estimator::finding found;
     if (d_training.is_learning())
         found = learn(f, asked);
@@ -141,8 +151,10 @@ void pipeline::close_frame()
     d_gain.add_rotation(found.rotation);
     if (!(d_training.is_learning() && p.method->state().is_busy))
         p.echoes.look();
-    guard(f, asked.is_out_of_range);
+    guard(f);
     f.advance();
+    adopt(asked);
+    d_is_outgrown = asked.is_outgrown;
 
     if (f.count > 0 && p.search && d_verdict != verdict::carrier) {
         follow_drift(found.drift);
@@ -162,8 +174,6 @@ void pipeline::assess(const frame& f)
 {
     parts& p = *d_parts;
     d_meter.add(f.size, f.whole.antenna, d_output.output_power(f), f.whole.reference);
-    d_verdict = p.judge.judge(f, d_training.is_learning() ? d_depth.depth_db()
-                                                          : p.staleness.expected_db());
     d_input.clipped_samples += p.judge.railed();
     if (d_verdict == verdict::good || d_verdict == verdict::silent)
         p.echoes.add(f, d_verdict == verdict::good);
@@ -210,30 +220,27 @@ void pipeline::follow_gain(frame& f)
 
 stage::review pipeline::review() const
 {
-    const estimator::report& method = d_parts->method->state();
-    return { d_verdict,
-             d_training.is_learning(),
-             d_depth.is_proven(),
-             d_training.period() > 0,
-             method.has_steady_signal,
-             method.doppler != 0,
-             bank() };
+    return { d_verdict, d_training.is_learning(), d_depth.is_proven(),
+             d_training.period() > 0, bank() };
 }
 
-// What the estimator knew belongs to the references as they were.
+// What the old model left has been taken for the room's, and for phase noise.
 void pipeline::adopt(const stage::request& asked)
 {
-    if (!asked.taps)
+    if (!asked.correction)
         return;
-    bank().assign(*asked.taps);
-    bank().use_nonzero();
-    d_parts->method->restart(d_training.period());
+    d_parts->samples.has_modelled_history = false;
+    if (d_training.is_learning())
+        d_parts->method->correct(*asked.correction, asked.left_before - asked.left);
+    else
+        bank().add(*asked.correction);
+    if (asked.left_before > tuning::batches::surge_ratio * asked.left)
+        d_gain.measure_phase_noise_anew();
 }
 
 estimator::finding pipeline::learn(const frame& f, const stage::request& asked)
 {
     parts& p = *d_parts;
-    adopt(asked);
     if (d_verdict == verdict::carrier) {
         d_training.pass();
         return { false, p.method->learn(f, false).rotation };
@@ -247,20 +254,15 @@ estimator::finding pipeline::learn(const frame& f, const stage::request& asked)
             d_training.pass();
         return {};
     }
-    if (asked.is_out_of_range) {
-        p.method->skip(f, verdict::clipped);
-        return {};
-    }
+
     // If the transmitter has only now come on, all before was noise.
     if (asked.discards_taps ||
         (!d_depth.is_proven() && d_settings.guard && p.judge.levels.saw_onset())) {
         restart(cause::lost_taps);
         return {};
     }
-    // The error of this frame is not that of taps which a stage has just given.
     const cf constant = bank().dc;
-    const auto found =
-        asked.taps ? estimator::finding() : p.method->learn(f, d_aligner.is_in_doubt());
+    const auto found = p.method->learn(f, d_aligner.is_in_doubt());
     if (f.is_turned && p.method->state().follows != estimator::report::following::lagging)
         d_gain.follow_constant(constant, bank().dc);
     if (found.has_jumped)
@@ -298,14 +300,14 @@ bool pipeline::has_learnt(const frame& f)
                d_parts->method->state().self_prediction_db;
 }
 
-void pipeline::guard(const frame& f, bool is_out_of_range)
+void pipeline::guard(const frame& f)
 {
     const bool distrusted =
         d_depth.harms() ||
         (d_training.is_learning() && d_aligner.has_failed() &&
          d_depth.depth_db() < d_parts->method->state().self_prediction_db);
-    if (distrusted || !is_out_of_range)
-        d_output.decide(f, d_verdict, distrusted);
+
+    d_output.decide(f, d_verdict, distrusted);
     if (d_output.is_bypassing() && has_learnt(f))
         d_output.release();
 }

@@ -28,9 +28,11 @@ class pipeline final : public canceller
 {
 public:
     using estimator_factory = std::function<std::unique_ptr<estimator>(
-        const tap_layout&, const simd::routines&, const canceller_settings&)>;
+        const tap_layout&, const simd::routines&, const canceller_settings&, worker&)>;
 
     pipeline(const canceller_settings& settings, estimator_factory make_estimator);
+
+    ~pipeline() override { d_stages.detach(); }
 
     void process(const cf* const* inputs,
                  cf* cleaned,
@@ -39,6 +41,11 @@ public:
     void on_status(std::function<void(const canceller_status&)> listener) override
     {
         d_listener = std::move(listener);
+    }
+
+    void on_error(std::function<void(const std::string&)> listener) override
+    {
+        d_jobs.on_error = std::move(listener);
     }
 
     void train(std::optional<int64_t> samples) override;
@@ -72,14 +79,15 @@ private:
         parts(const canceller_settings& settings,
               stage_chain& stages,
               const simd::routines& loops,
-              const estimator_factory& make_estimator);
+              const estimator_factory& make_estimator,
+              worker& jobs);
         tap_layout layout;
         std::unique_ptr<estimator> method;
         frame samples;
         frame_judge judge;
         change_detector staleness;
         echo_detector echoes;
-        std::optional<offset_search> search;
+        std::optional<search_job> search;
     };
 
     filter_bank& bank() const { return d_parts->method->bank(); }
@@ -94,7 +102,7 @@ private:
     void follow_gain(frame& f);
     estimator::finding learn(const frame& f, const stage::request& asked);
     void watch_frozen_taps(const frame& f);
-    void guard(const frame& f, bool is_out_of_range);
+    void guard(const frame& f);
     void follow_drift(int drift);
     void align(const frame& f);
     void end_period();
@@ -118,6 +126,7 @@ private:
     canceller_settings d_settings;
     const simd::routines& d_loops;
     estimator_factory d_make_estimator;
+    worker d_jobs;
     stage_chain d_stages;
     receiver_gain d_gain;
     std::unique_ptr<parts> d_parts;
@@ -131,6 +140,7 @@ private:
     planes d_trial{ 1 };
     power_meter d_meter;
     verdict d_verdict = verdict::incomplete;
+    bool d_is_outgrown = false;
     uint64_t d_acquisitions = 0;
 
     std::function<void(const canceller_status&)> d_listener;

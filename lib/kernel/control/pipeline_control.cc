@@ -67,7 +67,8 @@ void pipeline::set_mask(const mask_t& mask, int digital_delay)
     canceller_settings settings = d_settings;
     settings.mask = mask;
     settings.digital_delay = digital_delay;
-    auto fresh = std::make_unique<parts>(settings, d_stages, d_loops, d_make_estimator);
+    auto fresh =
+        std::make_unique<parts>(settings, d_stages, d_loops, d_make_estimator, d_jobs);
 
     close_frame();
     fresh->method->bank().set_taps(taps(), d_settings.digital_delay - digital_delay);
@@ -122,6 +123,7 @@ void pipeline::load_state(const stage_state& state)
     std::copy(skews.begin(), skews.end(), moved.skews.begin());
     close_frame();
     d_stages.load(state);
+    d_parts->samples.has_modelled_history = false;
     d_gain.retune(moved.carrier);
     d_gain.load(state);
     d_given = { d_given.offset, moved.skews, moved.mirrored, moved.carrier };

@@ -12,6 +12,8 @@ void pipeline::restart(cause reason, double known_db)
         realign(d_given);
         d_gain.retune(d_given.carrier);
         d_aligner.restart(now());
+        if (p.search)
+            p.search->discard();
         p.judge.restart();
         d_meter = {};
         d_verdict = verdict::incomplete;
@@ -19,6 +21,7 @@ void pipeline::restart(cause reason, double known_db)
     if (!kept.taps) {
         bank().clear();
         d_gain.restart();
+        p.samples.has_modelled_history = false;
     }
     if (reason == cause::jump)
         d_aligner.note_jump(now());
@@ -53,6 +56,8 @@ void pipeline::begin_training(int64_t period)
 // Taps that cancel nothing are never frozen unasked: the period starts again.
 void pipeline::end_period()
 {
+    if (!d_parts->method->may_conclude())
+        return d_training.pass();
     if (!d_depth.helps() && !d_parts->method->finds_interference())
         return d_training.recount();
     hold_taps();
@@ -64,6 +69,7 @@ void pipeline::end_period()
 void pipeline::hold_taps()
 {
     d_parts->method->conclude();
+    d_training.freeze();
     adopt(d_stages.conclude(review()));
     d_parts->staleness.expect(d_depth.is_proven() ? d_depth.best_db()
                                                   : default_expected_db);
@@ -71,7 +77,8 @@ void pipeline::hold_taps()
 
 void pipeline::retrain_if_stale()
 {
-    if (d_training.now() != training::phase::stale || !d_settings.retrain)
+    if (!d_settings.retrain || !(d_training.now() == training::phase::stale ||
+                                 (d_is_outgrown && !d_training.is_learning())))
         return;
     d_training.count_retraining();
     begin_training(d_training.period());

@@ -29,9 +29,9 @@ channel_tracker::channel_tracker(const tap_layout& layout,
     d_moving.reserve(d_constant + 1);
 }
 
-void channel_tracker::restart()
+void channel_tracker::restart(const std::vector<int>& unknowns)
 {
-    d_filter.restart();
+    d_filter.restart(unknowns);
     d_levels.restart();
     d_motion.restart();
     d_prior.restart();
@@ -53,6 +53,22 @@ void channel_tracker::use(const std::vector<int>& unknowns, const stream_set& co
     std::set_intersection(unknowns.begin(), unknowns.end(), d_filter.moving().begin(),
                           d_filter.moving().end(), std::back_inserter(d_moving));
     d_filter.use(unknowns, d_moving);
+    d_test.clear();
+}
+
+void channel_tracker::correct(const std::vector<cf>& change,
+                              double doubt,
+                              const hermitian* information)
+{
+    d_cache.settle_by(d_time + d_memory);
+    for (const int k : d_filter.unknowns()) {
+        d_filter.add_to_value(k, change[k]);
+        d_filter.add_noise(d_filter.value_place(k), doubt / d_levels.power(k));
+    }
+    if (information) {
+        d_filter.apply_noise();
+        d_filter.add_information(*information, 1);
+    }
     d_test.clear();
 }
 

@@ -24,9 +24,14 @@ public:
                     int digital_delay,
                     double memory);
 
-    void restart();
+    void restart(const std::vector<int>& unknowns);
     //! Estimate only these unknowns from now on. See motion_model::set_copies().
     void use(const std::vector<int>& unknowns, const stream_set& copies);
+
+    //! See estimator::correct(). \param information that the change rests on, if any
+    void correct(const std::vector<cf>& change,
+                 double doubt,
+                 const hermitian* information = nullptr);
 
     enum class outcome {
         updated,

@@ -157,6 +157,42 @@ void covariance::add(const planes& references,
     d_gram.add(d_taps + 1, d_taps + 1, weight * energy);
 }
 
+void covariance::eliminate(simd::const_row regressor,
+                           simd::const_row antenna,
+                           int count,
+                           double weight,
+                           double prior)
+{
+    widen(d_loops, regressor, count, d_operand[0]);
+    d_loops.correlate_taps_double(d_groups, d_operand[0], d_references[0], count,
+                                  d_products.data());
+    cd sum, product;
+    double energy = 0;
+    for (int i = 0; i < count; i++) {
+        const cd value = get(regressor, i);
+        sum += value;
+        product += times(value, std::conj(cd(get(antenna, i))));
+        energy += std::norm(value);
+    }
+    const double scale = weight / std::sqrt(weight * energy + prior);
+    for (const int slot : d_slots)
+        d_eliminated.push_back(scale * std::conj(d_products[slot]));
+    d_eliminated.insert(d_eliminated.end(), { scale * sum, scale * product });
+}
+
+void covariance::apply_eliminated()
+{
+    const size_t size = d_gram.size();
+    for (size_t first = 0; first < d_eliminated.size(); first += size) {
+        for (size_t k = 0; k < size; k++)
+            put(d_heads.vectors[d_heads.count], k, d_eliminated[first + k]);
+        if (++d_heads.count == edges::most || first + size == d_eliminated.size())
+            apply(d_heads);
+    }
+    d_heads.vectors.clear();
+    d_eliminated.clear();
+}
+
 const hermitian& covariance::finish()
 {
     add_edge(d_tails, d_tail_weight);
@@ -181,6 +217,8 @@ const hermitian& covariance::finish()
     }
     for (int j = 0; is_rough && j <= d_taps; j++)
         d_gram.set(j, j, d_gram.diagonal(j) * (1 + rough_ridge));
+    if (!d_eliminated.empty())
+        apply_eliminated();
     return d_gram;
 }
 

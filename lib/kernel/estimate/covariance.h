@@ -33,6 +33,16 @@ public:
              int64_t position,
              cd constant = 1);
 
+    /*!
+     * Give the stretch that was just added one more unknown of its own, and eliminate it.
+     * \param prior its information before the data
+     */
+    void eliminate(simd::const_row regressor,
+                   simd::const_row antenna,
+                   int count,
+                   double weight,
+                   double prior);
+
     //! The sum so far of the antenna's correlation with a tap, by its place in select().
     cd correlation(int place) const { return d_rows(place, d_runs + 1); }
 
@@ -59,6 +69,7 @@ private:
 
     void add_edge(edges& list, double weight);
     void apply(edges& list);
+    void apply_eliminated();
     cd
     add_row(int row, simd::const_row values, simd::const_row x, int count, double weight);
 
@@ -79,6 +90,8 @@ private:
     hermitian d_gram;
     std::vector<cd> d_products, d_edge;
     edges d_heads, d_tails;
+    //! For each unknown that was eliminated, a vector v whose v v^H leaves the matrix.
+    std::vector<cd> d_eliminated;
     //! The end of the last stretch, whose tail is in d_edge.
     int64_t d_end = 0;
     double d_tail_weight = 0;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/jobs/worker.h"
 #include "kernel/monitor/level_detector.h"
 
 namespace gr::fdsic::kernel {
@@ -35,8 +36,7 @@ public:
             averaging,
             tracking
         } follows = following::lagging;
-        //! Whether the references' spectrum has long been the same.
-        bool has_steady_signal = false;
+
         //! In cycles per sample.
         double doppler = 0;
         //! In dB, what it can seem to cancel with references that are unrelated.
@@ -81,12 +81,20 @@ public:
     //! must make up for it.
     virtual void shift(int /*samples*/, double /*rotation*/) {}
 
+    //! The references have changed. See filter_bank::add(). \param doubt the power by
+    //! which each tap may still be wrong
+    virtual void correct(const std::vector<cf>& change, double /*doubt*/)
+    {
+        d_bank.add(change);
+    }
     //! Forget all but the taps. \param period samples until they freeze; 0 for never
     virtual void restart(int64_t period) = 0;
     //! The frames that the taps have yet to learn from were misaligned.
     virtual void drop_frames() {}
     //! Whether the samples so far show interference, though the output may not yet.
     virtual bool finds_interference() { return false; }
+    //! Whether no job is still looking for taps. If one is, a training goes on.
+    virtual bool may_conclude() { return true; }
     //! Bring the taps up to date, for they are about to be frozen.
     virtual void conclude() = 0;
 

@@ -24,14 +24,18 @@ information_filter::information_filter(int unknowns,
     d_moving.reserve(most_slopes);
     d_queue.reserve(unknowns + 2 * most_slopes);
     d_sources.reserve(unknowns + most_slopes);
-    restart();
+    std::vector<int> all(unknowns);
+    std::iota(all.begin(), all.end(), 0);
+    restart(all);
 }
 
-void information_filter::restart()
+void information_filter::restart(const std::vector<int>& unknowns)
 {
-    std::iota(d_value_places.begin(), d_value_places.end(), 0);
+    std::fill(d_value_places.begin(), d_value_places.end(), -1);
+    for (size_t place = 0; place < unknowns.size(); place++)
+        d_value_places[unknowns[place]] = static_cast<int>(place);
     std::fill(d_slope_places.begin(), d_slope_places.end(), -1);
-    d_unknowns = d_value_places;
+    d_unknowns = unknowns;
     d_moving.clear();
     J.reset(static_cast<int>(d_unknowns.size()));
     x.clear();

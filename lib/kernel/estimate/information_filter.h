@@ -18,8 +18,8 @@ class information_filter
 public:
     information_filter(int unknowns, int most_slopes, const simd::routines& loops);
 
-    //! Know nothing, and use all unknowns.
-    void restart();
+    //! Know nothing, and use these unknowns. It starts with all.
+    void restart(const std::vector<int>& unknowns);
     //! Use other unknowns, in rising order. Those that leave are known to be zero.
     //! Nothing is known of those that come.
     void use(const std::vector<int>& unknowns, const std::vector<int>& moving);
@@ -39,6 +39,7 @@ public:
     //! What the data say for a state not being zero, in nats, if all others stay put.
     double evidence(int place) const;
 
+    void add_to_value(int unknown, cd change) { x.add(value_place(unknown), change); }
     //! Let the values follow their slopes for so many samples.
     void advance(double samples);
     //! Take from the slopes the part that turns all taps at so many radians per sample.

@@ -23,18 +23,24 @@ int count_taps(const tap_layout& layout)
 least_squares_estimator::least_squares_estimator(const tap_layout& layout,
                                                  const simd::routines& loops,
                                                  const canceller_settings& settings,
+                                                 worker& jobs,
                                                  double memory)
     : estimator(layout, loops),
       d_constant(count_taps(layout)),
       d_memory(memory),
       d_hands_over(settings.max_offset > 0 || settings.track_phase),
+      d_has_model(settings.nonlinear),
       d_whitener(layout, loops),
       d_batch(layout, loops),
       d_tracker(layout, loops, settings.digital_delay, memory),
       d_selector(layout, loops, settings.digital_delay),
       d_shift(d_constant + 1),
-      d_published(layout, loops)
+      d_published(layout, loops),
+      d_starts_sparse(layout.has_optional_taps && !layout.has_candidates &&
+                      d_constant > tuning::selection::most_dense_taps)
 {
+    if (layout.has_optional_taps && !layout.has_candidates)
+        d_search.emplace(layout, loops, settings.digital_delay, jobs);
     start_again();
 }
 
@@ -51,6 +57,20 @@ void least_squares_estimator::restart(int64_t period)
     start_again();
 }
 
+void least_squares_estimator::correct(const std::vector<cf>& change, double doubt)
+{
+    d_tracker.correct(change, doubt);
+    if (d_adopted) {
+        publish();
+        set_taps_for(d_now);
+    } else {
+        d_bank.add(change);
+        d_published.hold(d_bank);
+    }
+    d_batch.restart();
+    drop_frames();
+}
+
 void least_squares_estimator::drop_frames()
 {
     d_noise = INFINITY;
@@ -60,7 +80,10 @@ void least_squares_estimator::drop_frames()
 
 void least_squares_estimator::start_again()
 {
-    d_tracker.restart();
+    d_starts_sparse ? d_selector.select_sparse(d_bank) : d_selector.select_all();
+    d_tracker.restart(d_selector.chosen());
+    if (d_search)
+        d_search->restart(d_starts_sparse, d_period > 0);
     d_whitener.restart();
     d_batch.restart();
     d_published.hold(d_bank);
@@ -70,10 +93,12 @@ void least_squares_estimator::start_again()
     d_state = {};
     d_noise = INFINITY;
     d_calm_samples = 0;
-    d_patience = tuning::selection::samples_per_tap *
-                 std::max(d_layout.has_candidates ? 0 : d_constant, 128);
-    use_all_taps();
-    d_batch_length = std::max(shortest_batch(), 3 * d_constant);
+    d_patience =
+        tuning::selection::samples_per_tap *
+        std::max(d_layout.has_candidates || d_starts_sparse ? 0 : d_constant, 128);
+    begin_choice();
+    d_batch_length =
+        std::max(shortest_batch(), 3 * static_cast<int>(d_selector.chosen().size() - 1));
 }
 
 // A solve grows with the cube of the unknowns, and a batch must show its own noise.
@@ -105,16 +130,19 @@ estimator::finding least_squares_estimator::learn(const frame& f, bool)
     d_whitener.take(f, !d_state.is_busy);
     finding found;
     // The frames before a surge must not hide it, and it is looked into at once.
-    if (d_whitener.noise() > surge_ratio * d_noise) {
+    const bool is_glitch = d_has_model &&
+                           d_whitener.noise() > weight_step_ratio * d_noise &&
+                           d_whitener.weigh_glitch();
+    if (!is_glitch && d_whitener.noise() > surge_ratio * d_noise) {
         if (d_batch.samples() > 0)
             found.has_jumped = absorb(&f);
         drop_frames();
     }
     const bool is_spare = !prepare_update(f);
     d_batch.add(f, d_whitener, is_spare);
-    if (d_batch.samples() >= d_batch_length ||
-        (d_batch.samples() >= shortest_batch() &&
-         d_batch.shows_error(d_tracker.noise_ratio()))) {
+    if (!is_glitch && (d_batch.samples() >= d_batch_length ||
+                       (d_batch.samples() >= shortest_batch() &&
+                        d_batch.shows_error(d_tracker.noise_ratio())))) {
         found.has_jumped |= absorb(&f);
         if (d_hands_over && d_adopted)
             found.rotation = d_tracker.hand_over_rotation(
@@ -123,6 +151,10 @@ estimator::finding least_squares_estimator::learn(const frame& f, bool)
         choose_taps(f);
         publish();
         plan_batch();
+    }
+    if (d_search) {
+        d_search->add(f);
+        search_taps(false);
     }
     d_state.is_busy = d_tracker.is_preparing();
     skip(f, verdict::good);
@@ -163,8 +195,7 @@ bool least_squares_estimator::absorb(const frame* last)
     using outcome = channel_tracker::outcome;
     const outcome result =
         d_tracker.update(d_batch, d_state.follows == following::averaging);
-    d_state.has_steady_signal =
-        d_batch.steady_samples() > tuning::carrier::steady_samples;
+
     d_state.doppler = d_tracker.doppler();
     d_samples += d_batch.samples();
     // After a surprise, the next batch is short and exact, as it is in a surge.
@@ -217,11 +248,15 @@ bool least_squares_estimator::beats_taps_in_force()
     return nats > adoption_nats_per_unknown * size + tuning::significant_nats;
 }
 
-void least_squares_estimator::use_all_taps()
+void least_squares_estimator::use_chosen_taps()
 {
-    d_selector.select_all();
     d_tracker.use(d_selector.chosen(), d_selector.copies());
     d_batch.select(d_selector.chosen());
+}
+
+void least_squares_estimator::begin_choice()
+{
+    use_chosen_taps();
     d_thinned = false;
     d_state.follows = d_period == 0 ? following::tracking : following::averaging;
     d_samples = 0;
@@ -235,21 +270,23 @@ void least_squares_estimator::choose_taps(const frame& f)
         if (!d_selector.select_for_tracking(d_tracker.filter(), d_samples, strongest,
                                             copy_lags))
             return;
-        d_tracker.use(d_selector.chosen(), d_selector.copies());
-        d_batch.select(d_selector.chosen());
+        use_chosen_taps();
         d_adopted = d_reselected = true;
     };
     if (d_thinned) {
         if ((d_layout.has_optional_taps || !d_tracker.is_steady()) &&
             d_selector.misses_tap(f, d_whitener, d_tracker.noise_ratio())) {
+            if (d_search)
+                return d_search->repeat();
             d_patience *= 2;
-            use_all_taps();
+            d_selector.select_all();
+            begin_choice();
         }
     } else if (d_samples >= std::min(d_period > 0 ? d_memory : d_patience,
                                      std::max(d_memory, d_patience))) {
         d_thinned = true;
         d_state.follows = following::tracking;
-        if (d_adopted || d_layout.has_optional_taps)
+        if (!d_starts_sparse && (d_adopted || d_layout.has_optional_taps))
             select(phase_noise_lags);
     } else if (d_adopted && std::exchange(d_awaits_lines, false) &&
                d_selector.sees_delay_lines(d_tracker.filter(), strongest)) {
@@ -258,16 +295,40 @@ void least_squares_estimator::choose_taps(const frame& f)
     }
 }
 
+void least_squares_estimator::search_taps(bool is_last)
+{
+    if (d_search->has_enough(is_last))
+        d_search->start(d_tracker.filter(), d_bank,
+                        d_tracker.levels().strongest_reference());
+    if (!d_search->collect(d_tracker.filter()) ||
+        d_search->choice().chosen() == d_selector.chosen())
+        return;
+    d_selector.assign(d_search->choice());
+    use_chosen_taps();
+    d_tracker.correct(d_search->change(), d_search->removed(), &d_search->information());
+    d_adopted = true;
+    publish();
+    set_taps_for(d_now);
+    drop_frames();
+}
+
+bool least_squares_estimator::may_conclude()
+{
+    if (d_search)
+        search_taps(true);
+    return !(d_search && d_search->is_awaited());
+}
+
 void least_squares_estimator::publish()
 {
     const information_filter& filter = d_tracker.filter();
     if (!d_adopted)
         return;
     // While all taps are estimated, the optional ones are put into force only if needed.
+    const bool has_all = !d_thinned && d_layout.has_optional_taps && !d_starts_sparse;
     const bool sparse = std::exchange(d_reselected, false) ||
-                        (!d_thinned && d_layout.has_optional_taps &&
-                         d_selector.select_for_fitting(filter, d_samples));
-    if (!sparse && !d_thinned && d_layout.has_optional_taps)
+                        (has_all && d_selector.select_for_fitting(filter, d_samples));
+    if (!sparse && has_all)
         d_selector.select_all();
     d_published.begin(d_tracker.time(), d_tracker.motion().horizon());
     for (const int k : d_selector.chosen()) {
@@ -296,6 +357,8 @@ void least_squares_estimator::shift(int samples, double rotation)
 {
     if (samples != 0)
         d_tracker.shift(samples);
+    if (samples != 0 && d_search)
+        d_search->stop();
     if (rotation != 0)
         d_tracker.remove_rotation(rotation, static_cast<double>(d_now));
     publish();
@@ -310,6 +373,7 @@ bool least_squares_estimator::finds_interference()
 
 void least_squares_estimator::conclude()
 {
+    may_conclude();
     // A few last samples would add little, and their own fit would take noise for a
     // change.
     if (d_batch.samples() > (d_adopted ? frame_size / 2 : 0) && !d_published.moves()) {

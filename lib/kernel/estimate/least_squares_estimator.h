@@ -3,7 +3,7 @@
 
 #include "channel_tracker.h"
 #include "estimator.h"
-#include "tap_selector.h"
+#include "tap_search.h"
 #include "trajectory.h"
 
 namespace gr::fdsic::kernel {
@@ -20,6 +20,7 @@ public:
     least_squares_estimator(const tap_layout& layout,
                             const simd::routines& loops,
                             const canceller_settings& settings,
+                            worker& jobs,
                             double memory);
 
     void subtract(const frame& f,
@@ -31,8 +32,10 @@ public:
     void skip(const frame& f, verdict reason) override;
     void shift(int samples, double rotation) override;
     void restart(int64_t period) override;
+    void correct(const std::vector<cf>& change, double doubt) override;
     void drop_frames() override;
     bool finds_interference() override;
+    bool may_conclude() override;
     void conclude() override;
 
 private:
@@ -45,7 +48,9 @@ private:
     void plan_batch();
     bool beats_taps_in_force();
     void choose_taps(const frame& f);
-    void use_all_taps();
+    void begin_choice();
+    void use_chosen_taps();
+    void search_taps(bool is_last);
     void publish();
     void set_taps_for(int64_t start);
 
@@ -53,12 +58,19 @@ private:
     const double d_memory;
     //! Whether the receiver gain may take a rotation over.
     const bool d_hands_over;
+    //! Whether the references come from a model, whose errors are not the room's.
+    const bool d_has_model;
     residual_whitener d_whitener;
     batch d_batch;
     channel_tracker d_tracker;
     tap_selector d_selector;
     column d_shift;
     trajectory d_published;
+
+    //! For optional lags. A filter that is sparse from the start gets all of them from
+    //! here.
+    std::optional<tap_search> d_search;
+    const bool d_starts_sparse;
 
     //! Whether the estimate has replaced the taps that were there at the start.
     bool d_adopted = false;

@@ -17,6 +17,7 @@ static_assert(frame_size <= simd::nlms_most_samples);
 nlms_estimator::nlms_estimator(const tap_layout& layout,
                                const simd::routines& loops,
                                const canceller_settings& settings,
+                               worker&,
                                const double& step_size)
     : estimator(layout, loops),
       d_step_size(step_size),

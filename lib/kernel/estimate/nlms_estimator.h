@@ -14,6 +14,7 @@ public:
     nlms_estimator(const tap_layout& layout,
                    const simd::routines& loops,
                    const canceller_settings& settings,
+                   worker&,
                    const double& step_size);
 
     void adapt(frame& f, int begin, const levels_t& levels) override;

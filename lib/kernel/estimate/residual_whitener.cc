@@ -76,6 +76,28 @@ void residual_whitener::take(const frame& f, bool may_fit)
         d_fit_from = std::min(d_fit_from, d_fitted_at + surge_interval_frames);
 }
 
+bool residual_whitener::weigh_glitch()
+{
+    using namespace tuning::batches;
+    const frame& f = *d_frame;
+    // One over the share of the samples that have the power; 1 for Gaussian noise.
+    const auto concentration = [&](simd::const_row x) {
+        const Eigen::Map<const Eigen::ArrayXf> re(x.re + f.begin, f.count),
+            im(x.im + f.begin, f.count);
+        const auto powers = (re.square() + im.square()).cast<double>();
+        return powers.square().mean() / (2 * std::pow(powers.mean(), 2));
+    };
+    const double ratio =
+        concentration(f.error()) / std::max(concentration(f.references[f.primary]), 1.0);
+    if (!(ratio > glitch_ratio) ||
+        d_loops.measure(f.error() + (f.begin + f.count - glitch_end_samples),
+                        glitch_end_samples)
+                .power() > f.error_moments.power())
+        return false;
+    d_noise *= ratio;
+    return true;
+}
+
 void residual_whitener::fit_predictor(const frame& f)
 {
     if (d_sums.samples() >= fit_frames * (frame_size - order))

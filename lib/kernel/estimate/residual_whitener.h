@@ -24,6 +24,10 @@ public:
     //! \param may_fit whether there is time to work on the predictor
     void take(const frame& f, bool may_fit);
 
+    //! Whether the frame's error is a short glitch, as at a peak that an amplifier's
+    //! model gets wrong. Its noise() is then the power within the glitch.
+    bool weigh_glitch();
+
     int samples() const { return d_frame->count - d_skipped; }
     bool is_notching() const { return d_skipped > 0; }
     double noise() const { return d_noise; }

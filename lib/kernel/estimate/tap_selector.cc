@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "tap_selector.h"
+#include "kernel/jobs/worker.h"
 #include <numeric>
 #include <utility>
 
@@ -32,6 +33,22 @@ void tap_selector::select_all()
 {
     std::fill(d_is_chosen.begin(), d_is_chosen.end(), true);
     d_copies.reset();
+    list_chosen();
+}
+
+void tap_selector::select_sparse(const filter_bank& taps)
+{
+    select_all();
+    for (int k = 0; k < d_taps; k++)
+        d_is_chosen[k] = !d_layout.taps[k].optional ||
+                         get(taps.coefficients(), d_layout.taps[k].slot) != cf();
+    list_chosen();
+}
+
+void tap_selector::assign(const tap_selector& other)
+{
+    d_is_chosen = other.d_is_chosen;
+    d_copies = other.d_copies;
     list_chosen();
 }
 
@@ -80,7 +97,7 @@ void tap_selector::load(const information_filter& filter, double samples)
 bool tap_selector::select_for_fitting(const information_filter& filter, double samples)
 {
     load(filter, samples);
-    return select(samples, !d_layout.has_candidates);
+    return select(samples, !d_layout.has_candidates).has_value();
 }
 
 bool tap_selector::is_copy(int stream, int original)
@@ -135,6 +152,38 @@ bool tap_selector::select_for_tracking(const information_filter& filter,
                                        int copy_lags)
 {
     load(filter, samples);
+    find_copies(strongest_reference, copy_lags);
+    return select(std::min(samples / 2,
+                           d_layout.has_candidates ? most_term_samples : samples),
+                  true)
+        .has_value();
+}
+
+std::optional<double> tap_selector::select_from(const hermitian& gram,
+                                                const std::vector<use>& uses,
+                                                double samples,
+                                                int strongest_reference)
+{
+    d_gram.assign(gram, d_taps + 2);
+    d_candidates = uses;
+    find_copies(strongest_reference, phase_noise_lags);
+    // The ridge needs one nat per sample of noise, which is known only after a fit.
+    std::optional<double> left;
+    double scale = 1;
+    for (int round = 0; round < 4 && (left = select(samples / 2, true, false)); round++) {
+        if (2 * *left > samples)
+            break;
+        d_gram.add(d_gram, samples / *left - 1);
+        scale *= samples / *left;
+        left = samples;
+    }
+    if (left && samples > 4 * d_taps)
+        left = select(samples / 2, true, true);
+    return left ? std::optional(*left / scale) : left;
+}
+
+void tap_selector::find_copies(int strongest_reference, int copy_lags)
+{
     const int references = d_layout.references;
     for (int stream = 0; stream < d_layout.streams && !d_layout.has_candidates;
          stream++) {
@@ -147,9 +196,6 @@ bool tap_selector::select_for_tracking(const information_filter& filter,
             std::abs(tap.lag - d_digital_delay) > copy_lags)
             d_candidates[k] = use::if_distinct;
     }
-    return select(
-        std::min(samples / 2, d_layout.has_candidates ? most_term_samples : samples),
-        true);
 }
 
 bool tap_selector::is_near_chosen(int tap) const
@@ -164,23 +210,29 @@ bool tap_selector::is_near_chosen(int tap) const
 }
 
 //! \param judged_samples a tap must be significant even in so many samples
-bool tap_selector::select(double judged_samples, bool keep_neighbours)
+//! \param fits_all whether there are enough samples to ask what all taps would leave
+std::optional<double>
+tap_selector::select(double judged_samples, bool keep_neighbours, bool fits_all)
 {
     const int signal = d_taps + 1;
     const double ridge =
         std::clamp(signal / tuning::prior::share_ratio / d_gram(signal, signal).real(),
                    solver::least_ridge, 1.0);
     // Rounding and the ridge leave a little more than the filter does.
-    const auto least = d_solver.fit(d_gram, ridge);
+    const auto least = fits_all ? d_solver.fit(d_gram, ridge) : INFINITY;
     if (!least)
-        return false;
+        return std::nullopt;
+    job::checkpoint();
     int count = d_solver.factorise_greedily(d_gram, ridge, 0,
                                             { d_candidates, judged_samples, *least });
     if (count == 0)
-        return false;
+        return std::nullopt;
     d_order = d_solver.order();
+    double rest = d_gram.diagonal(signal);
+    for (int place = 0; place < count; place++)
+        rest -= d_solver.explained(place);
     const double strong =
-        *least *
+        std::min(*least, rest) *
         (d_layout.has_candidates ? strong_term_share : strong_nats / judged_samples);
     std::fill(d_is_chosen.begin(), d_is_chosen.end(), false);
     for (int place = 1; keep_neighbours && place < count; place++)
@@ -193,10 +245,10 @@ bool tap_selector::select(double judged_samples, bool keep_neighbours)
     for (int place = 0; place < count; place++)
         d_is_chosen[d_order[place]] = true;
     list_chosen();
-    if (d_solver.fit(d_gram, ridge, d_order, count))
-        return true;
-    select_all();
-    return false;
+    const auto left = d_solver.fit(d_gram, ridge, d_order, count);
+    if (!left)
+        select_all();
+    return left;
 }
 
 // An error in a tap that is in use shows in its neighbours too, but less.

@@ -16,6 +16,8 @@ public:
                  int digital_delay);
 
     void select_all();
+    //! Those that are not optional, and those that \p taps has.
+    void select_sparse(const filter_bank& taps);
     /*!
      * Leave out the optional taps that explain nothing. False if that fails.
      * \param filter  with all unknowns in use
@@ -28,6 +30,15 @@ public:
                              double samples,
                              int strongest_reference,
                              int copy_lags);
+
+    //! The same from normal equations of all taps. Returns the energy that the chosen
+    //! ones leave.
+    std::optional<double> select_from(const hermitian& gram,
+                                      const std::vector<solver::use>& uses,
+                                      double samples,
+                                      int strongest_reference);
+    //! Take over the choice of another.
+    void assign(const tap_selector& other);
 
     //! Whether all references are copies of the strongest, and not all at its delay, as
     //! the transmitters of a beam would be.
@@ -47,7 +58,9 @@ public:
 
 private:
     void load(const information_filter& filter, double samples);
-    bool select(double judged_samples, bool keep_neighbours);
+    void find_copies(int strongest_reference, int copy_lags);
+    std::optional<double>
+    select(double judged_samples, bool keep_neighbours, bool fits_all = true);
     bool is_near_chosen(int tap) const;
     bool is_copy(int stream, int original);
     void list_chosen();

@@ -15,6 +15,15 @@ void filter_bank::clear()
     dc = {};
 }
 
+void filter_bank::add(const std::vector<cf>& change)
+{
+    for (size_t k = 0; k < d_layout.taps.size(); k++) {
+        const int slot = d_layout.taps[k].slot;
+        put(coefficients(), slot, get(coefficients(), slot) + change[k]);
+    }
+    dc += change.back();
+}
+
 void filter_bank::scale(float factor)
 {
     for (int slot = 0; slot < d_layout.slots; slot++)

@@ -42,6 +42,8 @@ public:
 
     void assign(const filter_bank& other);
     void clear();
+    //! \param change for each tap of the layout, and then for the constant
+    void add(const std::vector<cf>& change);
     //! The constant stays.
     void scale(float factor);
     bool is_clear(const simd::routines& loops) const

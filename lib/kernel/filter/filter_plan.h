@@ -7,7 +7,7 @@
 
 namespace gr::fdsic::kernel {
 
-constexpr int most_streams = 72;
+constexpr int most_streams = 128;
 using stream_set = std::bitset<most_streams>;
 
 //! Computes further streams from the references, such as their conjugates.
@@ -15,7 +15,9 @@ class stream_maker
 {
 public:
     virtual ~stream_maker() = default;
-    //! Write samples \p begin to \p end of the wanted rows that follow the references.
+    //! Write samples \p begin to \p end of the references, from the inputs.
+    virtual void replace(planes& samples, int begin, int end) = 0;
+    //! The same for the wanted rows that follow the references.
     virtual void
     derive(planes& samples, int begin, int end, const stream_set& wanted) = 0;
 };

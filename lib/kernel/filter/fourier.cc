@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "fourier.h"
+#include "kernel/jobs/worker.h"
 #include <fftw3.h>
 #include <algorithm>
 #include <map>
@@ -50,11 +51,13 @@ fourier::buffer fourier::make_buffer() const
 
 void fourier::forward(const buffer& in, const buffer& out) const
 {
+    job::checkpoint();
     fftwf_execute_dft(d_forward, raw(in), raw(out));
 }
 
 void fourier::backward(const buffer& in, const buffer& out) const
 {
+    job::checkpoint();
     fftwf_execute_dft(d_backward, raw(in), raw(out));
 }
 

@@ -44,7 +44,7 @@ tap_layout::tap_layout(const filter_plan& plan)
                                   (length > tuning::selection::longest_dense &&
                                    lag >= tuning::selection::first_optional_lag);
             has_optional_taps |= optional;
-            if (stream >= references || plan.replaces_references)
+            if (stream >= references)
                 d_derived_history =
                     std::max(d_derived_history, planes::whole_vectors(lag + 1));
             taps.push_back({ stream, lag, offset, slots++, weight, optional });
@@ -87,7 +87,7 @@ void tap_layout::derive(planes& samples,
                         int end,
                         const stream_set& wanted) const
 {
-    if (streams > references || d_first_input > 0)
+    if (streams > references)
         d_maker->derive(samples, begin == 0 ? -d_derived_history : begin, end, wanted);
 }
 

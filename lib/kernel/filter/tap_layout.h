@@ -35,14 +35,18 @@ struct tap_layout {
     //! The row that a reference is read into.
     int input_row(int reference) const { return d_first_input + reference; }
 
-    //! Samples of those rows beyond a frame that derive() may read.
+    //! Samples of those rows beyond a frame that replace() may read.
     int input_lookahead() const { return d_first_input > 0 ? most_lookahead : 0; }
 
+    //! Make the references from the inputs, if a stage replaces them.
+    void replace(planes& samples, int begin, int end) const
+    {
+        if (d_first_input > 0)
+            d_maker->replace(samples, begin, end);
+    }
     //! Make the other streams from the references; with \p begin 0, their history too.
-    void derive(planes& samples,
-                int begin,
-                int end,
-                const stream_set& wanted = stream_set().set()) const;
+
+    void derive(planes& samples, int begin, int end, const stream_set& wanted) const;
 
     //! Sort the taps for which \p uses holds into groups, without allocating a second
     //! time.

@@ -37,10 +37,15 @@ void receiver_gain::retune(double carrier)
     d_turn = 1;
     d_has_turned = d_has_dc = false;
     d_frames = 0;
-    d_meter = {};
+    measure_phase_noise_anew();
+}
 
+void receiver_gain::measure_phase_noise_anew()
+{
+    if (std::exchange(d_phase_noise, 0) > 0)
+        d_loop.slope = d_carrier;
+    d_meter = {};
     d_time_constant.reset();
-    d_phase_noise = 0;
     d_smoother.restart();
 }
 

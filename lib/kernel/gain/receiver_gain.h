@@ -55,6 +55,8 @@ public:
 
     //! Begin anew with a carrier offset, in radians per sample.
     void retune(double carrier);
+    //! What was taken for phase noise may have been an amplifier's AM/PM.
+    void measure_phase_noise_anew();
     //! The tracker has stopped following so much of the taps' rotation.
     void add_rotation(double rate)
     {

@@ -148,13 +148,15 @@ struct routines {
     void (*phasors)(const double* phase, size_t count, row out);
 
     void (*product)(const product_job& job, size_t count, row out);
-    //! out = base + in times a polynomial of its scaled size, which has no constant
-    void (*add_polynomial)(const polynomial& c,
-                           float scale,
-                           const_row in,
-                           const_row base,
-                           size_t count,
-                           row out);
+    //! out = base + in times the table's gain. \param scale segments per unit of size
+    void (*bend)(const gain_table& table,
+                 float scale,
+                 const_row in,
+                 const_row base,
+                 size_t count,
+                 row out);
+    void (*limit)(const limit_job& job, size_t count);
+    float (*highest_power)(const_row in, size_t count);
     //! out = the power of in times scale, as whole numbers up to most
     void (*quantise_power)(
         const_row in, float scale, float most, size_t count, int32_t* out);

@@ -21,8 +21,22 @@ struct product_job {
     float scale;
 };
 
-//! The coefficients of the powers from 1 to 6.
-using polynomial = std::array<cf, 6>;
+//! A complex gain as a function of the envelope. Each segment is a cubic in the place
+//! within it.
+struct gain_table {
+    static constexpr int segments = 16;
+    alignas(64) float re[4][segments] = {}, im[4][segments] = {};
+};
+
+//! out = in, limited to a size
+struct limit_job {
+    const_row in;
+    float most;
+    //! Whether I and Q are limited apart, in place of the envelope.
+    bool of_parts;
+
+    row out;
+};
 
 //! out = (in - before) * the conjugates of the phasors - after
 struct turn_job {

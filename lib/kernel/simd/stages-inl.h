@@ -42,28 +42,79 @@ inline void product(const product_job& job, size_t count, row out)
     product_of<3, false>(job, count, out);
 }
 
-inline void add_polynomial(const polynomial& given,
-                           float scale,
-                           const_row in,
-                           const_row base,
-                           size_t count,
-                           row out)
+//! One of a table's rows, at each lane's segment.
+template <class I>
+HWY_INLINE hn::Vec<wide> look_up(const float* values, I segments)
 {
     const wide d;
-    const polynomial c = given;
+#if HWY_MAX_BYTES >= 64
+    return hn::TableLookupLanes(hn::LoadU(d, values), hn::IndicesFromVec(d, segments));
+#elif HWY_MAX_BYTES >= 32
+    const hn::RebindToSigned<wide> whole;
+    const auto last = hn::Set(whole, 7);
+    const auto lanes = hn::IndicesFromVec(d, hn::And(segments, last));
+    return hn::IfThenElse(hn::RebindMask(d, hn::Gt(segments, last)),
+                          hn::TableLookupLanes(hn::LoadU(d, values + 8), lanes),
+                          hn::TableLookupLanes(hn::LoadU(d, values), lanes));
+#else
+    return hn::GatherIndex(d, values, segments);
+#endif
+}
+
+inline void bend(const gain_table& table,
+                 float scale,
+                 const_row in,
+                 const_row base,
+                 size_t count,
+                 row out)
+{
+    const wide d;
+    const hn::RebindToSigned<wide> whole;
+    const auto end = hn::Set(d, gain_table::segments - 1e-3f);
     for (size_t i = 0; i < count; i += wide_lanes) {
         const auto x = load(d, in + i);
-        const auto p = power(scaled(x, hn::Set(d, scale))), size = hn::Sqrt(p);
-        // The odd and the even powers apart, so that only one step waits for the root.
-        const auto series = [&](int first) HWY_ATTR {
-            return add_scaled(
-                spread(d, c[first]),
-                add_scaled(spread(d, c[first + 2]), spread(d, c[first + 4]), p), p);
-        };
-        store(add_product(load(d, base + i), x,
-                          add_scaled(scaled(series(1), p), series(0), size)),
-              out + i);
+        const auto size = hn::Sqrt(power(scaled(x, hn::Set(d, scale))));
+        // The lanes beyond the count may hold anything, and must stay within the table.
+        const auto place = hn::IfThenElse(hn::Lt(size, end), size, end);
+        const auto segment = hn::ConvertTo(whole, place);
+        const auto within = hn::Sub(place, hn::ConvertTo(d, segment));
+        cvec<wide> gain{ look_up(table.re[3], segment), look_up(table.im[3], segment) };
+        for (int k = 2; k >= 0; k--)
+            gain = add_scaled(
+                { look_up(table.re[k], segment), look_up(table.im[k], segment) }, gain,
+                within);
+        store(add_product(load(d, base + i), x, gain), out + i);
     }
+}
+
+inline void limit(const limit_job& given, size_t count)
+{
+    const wide d;
+    const limit_job job = given;
+    const auto most = hn::Set(d, job.most), square = hn::Mul(most, most);
+    for (size_t i = 0; i < count; i += wide_lanes) {
+        const auto x = load(d, job.in + i);
+        auto u = x;
+        if (job.of_parts) {
+            u = { hn::Clamp(x.re, hn::Neg(most), most),
+                  hn::Clamp(x.im, hn::Neg(most), most) };
+        } else if (const auto is_over = hn::Gt(power(x), square);
+                   !hn::AllFalse(d, is_over)) {
+            u = scaled(x, hn::IfThenElse(is_over, hn::Div(most, hn::Sqrt(power(x))),
+                                         hn::Set(d, 1)));
+        }
+        store(u, job.out + i);
+    }
+}
+
+inline float highest_power(const_row in, size_t count)
+{
+    const wide d;
+    auto most = hn::Zero(d);
+    for (size_t i = 0; i < count; i += wide_lanes)
+        most = hn::Max(
+            most, hn::IfThenElseZero(hn::FirstN(d, count - i), power(load(d, in + i))));
+    return hn::GetLane(hn::MaxOfLanes(d, most));
 }
 
 inline void

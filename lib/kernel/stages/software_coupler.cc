@@ -2,6 +2,7 @@
 #include "software_coupler.h"
 #include "kernel/checks.h"
 #include "kernel/tuning.h"
+#include <utility>
 
 namespace gr::fdsic::kernel {
 namespace {
@@ -15,8 +16,14 @@ std::string key_of(const char* name, size_t transmitter)
 
 } // namespace
 
-software_coupler::software_coupler(int transmitters, const simd::routines& loops)
-    : d_loops(loops), d_model(loops), d_amplifiers(transmitters)
+software_coupler::software_coupler(int transmitters,
+                                   const simd::routines& loops,
+                                   worker& jobs)
+    : d_loops(loops),
+      d_is_real_time(jobs.is_real_time()),
+      d_model(loops),
+      d_amplifiers(transmitters),
+      d_job(jobs, "fitting the amplifier", [this] { d_fit->run(*d_layout, d_loops); })
 {
 }
 
@@ -28,13 +35,14 @@ void software_coupler::extend(filter_plan& plan, int)
 
 void software_coupler::attach(const tap_layout& layout)
 {
+    detach();
     d_layout = &layout;
-    d_fit.emplace(layout, d_loops, d_model);
-    d_room.emplace(layout);
+    d_store.emplace(layout, d_loops);
+    d_fit.emplace(layout);
     begin_schedule();
 }
 
-void software_coupler::derive(planes& samples, int begin, int end, const stream_set&)
+void software_coupler::replace(planes& samples, int begin, int end)
 {
     for (int n = 0; n < d_layout->references; n++)
         d_model.radiate(d_amplifiers[n], samples[d_layout->input_row(n)] + begin,
@@ -46,99 +54,133 @@ void software_coupler::derive(planes& samples, int begin, int end, const stream_
 void software_coupler::restart(const kept_parts& kept)
 {
     if (!kept.taps)
-        for (auto& amplifier : d_amplifiers) {
-            amplifier.peak = 0;
-            amplifier.tangent = 1;
-        }
-    if (!kept.evidence)
-        begin_schedule();
-    else if (d_trains)
-        d_fit->clear();
+        for (auto& amplifier : d_amplifiers)
+            amplifier.clear();
+    if (kept.evidence && !d_trains)
+        return;
+    d_job.discard();
+    d_store->clear();
+    d_concludes = false;
+    begin_schedule();
 }
 
 void software_coupler::begin_schedule()
 {
-    d_fit->clear();
-    d_frames = d_higher_frames = d_louder_frames = 0;
-    d_due = first_frames;
-    d_peaks = {};
+    d_frames = d_due = 0;
+    d_next_fit = first_frames;
+    d_beyond = 0;
+    d_known = {};
 }
 
-//! The frame's peak over the highest that the last fit had, for the worst transmitter.
-float software_coupler::highest_ratio(const frame& f) const
+// A training keeps every frame. Otherwise they are spread over the time to the next fit.
+void software_coupler::keep(const frame& f, const peaks_t& peaks, const review& r)
 {
-    float ratio = 0;
-    for (int n = 0; n < d_layout->references; n++) {
-        const simd::const_row x = f.input(n) + f.begin;
-        ratio = std::max(ratio, highest_envelope(x, f.count) / (d_peaks[n] + 1e-30f));
-    }
-    return ratio;
+    if (d_job.is_free())
+        d_store->take_back();
+    d_trains = r.will_freeze;
+    const int64_t spacing =
+        d_trains ? 1 : std::min(d_next_fit, longest_frames) / frame_store::capacity;
+    // In real time the schedule waits for each job, so that the first ones stay short.
+    const bool counts = d_job.is_free() || !d_is_real_time;
+    if (d_trains || (counts && d_frames % std::max<int64_t>(spacing, 1) == 0) ||
+        d_store->is_rare(peaks))
+        d_store->add(f, peaks, r.taps);
+    if (counts && ++d_frames == 1)
+        d_power = f.reference_moments[0].power();
 }
 
 stage::request software_coupler::finish(const frame& f, const review& r)
 {
-    const float ratio = d_due > first_frames && f.count > 0 ? highest_ratio(f) : 0;
-    request asked;
-    asked.is_out_of_range = ratio > headroom && !(r.learning && r.will_freeze);
-    if (!r.learning || r.judged != verdict::good || f.count < frame_size / 4)
-        return asked;
-    d_trains = r.will_freeze;
-    d_higher_frames += ratio > higher_ratio;
-    d_louder_frames += ratio > louder_ratio;
-    if (d_louder_frames >= rise_frames && !d_trains)
+    if (f.count == 0)
+        return run_jobs(r);
+    peaks_t peaks{};
+    bool is_beyond = false, is_far = false;
+    for (int n = 0; n < d_layout->references; n++) {
+        peaks[n] = std::sqrt(d_loops.highest_power(f.input(n) + f.begin, f.count));
+        is_beyond |= d_known[n] > 0 && peaks[n] > headroom * d_known[n];
+        is_far |= d_known[n] > 0 && peaks[n] > far_ratio * d_known[n];
+    }
+    const bool is_good = r.judged == verdict::good && f.count >= frame_size / 4;
+    if (is_good)
+        d_beyond += is_beyond - d_beyond / rise_memory_frames;
+    const bool has_risen = d_beyond > rise_frames;
+    if (has_risen && r.learning)
         begin_schedule();
-    // A training keeps every frame. Otherwise they are spread over the time to the next
-    // fit.
-    if (d_trains || ratio > 1 ||
-        d_frames % std::max<int64_t>(d_due / amplifier_fit::capacity, 1) == 0)
-        d_fit->add(f, r.taps);
-    if (++d_frames == 1)
-        d_power = f.reference_moments[0].power();
-    if (d_frames >= d_due || (d_higher_frames >= 4 * rise_frames && !d_trains))
-        asked.taps = fit(r, false);
+    if (is_good && r.learning)
+        keep(f, peaks, r);
+    request asked = run_jobs(r);
+    // The peak stays in the filter for a part of the next frame.
+    asked.is_out_of_range =
+        (std::exchange(d_was_far, is_far) || is_far) && d_beyond < 2 * rise_frames;
+    asked.is_outgrown = has_risen && !r.learning;
+
     return asked;
 }
 
 stage::request software_coupler::conclude(const review& r)
 {
-    return { d_trains ? fit(r, true) : nullptr };
+    d_job.discard();
+    d_concludes = std::exchange(d_trains, false);
+    d_next_fit = INT64_MAX;
+    return run_jobs(r);
 }
 
-const filter_bank* software_coupler::fit(const review& r, bool is_final)
+stage::request software_coupler::run_jobs(const review& r)
 {
-    const bool is_early = d_frames <= early_frames;
-    const bool is_due = d_frames >= d_due;
-    if (is_due)
-        d_due = d_frames + std::min(is_early ? 3 * d_frames : d_frames, longest_frames);
-    d_higher_frames = d_louder_frames = 0;
-    for (int n = 0; n < d_layout->references; n++)
-        d_peaks[n] = std::max(d_peaks[n], d_fit->peak(n));
-    if ((d_trains && !is_early && !is_final) || r.taps.is_clear(d_loops) ||
-        (d_trains && d_fit->count() < first_frames / 2))
-        return nullptr;
+    if (d_job.is_free() && (d_concludes || d_frames >= d_next_fit))
+        start_fit(r);
+    return d_job.collect(d_frames >= d_due) == job::outcome::proposal && d_fit->is_better
+               ? adopt()
+               : request();
+}
+
+void software_coupler::start_fit(const review& r)
+{
     using purpose = amplifier_fit::purpose;
-    const purpose aim = is_final              ? purpose::final
-                        : r.has_steady_signal ? purpose::tracking
-                                              : purpose::tracking_changes;
-    const bool is_settled = d_frames > settled_frames && !is_final;
-    if (is_settled && is_due && !d_fit->finds_error(d_amplifiers, aim))
-        return nullptr;
-    if (is_final || is_due)
-        d_fit->search_terms();
-    const bool stands_still = is_final || d_trains || (is_early && !r.room_moves);
-    if (!stands_still) {
-        d_fit->fit(d_amplifiers,
-                   aim == purpose::tracking ? amplifier_fit::capacity : tracking_frames,
-                   nullptr, aim);
-    } else {
-        d_room->assign(r.taps);
-        d_room->use_all();
-        d_fit->fit(d_amplifiers, amplifier_fit::capacity, &*d_room, aim);
+    const bool is_final = std::exchange(d_concludes, false);
+    if (r.taps.is_clear(d_loops))
+        return;
+    d_store->take_back();
+    d_store->lend(d_fit->frames);
+    if (d_fit->frames.size() < first_frames)
+        return;
+    d_known = {};
+    for (int n = 0; n < d_layout->references; n++) {
+
+        for (const stored_frame* f : d_fit->frames)
+            d_known[n] = std::max(d_known[n], f->peaks[n]);
     }
-    // The taps that the first frames went through had not met the distortion.
-    if (!d_trains && d_frames > first_frames && d_frames <= 16 * first_frames)
-        d_fit->clear();
-    return stands_still ? &*d_room : nullptr;
+    d_fit->amplifiers = d_amplifiers;
+    d_fit->room.assign(r.taps);
+    // A model that has long been good enough can wait while the stream goes on. All terms
+    // are then searched only if the last fit has found much to mend.
+    const bool can_wait = d_frames > frame_store::capacity && !is_final;
+    const bool has_new_frames =
+        d_frames >=
+        std::clamp<int64_t>(d_fit->frames.size() / 2, 2 * first_frames, search_frames);
+    d_fit->aim = is_final ? purpose::final
+                 : has_new_frames && (!can_wait || d_fit->gained_share > settled_share)
+                     ? purpose::search
+                     : purpose::quick;
+    d_due = d_frames + (can_wait ? d_frames / 4 : 0);
+    if (!is_final)
+        d_next_fit =
+            d_frames + std::min(d_frames < doubling_frames ? d_frames : 3 * d_frames,
+                                longest_frames);
+    d_job.start();
+}
+
+stage::request software_coupler::adopt()
+{
+    d_amplifiers = d_fit->amplifiers;
+    request asked;
+    asked.correction = &d_fit->correction;
+    d_store->take_back();
+    d_store->correct(d_fit->correction);
+    asked.left_before = d_fit->left_before;
+    asked.left = d_fit->left;
+
+    return asked;
 }
 
 void software_coupler::save(stage_state& state) const
@@ -147,10 +189,11 @@ void software_coupler::save(stage_state& state) const
         const auto& p = d_amplifiers[n];
         auto& values = state[key_of("amplifier", n)] = { p.peak, p.tangent.real(),
                                                          p.tangent.imag() };
-        for (const auto& tap : amplifier_model::layout().taps)
-            if (const cf c = get(p.c.coefficients(), tap.slot); p.peak > 0 && c != cf())
-                values.insert(values.end(), { double(tap.stream), double(tap.lag),
-                                              c.real(), c.imag() });
+        const auto& taps = amplifier_model::layout().taps;
+        for (size_t k = 0; k < taps.size(); k++)
+            if (p.peak > 0 && p.c[k] != cf())
+                values.insert(values.end(), { double(taps[k].stream), double(taps[k].lag),
+                                              p.c[k].real(), p.c[k].imag() });
         auto& curve = state[key_of("gain_curve", n)];
         for (int k = 1; k <= 32 && p.peak > 0; k++) {
             const float size = p.peak / headroom * static_cast<float>(k) / 32;
@@ -175,6 +218,8 @@ void software_coupler::load(const stage_state& state)
                 " must begin with a peak above 0");
         amplifier_model::parameters p;
         p.peak = static_cast<float>(values[0]);
+        if (p.peak > 0)
+            std::fill(p.c.begin(), p.c.end(), cf());
         p.tangent = cf(cd(values[1], values[2]));
         const auto& taps = amplifier_model::layout().taps;
         for (size_t at = 3; at < values.size(); at += 4) {
@@ -183,9 +228,11 @@ void software_coupler::load(const stage_state& state)
             });
             require(tap != taps.end(), key, " has no term ", values[at], " at lag ",
                     values[at + 1]);
-            put(p.c.coefficients(), tap->slot, cf(cd(values[at + 2], values[at + 3])));
+            p.c[tap - taps.begin()] = cf(cd(values[at + 2], values[at + 3]));
         }
-        d_amplifiers[n].assign(p);
+        d_job.discard();
+        d_amplifiers[n] = p;
+        d_known[n] = p.peak / headroom;
     }
 }
 

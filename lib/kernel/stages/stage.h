@@ -25,6 +25,8 @@ public:
 
     //! The filter that was made from the plan.
     virtual void attach(const tap_layout&) {}
+    //! That filter is about to go, so no job may use it any more.
+    virtual void detach() {}
 
     //! The streams that enter the canceller, from sample `first` of `streams` on.
     struct inputs {
@@ -34,7 +36,8 @@ public:
     //! Step 1: take in some of the samples, and return the same number for the next
     //! stage.
     virtual inputs admit(const inputs& given) { return given; }
-    //! Step 2: make the streams that extend() has added.
+    //! Step 2: make the streams that extend() has replaced, and those that it has added.
+    void replace(planes&, int, int) override {}
     void derive(planes&, int, int, const stream_set&) override {}
 
     //! What is known of a complete frame, and of the room.
@@ -45,17 +48,21 @@ public:
         bool proven;
         //! Whether they are to be frozen after a training.
         bool will_freeze;
-        bool has_steady_signal, room_moves;
         const filter_bank& taps;
     };
     //! What a stage asks of the pipeline.
     struct request {
-        //! Taps that suit the references as the stage now makes them.
-        const filter_bank* taps = nullptr;
+        //! The stage has a new model, and this must be added to each tap and to the
+        //! constant. In a usual frame, that lowers the residual's mean square from the
+        //! one figure to the other.
+        const std::vector<cf>* correction = nullptr;
+        double left_before = 0, left = 0;
         //! The references are now so different that the taps must be learnt from zero.
         bool discards_taps = false;
         //! The frame lay beyond what the stage knows, so its error is not the room's.
         bool is_out_of_range = false;
+        //! The drive has risen beyond all that the frozen model was fitted to.
+        bool is_outgrown = false;
     };
     //! Step 3: learn from the frame.
     virtual request finish(const frame&, const review&) { return {}; }

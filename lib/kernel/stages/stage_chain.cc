@@ -9,7 +9,7 @@
 
 namespace gr::fdsic::kernel {
 
-stage_chain::stage_chain(const canceller_settings& s)
+stage_chain::stage_chain(const canceller_settings& s, worker& jobs)
     : d_references(s.amplifier_level ? 1 : static_cast<int>(s.mask.size()))
 {
     require(
@@ -25,7 +25,7 @@ stage_chain::stage_chain(const canceller_settings& s)
         d_stages.push_back(std::make_unique<term_streams>(*s.amplifier_level));
     if (s.nonlinear)
         d_stages.push_back(
-            std::make_unique<software_coupler>(d_references, simd::selected()));
+            std::make_unique<software_coupler>(d_references, simd::selected(), jobs));
     if (s.iq_imbalance)
         d_stages.push_back(std::make_unique<conjugate_streams>());
     for (const auto& each : d_stages) {
@@ -49,12 +49,24 @@ void stage_chain::attach(const tap_layout& layout)
         each->attach(layout);
 }
 
+void stage_chain::detach()
+{
+    for (const auto& each : d_stages)
+        each->detach();
+}
+
 stage::inputs stage_chain::admit(const inputs& given)
 {
     inputs passed = given;
     for (const auto& each : d_stages)
         passed = each->admit(passed);
     return passed;
+}
+
+void stage_chain::replace(planes& samples, int begin, int end)
+{
+    for (const auto& each : d_stages)
+        each->replace(samples, begin, end);
 }
 
 void stage_chain::derive(planes& samples, int begin, int end, const stream_set& wanted)
@@ -68,7 +80,8 @@ stage::request stage_chain::finish(const frame& f, const review& r)
 {
     for (const auto& each : d_stages)
         if (const request asked = each->finish(f, r);
-            asked.taps || asked.discards_taps || asked.is_out_of_range)
+            asked.correction || asked.discards_taps || asked.is_out_of_range ||
+            asked.is_outgrown)
             return asked;
     return {};
 }
@@ -76,7 +89,7 @@ stage::request stage_chain::finish(const frame& f, const review& r)
 stage::request stage_chain::conclude(const review& r)
 {
     for (const auto& each : d_stages)
-        if (const request asked = each->conclude(r); asked.taps)
+        if (const request asked = each->conclude(r); asked.correction)
             return asked;
     return {};
 }

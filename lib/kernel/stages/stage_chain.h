@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/jobs/worker.h"
 #include "stage.h"
 
 namespace gr::fdsic::kernel {
@@ -9,7 +10,7 @@ namespace gr::fdsic::kernel {
 class stage_chain final : public stage
 {
 public:
-    explicit stage_chain(const canceller_settings& settings);
+    stage_chain(const canceller_settings& settings, worker& jobs);
 
     //! The references that the caller supplies.
     int references() const { return d_references; }
@@ -18,7 +19,9 @@ public:
 
     latency_t latency() const override { return d_latency; }
     void attach(const tap_layout& layout) override;
+    void detach() override;
     inputs admit(const inputs& given) override;
+    void replace(planes& samples, int begin, int end) override;
     void derive(planes& samples, int begin, int end, const stream_set& wanted) override;
     request finish(const frame& f, const review& r) override;
     request conclude(const review& r) override;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "amplifier_terms.h"
+#include "kernel/amplifier/amplifier_terms.h"
 #include "kernel/checks.h"
 #include "kernel/tuning.h"
 #include "stage.h"
@@ -38,7 +38,9 @@ public:
         if (power <= tuning::levels::range_ratio * std::pow(d_terms.level, 2))
             return {};
         d_terms.level = static_cast<float>(std::sqrt(power));
-        return { nullptr, true };
+        request asked;
+        asked.discards_taps = true;
+        return asked;
     }
 
     void restart(const kept_parts& kept) override

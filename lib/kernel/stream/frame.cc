@@ -71,6 +71,9 @@ const planes& frame::all_streams() const
 void frame::advance()
 {
     references.advance(size, d_count, d_layout.input_row(0));
+    if (!has_plain_references())
+        references.advance(size, d_count, 0, d_layout.length);
+    has_modelled_history = true;
     size = antenna_samples = clipped = nonfinite = d_error_samples = 0;
     blank.reset();
     d_measured.reset();

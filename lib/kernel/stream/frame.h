@@ -48,6 +48,8 @@ struct frame {
     //! `derived`.
     mutable planes references;
     mutable stream_set derived;
+    //! Whether the past of references that a stage replaces is still right.
+    bool has_modelled_history = false;
     const planes& all_streams() const;
     int reference_count() const { return d_count; }
     //! A reference as it came, before any stage.

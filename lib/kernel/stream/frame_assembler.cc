@@ -47,6 +47,7 @@ void frame_assembler::align(const alignment& aligned,
     for (int n = 0; n < layout.references; n++)
         view().read(1 + n, newest - length, length,
                     f.references[layout.input_row(n)] + -length);
+    f.has_modelled_history = false;
     d_invalid_until = d_past.end() + layout.length - 1;
 }
 

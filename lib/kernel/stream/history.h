@@ -37,6 +37,23 @@ public:
         d_keep = std::min(count, d_capacity);
     }
 
+    //! Become a copy of what another history keeps, which must fit.
+    void assign(const history& other)
+    {
+        d_stored = d_end = other.end();
+        d_floor = other.oldest();
+        d_keep = d_capacity;
+        for (int stream = 0; stream < d_streams; stream++)
+            other.visit(stream, d_floor, d_end - d_floor, d_end,
+                        [&](const cf* samples, int done, int n) {
+                            cf* const ring = &d_samples[stream * d_length];
+                            const int64_t at = (d_floor + done) % d_length,
+                                          first = std::min<int64_t>(n, d_length - at);
+                            std::copy_n(samples, first, ring + at);
+                            std::copy_n(samples + first, n - first, ring);
+                        });
+    }
+
     //! See ring_owner.
     input_ring share(int64_t block)
     {

@@ -47,14 +47,17 @@ public:
 
     //! Make the first \p count samples history, in all rows or in so many.
     void advance(size_t count) { advance(count, d_rows); }
-    void advance(size_t count, int rows, int first = 0)
+    //! \param kept samples of the history that matter, if not all do
+    void advance(size_t count, int rows, int first = 0, int kept = 0)
     {
-        for (T* at = d_data + offset(first); at < d_data + offset(first + rows);
+        const int length = kept > 0 ? whole_vectors(kept) : d_history;
+        T* const start = d_data + (d_history - length);
+        for (T* at = start + offset(first); at < start + offset(first + rows);
              at += d_stride) {
             if (count < simd::max_lanes)
-                std::memmove(at, at + count, d_history * sizeof(T));
+                std::memmove(at, at + count, length * sizeof(T));
             else // in pieces of fixed size, which need no call
-                for (int k = 0; k < d_history; k += simd::max_lanes)
+                for (int k = 0; k < length; k += simd::max_lanes)
                     std::memcpy(at + k, at + count + k, simd::max_lanes * sizeof(T));
         }
     }

@@ -26,7 +26,8 @@ amplifier_level: the one reference is the digital transmit signal, of about this
     measures it), and the mask's rows are its terms; see nonlinear_expander.candidates().
 track_phase: follow the phase between the references' oscillator and the antenna's.
 undo_phase_noise: make virtual delay lines from two or more references.
-nonlinear: each reference is a transmitter's digital signal; model its amplifier.)";
+nonlinear: each reference is a transmitter's digital signal; model its amplifier.
+real_time: never wait for a search or a fit; the output then depends on the clock.)";
 const std::string nlms_help =
     "Multi-reference canceller by masked NLMS.\n\nstep_size: at least 0 and below 2." +
     shared_help;
@@ -40,24 +41,25 @@ template <typename Parameter, typename Class>
 void bind_constructor(Class& bound, const py::arg_v& parameter)
 {
     const kernel::canceller_settings usual;
-    bound.def(
-        py::init([](const py::object& mask, int digital_delay, Parameter value,
-                    int64_t train_samples, bool iq_imbalance, int max_offset, bool guard,
-                    bool retrain, double full_scale, int longest_mask,
-                    std::optional<double> amplifier_level, bool track_phase,
-                    bool undo_phase_noise, bool nonlinear) {
-            return Class::type::make({ to_rows<float>("mask", mask), digital_delay,
-                                       train_samples, iq_imbalance, max_offset, guard,
-                                       retrain, full_scale, longest_mask, amplifier_level,
-                                       track_phase, undo_phase_noise, nonlinear },
-                                     value);
-        }),
-        "mask"_a, "digital_delay"_a = usual.digital_delay, parameter, py::kw_only(),
-        "train_samples"_a = usual.train_samples, "iq_imbalance"_a = usual.iq_imbalance,
-        "max_offset"_a = usual.max_offset, "guard"_a = usual.guard,
-        "retrain"_a = usual.retrain, "full_scale"_a = usual.full_scale,
-        "longest_mask"_a = usual.longest_mask, "amplifier_level"_a = py::none(),
-        "track_phase"_a = false, "undo_phase_noise"_a = false, "nonlinear"_a = false);
+    bound.def(py::init([](const py::object& mask, int digital_delay, Parameter value,
+                          int64_t train_samples, bool iq_imbalance, int max_offset,
+                          bool guard, bool retrain, double full_scale, int longest_mask,
+                          std::optional<double> amplifier_level, bool track_phase,
+                          bool undo_phase_noise, bool nonlinear, bool real_time) {
+                  return Class::type::make({ to_rows<float>("mask", mask), digital_delay,
+                                             train_samples, iq_imbalance, max_offset,
+                                             guard, retrain, full_scale, longest_mask,
+                                             amplifier_level, track_phase,
+                                             undo_phase_noise, nonlinear, real_time },
+                                           value);
+              }),
+              "mask"_a, "digital_delay"_a = usual.digital_delay, parameter, py::kw_only(),
+              "train_samples"_a = usual.train_samples,
+              "iq_imbalance"_a = usual.iq_imbalance, "max_offset"_a = usual.max_offset,
+              "guard"_a = usual.guard, "retrain"_a = usual.retrain,
+              "full_scale"_a = usual.full_scale, "longest_mask"_a = usual.longest_mask,
+              "amplifier_level"_a = py::none(), "track_phase"_a = false,
+              "undo_phase_noise"_a = false, "nonlinear"_a = false, "real_time"_a = false);
 }
 
 template <typename Class>

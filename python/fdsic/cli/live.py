@@ -192,6 +192,7 @@ def run(args: argparse.Namespace) -> int:
         undo_phase_noise=args.undo_phase_noise,
         full_scale=front_end.FULL_SCALE,
         antennas=antennas,
+        real_time=True,
     )
     experiment, line = (
         Experiment(front_end, block, waveforms, delays, args.samples, args.train),

@@ -9,6 +9,7 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <string>
 
 namespace gr::fdsic::kernel {
 
@@ -63,6 +64,9 @@ struct canceller_settings {
     //! Each reference is the digital signal of a transmitter, whose amplifier is modelled
     //! before the filter. It needs least squares, and adds 12 samples to the delay.
     bool nonlinear = false;
+    //! Never wait for a search or a fit, as a live radio needs. The output then depends
+    //! on the clock.
+    bool real_time = false;
 };
 
 //! Powers are mean squares over the last few thousand samples.
@@ -188,6 +192,10 @@ public:
 
     //! taps() without allocating, into rows that it has returned for the present mask.
     virtual void copy_taps(taps_t& rows) const { rows = taps(); }
+
+    //! Called from process() if a search or a fit has failed, which changes nothing.
+    //! Without a listener, the text goes to standard error.
+    virtual void on_error(std::function<void(const std::string&)> /*listener*/) {}
 };
 
 //! Ferrand and Duarte's masked normalised least mean squares.

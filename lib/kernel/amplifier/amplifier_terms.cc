@@ -87,7 +87,7 @@ std::vector<term> list_terms()
     return terms;
 }
 
-const std::vector<term> all_terms = list_terms();
+const std::vector<term> term_list = list_terms();
 
 } // namespace
 
@@ -95,7 +95,7 @@ mask_t amplifier_terms::mask(int terms)
 {
     mask_t rows;
     for (int n = 0; n < terms; n++) {
-        const term& t = all_terms.at(n);
+        const term& t = term_list.at(n);
         std::fill_n(
             &rows.emplace_back(length, 0.0f)[expander::digital_delay + t.first_lag],
             t.last_lag - t.first_lag + 1, 1.0f);
@@ -183,7 +183,7 @@ void amplifier_terms::write(simd::const_row x,
         for (int n = 1; n < terms.rows(); n++) {
             if (!wanted[n])
                 continue;
-            const term& t = all_terms[n];
+            const term& t = term_list[n];
             // Peaks reach about four times the level; there the terms equal x in size.
             simd::product_job job{
                 {}, 0, row_of(t.envelope), t.power, level > 0 ? 0.25f / level : 0

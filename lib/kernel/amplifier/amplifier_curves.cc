@@ -1,0 +1,106 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "amplifier_curves.h"
+#include "kernel/filter/filter_design.h"
+#include <utility>
+
+namespace gr::fdsic::kernel {
+namespace {
+
+constexpr int resampler_delay = amplifier_curves::delay / 2;
+//! The tables reach a third beyond the peak, for the signal overshoots between samples.
+constexpr double segments_per_peak = 12;
+
+//! The first three are in the order of the upsampling filters.
+enum { between_row, rounded_row, rounded_between_row, zero_row, curve_rows };
+
+} // namespace
+
+// Each segment is the cubic through four Chebyshev nodes, so powers up to 3 are exact.
+void amplifier_curves::add(const shape& s, cf multiple, simd::gain_table& table)
+{
+    constexpr std::array nodes{ 0.03806023, 0.30865828, 0.69134172, 0.96193977 };
+    for (int segment = s.knot; segment < simd::gain_table::segments; segment++) {
+        std::array<double, 4> c;
+        for (int k = 0; k < 4; k++)
+            c[k] = std::pow((segment - s.knot + nodes[k]) / segments_per_peak, s.power);
+        for (int order = 1; order < 4; order++) // Newton's divided differences
+            for (int k = 3; k >= order; k--)
+                c[k] = (c[k] - c[k - 1]) / (nodes[k] - nodes[k - order]);
+        for (int node = 2; node >= 0; node--) // and from those, the plain powers
+            for (int k = node; k < 3; k++)
+                c[k] -= nodes[node] * c[k + 1];
+        for (int k = 0; k < 4; k++) {
+            table.re[k][segment] += static_cast<float>(c[k] * multiple.real());
+            table.im[k][segment] += static_cast<float>(c[k] * multiple.imag());
+        }
+    }
+}
+
+const tap_layout& amplifier_curves::filter_layout()
+{
+    static const tap_layout layout(mask_t(2, std::vector<float>(delay + 1, 1)));
+    return layout;
+}
+
+float amplifier_curves::negated_half_band(const tap_layout::tap& tap)
+{
+    return -static_cast<float>(
+        tap.stream == 0
+            ? tap.lag == resampler_delay
+            : windowed_sinc(tap.lag - resampler_delay - 0.5, resampler_delay, 4));
+}
+
+amplifier_curves::amplifier_curves(const simd::routines& loops)
+    : d_loops(loops),
+      d_bent(filter_layout().make_planes()),
+      d_rows(curve_rows, delay, frame_size + tap_layout::most_lookahead)
+{
+    constexpr double band = 0.84;
+    for (int k = 0; k <= delay; k++) {
+        const auto add = [&](std::vector<simd::term>& filter, double weight) {
+            if (std::abs(weight) > 1e-9)
+                filter.push_back({ -k, static_cast<float>(weight) });
+        };
+        add(d_upsampling[between_row],
+            windowed_sinc(k - resampler_delay + 0.5, resampler_delay, 4));
+        add(d_upsampling[rounded_row],
+            band * windowed_sinc(band * (k - resampler_delay),
+                                 band * (resampler_delay + 0.5), 2));
+        add(d_upsampling[rounded_between_row],
+            band * windowed_sinc(band * (k - resampler_delay + 0.5),
+                                 band * (resampler_delay + 0.4), 2));
+    }
+}
+
+void amplifier_curves::take(simd::const_row x, int count, float peak)
+{
+    d_signal = x;
+    d_count = count;
+    d_scale = static_cast<float>(segments_per_peak / peak);
+    d_is_resampled = {};
+}
+
+void amplifier_curves::add_plain(const simd::gain_table& table, simd::row out) const
+{
+    d_loops.bend(table, d_scale, d_signal + -delay, out, d_count, out);
+}
+
+void amplifier_curves::bend(source bends, const simd::gain_table& table, bool adds)
+{
+    const auto resampled = [&](int row) {
+        if (!std::exchange(d_is_resampled[row], true))
+            d_loops.combine(d_upsampling[row], d_signal + -delay, d_count + delay,
+                            d_rows[row] + -delay);
+        return simd::const_row(d_rows[row]);
+    };
+    const simd::const_row phases[] = {
+        bends == rounded ? resampled(rounded_row) : d_signal + -resampler_delay,
+        resampled(bends == rounded ? rounded_between_row : between_row)
+    };
+    for (int phase = 0; phase < 2; phase++)
+        d_loops.bend(table, d_scale, phases[phase] + -delay,
+                     (adds ? d_bent[phase] : d_rows[zero_row]) + -delay, d_count + delay,
+                     d_bent[phase] + -delay);
+}
+
+} // namespace gr::fdsic::kernel

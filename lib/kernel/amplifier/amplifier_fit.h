@@ -1,0 +1,38 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "cascade.h"
+
+namespace gr::fdsic::kernel {
+
+//! What a job gets to fit the transmitters' models, and what it proposes.
+struct amplifier_fit {
+    explicit amplifier_fit(const tap_layout& layout);
+
+    std::vector<const stored_frame*> frames;
+    //! Those in force, and then the proposal.
+    amplifier_models amplifiers;
+    //! The latest taps, and what the proposal adds to each of them and to the constant.
+    filter_bank room;
+    std::vector<cf> correction;
+
+    enum class purpose {
+        //! The curves, and the terms that are in use already.
+        quick,
+        //! All terms that are worth their time.
+        search,
+        //! The taps freeze. The room stands still, and every significant term is taken.
+        final,
+    } aim = purpose::quick;
+
+    //! Whether there is a proposal.
+    bool is_better = false;
+    //! The share of the residual that it removes.
+    double gained_share = 0;
+    //! The mean squares that the old models and the new ones leave in a usual frame.
+    double left_before = 0, left = 0;
+
+    void run(const tap_layout& layout, const simd::routines& loops);
+};
+
+} // namespace gr::fdsic::kernel

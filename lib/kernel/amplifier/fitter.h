@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "amplifier_fit.h"
+#include "joint_step.h"
+
+namespace gr::fdsic::kernel {
+
+using frame_list = std::vector<const stored_frame*>;
+
+//! The terms of all models, without those of their filters.
+int count_terms(const cascade::state& s);
+bool has_short_filter(const amplifier_model::parameters& p);
+
+//! The moves of which a fit is made. A move that makes `now` worse is refused.
+class fitter
+{
+public:
+    using choice = joint_step::choice;
+    //! The terms that a step may change, as flags. The model's gain always is one.
+    enum among : unsigned {
+        used = 1,
+        curves = 2,
+        all = 4,
+        //! The short filter, if the model has one; and in any case.
+        used_filter = 8,
+        short_filter = 16,
+        transmit_filter = 32,
+    };
+
+    fitter(const tap_layout& layout,
+           const simd::routines& loops,
+           const amplifier_fit& fit);
+
+    cascade::state now;
+
+    void use(const frame_list& frames);
+    void fit_room() { offer(step(now, 0, {}, choice::all)); }
+    //! A step for each transmitter. Returns the nats that they gain.
+    double fit_terms(unsigned candidates, choice which);
+    //! The same until it gains little.
+    void repeat(unsigned candidates, choice which);
+    //! Start again from the transmit filter and the best curve. This is never refused.
+    void fit_curves_alone();
+    //! Each filter is taken only if it is worth its time. Returns whether any was.
+    bool try_transmit_filters();
+    void try_short_filters();
+    //! Scale the models and the room as they were scaled before the fit.
+    void keep_gains();
+
+private:
+    cascade::state step(const cascade::state& from,
+                        int transmitter,
+                        unsigned candidates,
+                        choice which,
+                        bool moves_room = true);
+    cascade::state mend(const cascade::state& from, int transmitter);
+    double offer(const cascade::state& next);
+    bool is_worth_a_filter(const cascade::state& next) const;
+
+    const tap_layout& d_layout;
+    const simd::routines& d_loops;
+    const amplifier_fit& d_fit;
+    cascade d_cascade;
+};
+
+} // namespace gr::fdsic::kernel
