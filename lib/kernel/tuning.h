@@ -376,7 +376,7 @@ constexpr int search_frames = 64;
 //! thousandth of the residual.
 constexpr double worthwhile_samples = 5000;
 //! A signal is steady if this share of its frames have one spectrum.
-constexpr double steady_share = 0.8;
+constexpr double steady_share = 0.9;
 //! Steps of a fit are repeated so many times, or until one gains less than this share.
 constexpr int most_rounds = 4;
 constexpr double converged_share = 0.01;

@@ -183,12 +183,13 @@ bool fitter::is_worth_a_filter(const cascade::state& next) const
                std::max(2.0, now.samples() / worthwhile_samples / 2);
 }
 
-// The first step overshoots, but it leaves the room right for the distortion.
+// A narrow signal never meets the edges of a transmit filter. The first step overshoots,
+// but it leaves the room right for the distortion.
 bool fitter::try_transmit_filters()
 {
     bool is_taken = false;
     for (int n = 0; n < d_layout.references; n++) {
-        if (now.amplifiers[n].peak == 0)
+        if (now.amplifiers[n].peak == 0 || d_fit.frames.back()->signature.is_narrow())
             continue;
         auto next = step(now, n, used | transmit_filter, choice::all);
         next = step(next, n, used | transmit_filter, choice::all, false);

@@ -276,7 +276,8 @@ void least_squares_estimator::choose_taps(const frame& f)
     if (d_thinned) {
         if ((d_layout.has_optional_taps || !d_tracker.is_steady()) &&
             d_selector.misses_tap(f, d_whitener, d_tracker.noise_ratio())) {
-            if (d_search)
+            // A few frames of a narrow signal cannot tell the lags apart.
+            if (d_search && (d_starts_sparse || !d_batch.is_narrow()))
                 return d_search->repeat();
             d_patience *= 2;
             d_selector.select_all();

@@ -48,6 +48,12 @@ public:
         return true;
     }
 
+    //! Whether the first reference is much like itself three samples later.
+    bool is_narrow() const
+    {
+        return std::norm(d_values[1]) > tuning::batches::narrow_share;
+    }
+
     //! Move by a share of the way to \p other.
     void approach(const waveform_signature& other, double share)
     {

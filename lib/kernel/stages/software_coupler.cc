@@ -104,8 +104,10 @@ stage::request software_coupler::finish(const frame& f, const review& r)
     if (is_good)
         d_beyond += is_beyond - d_beyond / rise_memory_frames;
     const bool has_risen = d_beyond > rise_frames;
-    if (has_risen && r.learning)
+    if (has_risen && r.learning) {
         begin_schedule();
+        d_next_fit = 1; // the frames that have shown the rise are in the store
+    }
     if (is_good && r.learning)
         keep(f, peaks, r);
     request asked = run_jobs(r);
