@@ -384,15 +384,16 @@ constexpr double converged_share = 0.01;
 constexpr double settled_share = 0.05;
 //! Frames whose residual is this ratio above the lower quartile count for less.
 constexpr double loud_ratio = 4;
-//! A frame goes through the taps of its own time if the latest leave this ratio more.
-constexpr double own_taps_ratio = 1.2;
 //! A frame's gain that is off by more than this share is not the amplifier's doing.
 constexpr double largest_gain_share = 0.04;
 //! The priors. A term has the unit of the signal at the peak. The taps of the model's two
 //! filters are small, and the transmit filter ripples by a tiny share of the signal's
 //! power. The room's taps are wrong by a share of the echoes near them.
-constexpr double term_variance = 4, linear_variance = 0.003, ripple_share = 4e-5,
+constexpr double most_term_variance = 4, linear_variance = 0.003, ripple_share = 4e-5,
                  correction_share = 0.01;
+//! A term's variance is at most this ratio to the distortion's share of the signal, for
+//! the terms have their unit at the peak. The same holds for the tangent's squared bend.
+constexpr double peak_distortion_ratio = 200;
 //! The sums are in single precision, and a narrow signal makes the terms nearly alike.
 constexpr double term_ridge = 1e-11;
 //! A new model has the gain of the old one in so many of the latest frames.

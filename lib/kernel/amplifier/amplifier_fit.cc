@@ -56,7 +56,7 @@ void choose_filters_or_terms(fitter& f)
     cascade::state other = f.now;
     fit_filters(f);
     std::swap(f.now, other);
-    f.fit_terms(fitter::all, choice::worthwhile);
+    f.fit_terms(fitter::fast, choice::worthwhile);
     f.repeat(whole_model, choice::all);
     const double cost = 2 * tuning::selection::tap_nats * f.now.samples() /
                         worthwhile_samples * (count_terms(f.now) - count_terms(other));
@@ -77,7 +77,7 @@ void refine_filters_and_add_terms(fitter& f)
     fit_filters(f);
     if (f.now.gain_over(refined) < 0)
         f.now = refined;
-    f.fit_terms(fitter::all, choice::worthwhile);
+    f.fit_terms(fitter::fast, choice::worthwhile);
 }
 
 } // namespace
@@ -86,6 +86,16 @@ amplifier_fit::amplifier_fit(const tap_layout& layout)
     : amplifiers(layout.references), room(layout), correction(layout.taps.size() + 1)
 {
     frames.reserve(frame_store::capacity);
+}
+
+float amplifier_fit::highest_peak(int transmitter) const
+{
+    float highest = 0, second = 0;
+    for (const stored_frame* f : frames) {
+        second = std::max(second, std::min(highest, f->peaks[transmitter]));
+        highest = std::max(highest, f->peaks[transmitter]);
+    }
+    return std::min(highest, outlier_ratio * second);
 }
 
 void amplifier_fit::run(const tap_layout& layout, const simd::routines& loops)
@@ -97,6 +107,7 @@ void amplifier_fit::run(const tap_layout& layout, const simd::routines& loops)
     fitter f(layout, loops, *this);
     f.use(frames);
     f.fit_room();
+    f.bound_distortion();
     const cascade::state before = f.now;
 
     f.use(some_of(frames, search_frames));
@@ -124,6 +135,7 @@ void amplifier_fit::run(const tap_layout& layout, const simd::routines& loops)
     left = f.now.noise;
     if (!is_better)
         return;
+    f.temper_tangents();
     if (!is_final)
         f.keep_gains();
     correction = has_memory ? f.now.correction : std::vector<cf>(correction.size());

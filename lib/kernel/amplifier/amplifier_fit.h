@@ -32,6 +32,8 @@ struct amplifier_fit {
     //! The mean squares that the old models and the new ones leave in a usual frame.
     double left_before = 0, left = 0;
 
+    //! In the frames, but for an outlier, which would leave most of the curve unknown.
+    float highest_peak(int transmitter) const;
     void run(const tap_layout& layout, const simd::routines& loops);
 };
 

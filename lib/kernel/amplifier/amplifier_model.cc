@@ -40,7 +40,7 @@ const std::map<int, curves::shape> shapes = [] {
     for (const int power : { 1, 2 })
         by_row[row++] = { curves::samples, power, 0 };
     for (const auto source : { curves::samples, curves::doubled, curves::rounded })
-        for (int knot = 2; knot <= 10; knot += 2)
+        for (const int knot : { 1, 2, 4, 6, 8 }) // few samples lie higher
             by_row[row++] = { source, 2, knot };
     return by_row;
 }();
@@ -73,13 +73,11 @@ filter_plan plan_terms()
     return plan;
 }
 
-//! Where the output stops rising: soon if it has begun to flatten, and at twice the peak
-//! at the latest. An amplifier's output never falls, so subtracting that cannot add
-//! power.
+//! Where the output stops rising. The more it has begun to flatten, the sooner that is.
 float saturation(const amplifier_model::parameters& p)
 {
     const float slope = std::abs(p.tangent);
-    return p.peak * (1 + slope / std::max(2 * (1 - slope), slope));
+    return p.peak * (1 + 0.1f * slope / std::sqrt(std::max(1 - slope, 1e-4f)));
 }
 
 enum { limited_row, nothing_row, model_rows };

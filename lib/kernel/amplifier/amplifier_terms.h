@@ -20,6 +20,9 @@ public:
     //! Samples of the signal that a term may need before its own.
     static constexpr int memory = 2048;
 
+    //! The terms from this one on follow the mean power over 128 samples or more.
+    static constexpr int first_slow = count - 3;
+
     //! The lags that suit each of the first so many terms.
     static mask_t mask(int terms);
 

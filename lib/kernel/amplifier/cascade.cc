@@ -13,6 +13,16 @@ double cascade::state::samples() const
     return sum;
 }
 
+double cascade::state::share_left() const
+{
+    double left = 0, power = 0;
+    for (const frame_fit& f : frames) {
+        left += f.left;
+        power += f.power;
+    }
+    return left / power;
+}
+
 double cascade::state::weight(double left) const
 {
     return 1 / (noise_ratio * std::max(noise, left / tuning::amplifier::loud_ratio));
@@ -44,9 +54,19 @@ cascade::cascade(const tap_layout& layout,
       d_streams(layout.make_planes()),
       d_taps(layout)
 {
-    for (const auto& tap : layout.taps)
-        if (get(latest.coefficients(), tap.slot) != cf())
-            d_reach = std::max(d_reach, tap.lag);
+    const auto& taps = layout.taps;
+    const int count = static_cast<int>(taps.size()), near = amplifier_model::lookahead;
+    for (int k = 0; k < count; k++) {
+        bool is_free = false;
+        for (int other = std::max(k - near, 0); other < std::min(k + near + 1, count);
+             other++)
+            is_free |= std::abs(taps[other].offset - taps[k].offset) <= near &&
+                       get(latest.coefficients(), taps[other].slot) != cf();
+        if (!is_free)
+            continue;
+        d_free_taps.push_back(k);
+        d_reach = std::max(d_reach, taps[k].lag);
+    }
 }
 
 //! The mean of conj(a) b.
@@ -139,7 +159,7 @@ void cascade::assess(state& s)
                 compared++;
             }
         copy(interference(), earlier = f.stored->size, d_rows[earlier_row]);
-        if (!d_is_still && own.left * tuning::amplifier::own_taps_ratio < f.left)
+        if (!d_is_still && own.left < f.left)
             f = own;
         if (const double step = std::norm(f.gain - 1.0);
             step < tuning::amplifier::largest_gain_share) {

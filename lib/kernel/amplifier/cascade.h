@@ -37,7 +37,12 @@ public:
         //! noise of equal power.
         double noise = 0, noise_ratio = 1;
 
+        //! The prior on each term.
+        double term_variance = 0;
+
         double samples() const;
+        //! What is left, over the interference.
+        double share_left() const;
         //! One over the noise in a frame. Loud frames hold double-talk.
         double weight(double left) const;
         //! By how many nats it explains the same frames better than \p other does.
@@ -62,7 +67,10 @@ public:
     const filter_bank& taps() const { return d_taps; }
     simd::row interference() { return d_rows[interference_row]; }
     simd::row error() { return d_rows[error_row]; }
-    //! Samples before a frame that the taps reach.
+    //! The taps that the correction may change. They are those in use and their
+    //! neighbours, or else a term's own lags would stand in for an echo's tails.
+    const std::vector<int>& free_taps() const { return d_free_taps; }
+    //! Samples before a frame that they reach.
     int reach() const { return d_reach; }
     amplifier_model& model() { return d_model; }
 
@@ -78,6 +86,7 @@ private:
     const simd::routines& d_loops;
     const filter_bank& d_latest;
     const bool d_is_still;
+    std::vector<int> d_free_taps;
     int d_reach = 0;
     amplifier_model d_model;
     planes d_streams, d_rows{ rows };

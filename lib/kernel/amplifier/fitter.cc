@@ -10,17 +10,6 @@ namespace {
 
 const std::vector<tap_layout::tap>& all_terms() { return amplifier_model::layout().taps; }
 
-//! One frame's peak may be an outlier, which would leave most of the curve unknown.
-float peak_for(const frame_list& frames, int transmitter)
-{
-    float highest = 0, second = 0;
-    for (const stored_frame* f : frames) {
-        second = std::max(second, std::min(highest, f->peaks[transmitter]));
-        highest = std::max(highest, f->peaks[transmitter]);
-    }
-    return headroom * std::min(highest, outlier_ratio * second);
-}
-
 int count_terms(const amplifier_model::parameters& p)
 {
     int count = 0;
@@ -31,16 +20,19 @@ int count_terms(const amplifier_model::parameters& p)
 }
 
 // A curve is least sure at its very end, so the tangent is a chord before that.
-void set_tangent(amplifier_model& model, amplifier_model::parameters& p)
+void set_tangent(amplifier_model& model,
+                 amplifier_model::parameters& p,
+                 float most_bend = 1)
 {
     const auto output = [&](float share) {
         return share * model.gain_at(p, share * p.peak);
     };
     p.tangent = 1;
     const cf own_gain = output(2) - output(1), end = output(0.9f);
-    const float slope = (std::abs(end) - std::abs(output(0.4f))) / 0.5f;
-    const cf tangent =
-        std::clamp(slope, 0.0f, std::abs(end) / 0.9f) * end / (std::abs(end) * own_gain);
+    const float chord = std::abs(end) / 0.9f,
+                slope = (std::abs(end) - std::abs(output(0.4f))) / 0.5f;
+    const cf tangent = std::clamp(slope, std::max(1 - most_bend, 0.0f) * chord, chord) *
+                       end / (std::abs(end) * own_gain);
     p.tangent = is_below(tangent, largest_sample) ? tangent : 1;
 }
 
@@ -49,8 +41,11 @@ std::vector<int> list_terms(const amplifier_model::parameters& p, unsigned candi
     std::vector<int> terms;
     for (size_t k = 0; k < p.c.size() && candidates != 0; k++) {
         const tap_layout::tap& tap = all_terms()[k];
-        const bool is_used = p.c[k] != cf();
-        unsigned groups = fitter::all | is_used * fitter::used |
+        const bool is_used = p.c[k] != cf(),
+                   is_slow = tap.stream >= amplifier_terms::first_slow &&
+                             tap.stream < amplifier_terms::count;
+        unsigned groups = (is_slow ? fitter::slow : fitter::fast) |
+                          is_used * fitter::used |
                           amplifier_model::curve_of(tap).has_value() * fitter::curves;
         if (tap.stream == 0)
             groups = tap.lag == amplifier_model::lookahead ? candidates
@@ -100,6 +95,25 @@ void fitter::use(const frame_list& frames)
     d_cascade.assess(now);
 }
 
+void fitter::bound_distortion()
+{
+    d_linear = now;
+    for (auto& model : d_linear.amplifiers)
+        model.clear();
+    d_linear = step(d_linear, 0, {}, choice::all);
+    now.term_variance =
+        std::min(most_term_variance, peak_distortion_ratio * d_linear.share_left());
+}
+
+void fitter::temper_tangents()
+{
+    const double most = std::sqrt(
+        peak_distortion_ratio * std::max(d_linear.share_left() - now.share_left(), 0.0));
+    for (auto& model : now.amplifiers)
+        if (model.peak > 0)
+            set_tangent(d_cascade.model(), model, static_cast<float>(most));
+}
+
 cascade::state fitter::step(const cascade::state& from,
                             int transmitter,
                             unsigned candidates,
@@ -108,7 +122,7 @@ cascade::state fitter::step(const cascade::state& from,
 {
     cascade::state to = from;
     amplifier_model::parameters& model = to.amplifiers[transmitter];
-    const float peak = peak_for(d_fit.frames, transmitter);
+    const float peak = headroom * d_fit.highest_peak(transmitter);
     if ((candidates != 0 && !std::isfinite(1 / peak)) ||
         !joint_step(d_layout, d_loops, d_cascade, from, transmitter,
                     list_terms(model, candidates), peak, moves_room)
@@ -225,6 +239,12 @@ void fitter::keep_gains()
     };
     for (size_t k = 0; k < std::min<size_t>(d_fit.frames.size(), latest_frames); k++) {
         const cascade::frame_fit f{ d_fit.frames.rbegin()[k] };
+        bool is_beyond = false; // the taps have learnt nothing from such a frame
+        for (int n = 0; n < count; n++)
+            is_beyond |= former.amplifiers[n].peak > 0 &&
+                         f.stored->peaks[n] > former.amplifiers[n].peak;
+        if (is_beyond)
+            continue;
         d_cascade.regenerate(former, f);
         for (int n = 0; n <= count; n++)
             copy(row(n), f.stored->size, old[n]);

@@ -21,7 +21,10 @@ public:
     enum among : unsigned {
         used = 1,
         curves = 2,
-        all = 4,
+        //! A tracker leaves out the slow terms, which would imitate a room that moves.
+        fast = 4,
+        slow = 64,
+        all = fast | slow,
         //! The short filter, if the model has one; and in any case.
         used_filter = 8,
         short_filter = 16,
@@ -35,6 +38,8 @@ public:
     cascade::state now;
 
     void use(const frame_list& frames);
+    //! Find how much the amplifiers distort at most, which sets the prior on their terms.
+    void bound_distortion();
     void fit_room() { offer(step(now, 0, {}, choice::all)); }
     //! A step for each transmitter. Returns the nats that they gain.
     double fit_terms(unsigned candidates, choice which);
@@ -45,6 +50,8 @@ public:
     //! Each filter is taken only if it is worth its time. Returns whether any was.
     bool try_transmit_filters();
     void try_short_filters();
+    //! Beyond its peak, a model may bend no more than the distortion within it suggests.
+    void temper_tangents();
     //! Scale the models and the room as they were scaled before the fit.
     void keep_gains();
 
@@ -62,6 +69,8 @@ private:
     const simd::routines& d_loops;
     const amplifier_fit& d_fit;
     cascade d_cascade;
+    //! The same frames as in `now`, without any model.
+    cascade::state d_linear;
 };
 
 } // namespace gr::fdsic::kernel

@@ -17,15 +17,6 @@ bool is_linear(const tap_layout::tap& tap)
     return tap.stream == 0 || amplifier_model::is_filter(tap);
 }
 
-std::vector<int> taps_in_use(const tap_layout& layout, const filter_bank& room)
-{
-    std::vector<int> taps;
-    for (size_t k = 0; k < layout.taps.size(); k++)
-        if (get(room.coefficients(), layout.taps[k].slot) != cf())
-            taps.push_back(static_cast<int>(k));
-    return taps;
-}
-
 //! The share of a stream's echoes that lies near a tap.
 double share_near(const filter_bank& room, const tap_layout& layout, int tap)
 {
@@ -38,7 +29,7 @@ double share_near(const filter_bank& room, const tap_layout& layout, int tap)
             near += power / std::pow(1 + distance * distance / 4, 2);
             all += power;
         }
-    return near / all;
+    return all > 0 ? near / all : 1;
 }
 
 filter_plan plan_joint(const std::vector<int>& terms,
@@ -71,7 +62,7 @@ joint_step::joint_step(const tap_layout& layout,
       d_loops(loops),
       d_transmitter(transmitter),
       d_terms(std::move(terms)),
-      d_taps(moves_room ? taps_in_use(layout, frames.latest()) : std::vector<int>()),
+      d_taps(moves_room ? frames.free_taps() : std::vector<int>()),
       d_model(from.amplifiers[transmitter]),
       d_joint(plan_joint(d_terms, layout, d_taps, frames.reach())),
       d_gram(unknowns() + 1, loops),
@@ -170,7 +161,9 @@ void joint_step::add_prior(const filter_bank& latest, const cascade::state& from
             k >= terms
                 ? d_gram.diagonal(k) / (information * correction_share *
                                         share_near(latest, d_layout, d_taps[k - terms]))
-                : 1 / (is_linear(term(k)) && !is_gain ? linear_variance : term_variance);
+                : 1 / (is_linear(term(k)) && !is_gain ? linear_variance
+                       : is_gain                      ? 1
+                                                      : from.term_variance);
         const cd present = k >= terms ? from.correction[d_taps[k - terms]]
                            : is_gain  ? 0
                                       : d_model.c[d_terms[k]];

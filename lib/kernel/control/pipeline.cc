@@ -232,8 +232,10 @@ void pipeline::adopt(const stage::request& asked)
     d_parts->samples.has_modelled_history = false;
     if (d_training.is_learning())
         d_parts->method->correct(*asked.correction, asked.left_before - asked.left);
-    else
+    else {
         bank().add(*asked.correction);
+        bank().use_nonzero();
+    }
     if (asked.left_before > tuning::batches::surge_ratio * asked.left)
         d_gain.measure_phase_noise_anew();
 }

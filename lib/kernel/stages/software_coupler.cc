@@ -146,12 +146,8 @@ void software_coupler::start_fit(const review& r)
     d_store->lend(d_fit->frames);
     if (d_fit->frames.size() < first_frames)
         return;
-    d_known = {};
-    for (int n = 0; n < d_layout->references; n++) {
-
-        for (const stored_frame* f : d_fit->frames)
-            d_known[n] = std::max(d_known[n], f->peaks[n]);
-    }
+    for (int n = 0; n < d_layout->references; n++)
+        d_known[n] = d_fit->highest_peak(n);
     d_fit->amplifiers = d_amplifiers;
     d_fit->room.assign(r.taps);
     // A model that has long been good enough can wait while the stream goes on. All terms
