@@ -115,7 +115,6 @@ stage::request software_coupler::finish(const frame& f, const review& r)
     asked.is_out_of_range =
         (std::exchange(d_was_far, is_far) || is_far) && d_beyond < 2 * rise_frames;
     asked.is_outgrown = has_risen && !r.learning;
-
     return asked;
 }
 
@@ -131,9 +130,10 @@ stage::request software_coupler::run_jobs(const review& r)
 {
     if (d_job.is_free() && (d_concludes || d_frames >= d_next_fit))
         start_fit(r);
-    return d_job.collect(d_frames >= d_due) == job::outcome::proposal && d_fit->is_better
-               ? adopt()
-               : request();
+    if (d_job.collect(d_frames >= d_due) != job::outcome::proposal)
+        return {};
+    d_has_settled = d_fit->gained_share < settled_share;
+    return d_fit->is_better ? adopt() : request();
 }
 
 void software_coupler::start_fit(const review& r)
@@ -156,10 +156,9 @@ void software_coupler::start_fit(const review& r)
     const bool has_new_frames =
         d_frames >=
         std::clamp<int64_t>(d_fit->frames.size() / 2, 2 * first_frames, search_frames);
-    d_fit->aim = is_final ? purpose::final
-                 : has_new_frames && (!can_wait || d_fit->gained_share > settled_share)
-                     ? purpose::search
-                     : purpose::quick;
+    d_fit->aim = is_final                                         ? purpose::final
+                 : has_new_frames && !(can_wait && d_has_settled) ? purpose::search
+                                                                  : purpose::quick;
     d_due = d_frames + (can_wait ? d_frames / 4 : 0);
     if (!is_final)
         d_next_fit =
@@ -177,7 +176,6 @@ stage::request software_coupler::adopt()
     d_store->correct(d_fit->correction);
     asked.left_before = d_fit->left_before;
     asked.left = d_fit->left;
-
     return asked;
 }
 

@@ -53,7 +53,11 @@ private:
     double d_beyond = 0;
     //! The first transmitter's power at the start.
     double d_power = 0;
-    bool d_was_far = false, d_trains = false, d_concludes = false;
+    //! Whether the last frame lay far beyond, and whether the last fit has gained little.
+    bool d_was_far = false, d_has_settled = false;
+    //! Whether the frames are those of a training, and whether its last fit has yet to
+    //! start.
+    bool d_trains = false, d_concludes = false;
 
     std::optional<amplifier_fit> d_fit;
     job d_job;
