@@ -247,3 +247,13 @@ def test_one_invalid_sample_does_not_move_the_offset(at):
     kernel = make_kernel("nlms")
     run(kernel, rows)
     assert (kernel.status()["offset"], kernel.status()["delay"]) == (0, 12)
+
+
+@pytest.mark.parametrize("slip", [15, 17, 18])
+def test_a_slip_to_the_edge_of_the_filter_in_double_talk(slip):
+    x = np.sign(noise(slip, 25_000).real).repeat(8).astype(np.complex64)
+    heard = transmit(x, ((10, -35), (80, -45)), (), tx_phase_noise=0, rx_phase_noise=0)[0]
+    far = band_noise(1, len(x), 0.6, level=-75)
+    rows = np.array([np.r_[heard[:100_000], heard[100_000 - slip : -slip]] + far, x])
+    out = clean(make_kernel("ls", (0,)), rows)
+    assert dbm((out - far[: len(out)])[150_000:]) < -88

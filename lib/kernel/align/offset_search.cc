@@ -245,8 +245,13 @@ offset_search::weigh_taps(const aligned_view& past, const filter_bank* taps, boo
     // Taps that are frozen, or turn up at a new offset, need only be recognisable. Others
     // may have been learnt at the wrong one, and must be about right.
     const bool is_recognised = 1 - chosen.share > recognised_share * (1 - best.share());
-    if (is_recognised && (frozen || chosen.share < wrong_ratio * best.share() ||
-                          (chosen.offset != present && chosen.share < fitting_share)))
+    // Taps that were learnt after a slip hold the echo at the filter's edge, and
+    // double-talk hides most of what that costs.
+    const bool is_at_edge =
+        chosen.offset == present && std::abs(offset - present) > placement::spread;
+    if (is_recognised &&
+        (frozen || (!is_at_edge && chosen.share < wrong_ratio * best.share()) ||
+         (chosen.offset != present && chosen.share < fitting_share)))
         return at(chosen.offset, true);
     return at(frozen && std::abs(offset - present) < d_layout.length ? present : offset,
               false);
