@@ -18,3 +18,4 @@ target_compile_options(fdsic-estimators-check PRIVATE -Og) # Eigen's solvers com
 add_executable(fdsic-jobs-check jobs.cc)
 target_include_directories(fdsic-jobs-check PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 target_link_libraries(fdsic-jobs-check PRIVATE fdsic-kernels)
+add_dependencies(fdsic-control-check fdsic-jobs-check)

@@ -77,7 +77,7 @@ filter_plan plan_terms()
 float saturation(const amplifier_model::parameters& p)
 {
     const float slope = std::abs(p.tangent);
-    return p.peak * (1 + 0.1f * slope / std::sqrt(std::max(1 - slope, 1e-4f)));
+    return p.peak * (1 + 0.1f * slope / std::sqrt(std::max(1 - slope, 1e-3f)));
 }
 
 enum { limited_row, nothing_row, model_rows };

@@ -72,6 +72,8 @@ public:
         if (d_now.passed.none())
             return std::isfinite(f.whole.error) ? f.whole.error
                                                 : std::numeric_limits<float>::max();
+        if (static_cast<int>(d_now.passed.count()) >= f.size)
+            return f.whole.antenna;
         double energy = 0;
         for (int i = 0; i < f.size; i++)
             energy += std::norm(cd(get(d_now.passed[i] ? f.antenna() : f.error(), i)));

@@ -192,7 +192,8 @@ def run(args: argparse.Namespace) -> int:
         undo_phase_noise=args.undo_phase_noise,
         full_scale=front_end.FULL_SCALE,
         antennas=antennas,
-        real_time=True,
+        # The virtual device waits for the canceller, unless it is told to keep the clock.
+        real_time=not virtual or "real_time=1" in (args.device or rig.device).replace(" ", ""),
     )
     experiment, line = (
         Experiment(front_end, block, waveforms, delays, args.samples, args.train),
