@@ -43,7 +43,9 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [*list(CASES)[:-1], pytest.param("all of them", marks=pytest.mark.lengthy)]
+)
 def test_in_real_time_each_job_is_taken_up_when_it_is_ready(case):
     rows, options = CASES[case]
     settles(kernel_with(real_time=True, **options), rows)
