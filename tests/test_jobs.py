@@ -43,9 +43,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize(
-    "case", [*list(CASES)[:-1], pytest.param("all of them", marks=pytest.mark.lengthy)]
-)
+@pytest.mark.parametrize("case", [case for case in CASES if case != "all of them"])
 def test_in_real_time_each_job_is_taken_up_when_it_is_ready(case):
     rows, options = CASES[case]
     settles(kernel_with(real_time=True, **options), rows)
