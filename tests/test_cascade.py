@@ -54,7 +54,7 @@ def worse_than_linear(x, top, train, at, length):
     # A window that holds only the peak's first or last samples compares two tiny errors.
     starts = 60_000 + np.arange(len(ours))
     is_near = [abs(edge - at - length / 2) < length / 2 + 64 for edge in (starts, starts + 4096)]
-    return (ours > 10**0.1 * linear)[~np.any(is_near, axis=0)].any()
+    return not (ours <= 10**0.1 * linear)[~np.any(is_near, axis=0)].all()
 
 
 @settings(max_examples=len(seeds(10)), phases=[Phase.generate])
