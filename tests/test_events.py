@@ -10,7 +10,18 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from scenes import clean, dbm, make_kernel, seeds
-from waveforms import WAVEFORMS, band_limited, narrow, repeating, steady, white, with_noise
+from waveforms import (
+    WAVEFORMS,
+    band_limited,
+    few_levels,
+    hopping,
+    narrow,
+    repeating,
+    steady,
+    sweeps,
+    white,
+    with_noise,
+)
 
 pytestmark = pytest.mark.timeout(0 if "FDSIC_DRAWS" in os.environ else 600)
 
@@ -101,3 +112,53 @@ def test_it_recovers_from_each_event():
     assert all(
         level < -78 for story, level in short.items() if story[1] not in ("hopping", "sweeps")
     )
+
+
+def through_two_rooms(rng, x, change):
+    rooms = [np.convolve(x, 0.02 * white(rng, 3) * [1, 0.4, 0.1])[: len(x)] for _ in range(2)]
+    return np.where(np.arange(len(x)) < change, *rooms)
+
+
+@pytest.mark.parametrize("waveform", [sweeps, hopping])
+@pytest.mark.parametrize("seed", seeds(3))
+def test_a_leap_into_a_new_room_leaks_next_to_nothing(waveform, seed):
+    rng = np.random.default_rng([33, seed])
+    x = waveform(rng, 120_000)
+    y = through_two_rooms(rng, x, 60_000)
+    kernel = make_kernel("ls", (0,), iq_imbalance=True)
+    out = clean(kernel, np.array([with_noise(rng, y + 0.005 * y.conj()), x], np.complex64))
+    assert dbm(out[61_000:]) < -78
+
+
+def test_a_constant_envelope_gets_no_model_until_it_ends():
+    rng = np.random.default_rng(0)
+    x = np.r_[sweeps(rng, 300_000), band_limited(few_levels(rng, 100_000))]
+    y = 0.02 * x * (1 - 0.02 * abs(x) ** 2)
+    rows = np.array([with_noise(rng, y), x], np.complex64)
+    kernel = make_kernel("ls", (0,), nonlinear=True)
+    assert dbm(clean(kernel, rows[:, :299_000])[100_000:]) < -89
+    assert kernel.save_state()["amplifier0"][0] == 0
+    assert dbm(clean(kernel, rows[:, 299_000:])[-30_000:]) < -88
+
+
+@pytest.mark.parametrize("seed", seeds(6))
+def test_a_slip_between_two_pulses_adds_no_delay(seed):
+    rng = np.random.default_rng([34, seed])
+    t = np.arange(100_000) % rng.integers(4500, 6000)
+    x = band_limited(np.exp(0.5j * np.pi * (t - 150) ** 2 / 300) * (t < 300))
+    y = 0.02 * np.where(np.arange(len(x)) < rng.integers(30_000, 40_000), x, np.roll(x, 42))
+    kernel = make_kernel("ls", (0,))
+    out = clean(kernel, np.array([with_noise(rng, y), x], np.complex64))
+    assert kernel.status()["delay"] == 12 and dbm(out[-20_000:]) < -88
+
+
+def test_a_new_room_that_resembles_the_old_one_a_sample_earlier_adds_no_delay():
+    rng = np.random.default_rng(0)
+    x = steady(rng, 100_000)
+    old, new = (
+        np.convolve(x, taps)[: len(x)] for taps in ([0.004, 0.02, 0.006], [0.02, 0.006, 0.004j])
+    )
+    y = np.where(np.arange(len(x)) < 50_000, old, new)
+    kernel = make_kernel("ls", (0,), train_samples=16_384, retrain=True)
+    out = clean(kernel, np.array([with_noise(rng, y), x], np.complex64))
+    assert kernel.status()["delay"] == 12 and dbm(out[-15_000:]) < -89

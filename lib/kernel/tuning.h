@@ -408,6 +408,10 @@ constexpr int search_frames = 64, check_frames = 24;
 constexpr double worthwhile_samples = 5000;
 //! A signal is steady if this share of its frames have one spectrum.
 constexpr double steady_share = 0.9;
+//! A frame has a constant envelope if its peak is within this ratio of its power. A
+//! signal has one if this share of the stored frames do; up to a third were kept for
+//! their peaks.
+constexpr double flat_ratio = 1.1, flat_share = 0.6;
 //! Steps of a fit are repeated so many times, or until one gains less than this share.
 constexpr int most_rounds = 4;
 constexpr double converged_share = 0.01;
@@ -493,11 +497,17 @@ namespace surge {
 constexpr double noise_ratio = 20, least_share = 3e-4;
 //! What a frame leaves of the highest noise so far. A far station's packets count as
 //! noise between them too.
-constexpr double noise_decay = 0.98;
+constexpr double noise_decay = 0.95;
 //! Forgetting factors per sample: of the gain, and of the errors that judge it.
 constexpr double gain_keep = 0.6, judging_keep = 0.8;
 //! The gain is used while it lowers the error by this ratio.
 constexpr double gained_ratio = 1.5;
+//! Near DC, a signal and its image are nearly alike.
+constexpr double image_ridge = 0.003;
+//! A reference leaps where this share of a sample is not foretold. The echoes then ring
+//! for so many samples.
+constexpr double leap_share = 3e-3;
+constexpr int leap_samples = 32;
 } // namespace surge
 
 namespace phase {

@@ -66,6 +66,16 @@ std::optional<int> offset_search::propose_lags(contest& best, const query& q, in
         best.challenge(peaks->best, tie::leader,
                        d_placement.reaches(echo, peaks->best) ? 0 : missed_echo_ratio))
         echo = peaks->best;
+    // Between two pulses, the latest samples match only the one that is yet to come.
+    if (echo < std::min(present, 0) - placement::spread)
+        if (const auto earlier = d_scan.find(best.leader(), stream, best.decisive().end,
+                                             present, q.coarse);
+            earlier && earlier->nearest > echo + placement::spread) {
+            d_scorer.far_echo = earlier->nearest;
+            if (best.challenge(earlier->nearest, tie::rival))
+                echo = earlier->nearest;
+            d_scorer.far_echo = echo;
+        }
     return echo;
 }
 
@@ -251,6 +261,11 @@ offset_search::weigh_taps(const aligned_view& past, const filter_bank* taps, boo
     // double-talk hides most of what that costs.
     const bool is_at_edge =
         chosen.offset == present && std::abs(offset - present) > placement::spread;
+    // A new room can look like the old one a sample or two away, and a delay is for ever.
+    if (frozen && chosen.offset != present &&
+        std::abs(chosen.offset - present) <= placement::spread &&
+        chosen.share > std::max(wrong_ratio * best.share(), fitting_share))
+        return at(present, false);
     if (is_recognised &&
         (frozen || (!is_at_edge && chosen.share < wrong_ratio * best.share()) ||
          (chosen.offset != present && chosen.share < fitting_share)))

@@ -15,13 +15,23 @@ static_assert(past >= amplifier_curves::delay);
 constexpr double segments_per_peak = 12;
 
 //! The first three are in the order of the upsampling filters.
-enum { between_row, rounded_row, rounded_between_row, zero_row, curve_rows };
+enum {
+    between_row,
+    rounded_row,
+    rounded_between_row,
+    zero_row,
+    filtered_row,
+    curve_rows
+};
 
 } // namespace
 
 // Each segment is the cubic through four Chebyshev nodes, so powers up to 3 are exact.
 void amplifier_curves::add(const shape& s, cf multiple, simd::gain_table& table)
 {
+    table.is_even &= s.knot == 0 && (s.power == 2 || s.power == 4);
+    (s.power == 2 ? table.square : table.fourth) +=
+        multiple / static_cast<float>(std::pow(segments_per_peak, s.power));
     constexpr std::array nodes{ 0.03806023, 0.30865828, 0.69134172, 0.96193977 };
     for (int segment = s.knot; segment < simd::gain_table::segments; segment++) {
         std::array<double, 4> c;
@@ -59,6 +69,9 @@ amplifier_curves::amplifier_curves(const simd::routines& loops)
       d_bent(filter_layout().make_planes()),
       d_rows(curve_rows, delay, frame_size + tap_layout::most_lookahead)
 {
+    for (const tap_layout::tap& tap : filter_layout().taps)
+        if (const float weight = -negated_half_band(tap); weight != 0)
+            d_half_band.push_back({ tap.offset, weight });
     constexpr double band = 0.84;
     for (int k = 0; k <= delay; k++) {
         const auto add = [&](std::vector<simd::term>& filter, double weight) {
@@ -87,6 +100,14 @@ void amplifier_curves::take(simd::const_row x, int count, float peak)
 void amplifier_curves::add_plain(const simd::gain_table& table, simd::row out) const
 {
     d_loops.bend(table, d_scale, d_signal + -delay, out, d_count, out);
+}
+
+void amplifier_curves::add_bent(const filter_bank* negated, simd::row out)
+{
+    if (negated)
+        return negated->subtract(d_loops, d_bent[0], out, d_count, out);
+    d_loops.combine(d_half_band, d_bent[0], d_count, d_rows[filtered_row]);
+    d_loops.accumulate(d_rows[filtered_row], 1, d_count, out);
 }
 
 void amplifier_curves::bend(source bends, const simd::gain_table& table, bool adds)

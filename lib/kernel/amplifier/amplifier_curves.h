@@ -54,17 +54,16 @@ public:
     void bend(source bends, const simd::gain_table& table, bool adds);
     //! What has been bent: the whole samples, and those between.
     const planes& bent() const { return d_bent; }
-    //! Add it to \p out through the short filter.
-    void add_bent(const filter_bank& negated, simd::row out) const
-    {
-        negated.subtract(d_loops, d_bent[0], out, d_count, out);
-    }
+    //! Add it to \p out through a short filter; null for the half-band filter, which is
+    //! real and so takes half the time.
+    void add_bent(const filter_bank* negated, simd::row out);
 
 private:
     const simd::routines& d_loops;
     planes d_bent, d_rows;
     //! To half samples; and, with the band's edges taken off, to whole and to half ones.
     std::array<std::vector<simd::term>, 3> d_upsampling;
+    std::vector<simd::term> d_half_band;
 
     simd::const_row d_signal{};
     int d_count = 0;

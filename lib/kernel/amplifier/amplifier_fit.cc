@@ -59,6 +59,14 @@ bool is_steady(const frame_list& frames)
     return alike > steady_share * count;
 }
 
+//! A compression is then one more gain, and a curve could only imitate the taps' errors.
+bool are_flat(const frame_list& frames)
+{
+    return double(std::count_if(frames.begin(), frames.end(),
+                                std::mem_fn(&stored_frame::is_flat))) >
+           flat_share * double(frames.size());
+}
+
 bool has_delay_lines(const frame_list& frames,
                      int references,
                      const simd::routines& loops)
@@ -178,7 +186,9 @@ void amplifier_fit::run(const tap_layout& layout, const simd::routines& loops)
                                      has_receivers ? 1 : layout.references, loops)
                     : 0;
     f.take_for_receivers(has_receivers);
-    if (aim == purpose::check && !has_room_to_gain(f, some_of(frames, check_frames))) {
+    is_flat = !is_final && (layout.references == 1 || has_receivers) && are_flat(frames);
+    if (is_flat ||
+        (aim == purpose::check && !has_room_to_gain(f, some_of(frames, check_frames)))) {
         is_better = false;
         gained_share = 0;
         return;
@@ -196,7 +206,8 @@ void amplifier_fit::run(const tap_layout& layout, const simd::routines& loops)
         f.repeat(fitter::used | fitter::curves, choice::worthwhile);
         if (has_receivers && has_memory && searches)
             f.try_short_filters();
-    } else if (std::any_of(amplifiers.begin(), amplifiers.end(), has_short_filter))
+    } else if (std::any_of(amplifiers.begin(), amplifiers.end(),
+                           std::mem_fn(&amplifier_model::parameters::short_filter)))
         refine_filters_and_add_terms(f);
     else
         choose_filters_or_terms(f);

@@ -35,6 +35,9 @@ struct amplifier_fit {
     //! Whether the references have proved to come through delay lines.
     bool has_receivers = false;
 
+    //! Whether the signal has a constant envelope, which shows nothing to fit.
+    bool is_flat = false;
+
     //! Whether there is a proposal.
     bool is_better = false;
     //! The share of the residual that the fit removes, be it proposed or not.

@@ -143,7 +143,7 @@ void amplifier_model::parameters::prepare()
     d_tables = {};
     d_negated.clear();
     d_oldest_lag = lookahead;
-    d_has_slow_terms = false;
+    d_has_slow_terms = d_has_short_filter = false;
     d_plain_gain = 0;
     for (size_t k = 0; k < c.size(); k++) {
         const tap_layout::tap& tap = layout().taps[k];
@@ -152,6 +152,7 @@ void amplifier_model::parameters::prepare()
             const tap_layout::tap& same = own[own.size() - (c.size() - k)];
             put(d_filter.coefficients(), same.slot,
                 curves::negated_half_band(same) - c[k]);
+            d_has_short_filter |= c[k] != cf();
         }
         if (c[k] == cf() || is_filter(tap))
             continue;
@@ -261,7 +262,7 @@ void amplifier_model::write_terms(const parameters& p,
                 d_curves.add_plain(table_of(row), out);
             } else {
                 d_curves.bend(found->second.bends, table_of(row), false);
-                d_curves.add_bent(p.d_filter, out);
+                d_curves.add_bent(p.short_filter(), out);
             }
         }
     }
@@ -285,7 +286,7 @@ void amplifier_model::radiate(const parameters& p,
         if (const auto& table = p.d_tables[curves::samples])
             d_curves.add_plain(*table, v + done);
         if (bend(p))
-            d_curves.add_bent(p.d_filter, v + done);
+            d_curves.add_bent(p.short_filter(), v + done);
     }
 }
 

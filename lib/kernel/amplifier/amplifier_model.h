@@ -54,6 +54,11 @@ public:
         //! Pass x unchanged.
         void clear();
         bool has_slow_terms() const { return d_has_slow_terms; }
+        //! Null unless a fit has found a better one than the half-band filter.
+        const filter_bank* short_filter() const
+        {
+            return d_has_short_filter ? &d_filter : nullptr;
+        }
 
     private:
         friend class amplifier_model;
@@ -62,7 +67,7 @@ public:
         //! oldest lag among those.
         filter_bank d_filter{ amplifier_curves::filter_layout() }, d_negated{ layout() };
         int d_oldest_lag = 0;
-        bool d_has_slow_terms = false;
+        bool d_has_slow_terms = false, d_has_short_filter = false;
         //! The gain of x, if that is the only one of those terms.
         std::optional<cf> d_plain_gain;
     };

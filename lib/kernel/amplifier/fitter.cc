@@ -87,14 +87,6 @@ int count_terms(const cascade::state& s)
     return count;
 }
 
-bool has_short_filter(const amplifier_model::parameters& p)
-{
-    for (size_t k = 0; k < p.c.size(); k++)
-        if (amplifier_model::is_filter(all_terms()[k]) && p.c[k] != cf())
-            return true;
-    return false;
-}
-
 fitter::fitter(const tap_layout& layout,
                const simd::routines& loops,
                const amplifier_fit& fit)

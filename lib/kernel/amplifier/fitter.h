@@ -10,7 +10,6 @@ using frame_list = std::vector<const stored_frame*>;
 
 //! The terms of all models, without those of their filters.
 int count_terms(const cascade::state& s);
-bool has_short_filter(const amplifier_model::parameters& p);
 
 //! The moves of which a fit is made. A move that makes `now` worse is refused.
 class fitter

@@ -13,6 +13,14 @@ stored_frame::stored_frame(const tap_layout& layout)
 {
 }
 
+// A wide signal, such as unshaped symbols, has peaks between its samples.
+bool has_constant_envelope(const frame& f, float peak, const simd::routines& loops)
+{
+    return peak * peak < tuning::amplifier::flat_ratio *
+                             loops.measure(f.input(0) + f.begin, f.count).power() &&
+           waveform_signature(f, loops).is_narrow();
+}
+
 frame_store::frame_store(const tap_layout& layout, const simd::routines& loops)
     : d_layout(layout), d_loops(loops)
 {
@@ -56,6 +64,7 @@ void frame_store::add(const frame& f, const peaks_t& peaks, const filter_bank& r
     s.size = f.count;
     s.peaks = peaks;
     s.signature = waveform_signature(f, d_loops);
+    s.is_flat = has_constant_envelope(f, peaks[0], d_loops);
     s.room.assign(room);
 
     copy(f.target() + f.begin, f.count, s.antenna[0]);

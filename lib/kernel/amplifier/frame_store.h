@@ -19,7 +19,11 @@ struct stored_frame {
     //! The highest envelope of each transmitter.
     peaks_t peaks{};
     waveform_signature signature;
+    bool is_flat = false;
 };
+
+//! Whether a frame's first input, which has that \p peak, has a constant envelope.
+bool has_constant_envelope(const frame& f, float peak, const simd::routines& loops);
 
 //! Keeps the latest frames that it was given, and those with the highest peaks. A job
 //! reads them in place.

@@ -242,17 +242,18 @@ int channel_tracker::find_suspect(const batch& b, double gradient) const
 }
 
 //! Each tap near the suspect, or each of all, may be wrong by as much as would cause that
-//! energy in the batch.
+//! energy in the batch. \param is_torn whether even a faint stream must forget the batch
 void channel_tracker::raise_uncertainty(const batch& b,
                                         std::optional<int> suspect,
-                                        double energy)
+                                        double energy,
+                                        bool is_torn)
 {
     // Still taps take long to regain what they knew. Those near a suspect are to move.
     d_cache.settle_by(d_time + (suspect ? 2 * memory_batches * b.samples() : d_memory));
     for (const int k : d_filter.unknowns())
         if (!suspect || d_motion.coupling(*suspect, k) > 0)
             d_filter.add_noise(d_filter.value_place(k),
-                               d_prior.stream_share(k) * energy /
+                               (is_torn ? 1 : d_prior.stream_share(k)) * energy /
                                    (b.weight() * d_levels.power(k)));
 }
 
@@ -384,7 +385,7 @@ channel_tracker::outcome channel_tracker::update(const batch& b, bool averages)
         d_filter.add_common_noise(round_ratio * energy /
                                   (b.weight() * b.antenna_power()));
     } else if (has_jumped) {
-        raise_uncertainty(b, std::nullopt, energy);
+        raise_uncertainty(b, std::nullopt, energy, true);
         d_prior.forget_all_but(b.weight());
     }
     const bool is_faint = !b.is_exact() && error < faint_error;

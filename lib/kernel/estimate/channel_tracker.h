@@ -98,7 +98,10 @@ private:
     batch_statistics measure(const batch& b);
     int strongest_lag() const;
     int find_suspect(const batch& b, double gradient) const;
-    void raise_uncertainty(const batch& b, std::optional<int> suspect, double energy);
+    void raise_uncertainty(const batch& b,
+                           std::optional<int> suspect,
+                           double energy,
+                           bool is_torn = false);
     bool try_one_gain(const batch& b, double energy);
     bool explain(const batch& b, std::optional<int> suspect, double energy);
     void presume_still();

@@ -26,7 +26,7 @@ receiver_gain::receiver_gain(const canceller_settings& settings,
       d_is_thrifty(settings.automatic),
       d_rows(rows),
       d_sweeps(loops),
-      d_surges(loops),
+      d_surges(loops, settings.iq_imbalance),
       d_smoother(loops)
 {
 }
@@ -292,7 +292,7 @@ receiver_gain::finish(frame& f, verdict v, taps_are taps, const filter_bank& ban
     if (d_time_constant && (is_valid(v) || v == verdict::incomplete))
         d_smoother.advance(f.size, d_loop.phase - before.phase +
                                        (d_loop.slope - before.slope) * f.size);
-    else if (d_tracks_phase)
+    else if (d_time_constant)
         d_smoother.forget();
     d_loop.predict(f.size, d_time_constant ? d_phase_noise * f.size / frame_size : 0);
     const bool was_smoothing =
@@ -302,6 +302,8 @@ receiver_gain::finish(frame& f, verdict v, taps_are taps, const filter_bank& ban
         d_time_constant.reset();
     found.has_met_phase_noise = d_time_constant && !was_smoothing && d_phase_noise == 0 &&
                                 !d_sweeps.is_sweeping();
+    if (d_time_constant && !was_smoothing)
+        d_smoother.forget();
     if (d_time_constant)
         d_smoother.set_time_constant(*d_time_constant);
     if (d_time_constant && d_phase_noise > 0 && is_valid(v))
@@ -327,6 +329,7 @@ void receiver_gain::load(const stage_state& state)
     d_loop.phase = stored_values(state, phase_key, 1, 2 * M_PI)[0];
     if (const double samples = stored_values(state, smoother_key, 1, 1 << 16)[0];
         samples > 0 && d_tracks_phase) {
+        d_smoother.forget();
         d_meter.presume(std::max(samples, tuning::phase::least_samples));
         d_smoother.set_time_constant(*(d_time_constant = d_meter.time_constant()));
     }

@@ -26,6 +26,10 @@ struct product_job {
 struct gain_table {
     static constexpr int segments = 16;
     alignas(64) float re[4][segments] = {}, im[4][segments] = {};
+    //! Whether it is also just these multiples of the place's square and fourth power, as
+    //! a receiver's is. That needs no root and no look-up.
+    bool is_even = true;
+    cf square, fourth;
 };
 
 //! out = in, limited to a size

@@ -71,6 +71,18 @@ inline void bend(const gain_table& table,
     const wide d;
     const hn::RebindToSigned<wide> whole;
     const auto end = hn::Set(d, gain_table::segments - 1e-3f);
+    if (table.is_even) {
+        const auto square = spread(d, table.square), fourth = spread(d, table.fourth);
+        for (size_t i = 0; i < count; i += wide_lanes) {
+            const auto x = load(d, in + i);
+            const auto p =
+                hn::Min(power(scaled(x, hn::Set(d, scale))), hn::Mul(end, end));
+            store(add_product(load(d, base + i), x,
+                              scaled(add_scaled(square, fourth, p), p)),
+                  out + i);
+        }
+        return;
+    }
     for (size_t i = 0; i < count; i += wide_lanes) {
         const auto x = load(d, in + i);
         const auto size = hn::Sqrt(power(scaled(x, hn::Set(d, scale))));

@@ -93,7 +93,8 @@ void software_coupler::begin_schedule()
 {
     d_frames = d_due = 0;
     d_next_fit = first_frames;
-    d_beyond = 0;
+    d_beyond = d_uneven_frames = 0;
+    d_was_flat = false;
     d_known = {};
     d_misfit.restart();
 }
@@ -105,6 +106,20 @@ void software_coupler::watch_misfit(const frame& f)
         !d_job.is_free() || !d_misfit.add(f))
         return;
     d_patience = std::min(4 * d_patience, longest_frames);
+    forget_frames();
+}
+
+void software_coupler::watch_envelope(const frame& f, float peak)
+{
+    if (!d_was_flat || d_trains || !d_job.is_free())
+        return;
+    d_uneven_frames = has_constant_envelope(f, peak, d_loops) ? 0 : d_uneven_frames + 1;
+    if (d_uneven_frames > rise_memory_frames)
+        forget_frames();
+}
+
+void software_coupler::forget_frames()
+{
     d_store->take_back();
     d_store->clear();
     begin_schedule();
@@ -148,6 +163,7 @@ stage::request software_coupler::finish(const frame& f, const review& r)
     }
     if (is_good && r.learning) {
         watch_misfit(f);
+        watch_envelope(f, peaks[0]);
         keep(f, peaks, r);
     }
     request asked = run_jobs(r);
@@ -174,6 +190,7 @@ stage::request software_coupler::run_jobs(const review& r)
         return {};
     d_has_settled = d_fit->gained_share < settled_share;
     d_sees_copies = d_fit->has_receivers;
+    d_was_flat = d_fit->is_flat;
     if (d_fit->is_better && d_fit->gained_share > large_share)
         d_patience = frame_store::capacity;
     request asked = d_fit->is_better ? adopt() : request();

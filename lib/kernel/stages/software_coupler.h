@@ -43,6 +43,8 @@ public:
 private:
     void begin_schedule();
     void watch_misfit(const frame& f);
+    void watch_envelope(const frame& f, float peak);
+    void forget_frames();
     void keep(const frame& f, const peaks_t& peaks, const review& r);
     request run_jobs(const review& r);
     void start_fit(const review& r);
@@ -71,6 +73,11 @@ private:
     //! Whether the frames are those of a training, and whether its last fit has yet to
     //! start.
     bool d_trains = false, d_concludes = false;
+
+    //! Whether the last fit met a constant envelope, and the latest frames in a row
+    //! without one.
+    bool d_was_flat = false;
+    int d_uneven_frames = 0;
 
     bool d_sees_copies = false;
     //! What the last fit found beyond the filter.

@@ -54,6 +54,7 @@ struct frame {
     bool has_long_history = false;
     const planes& all_streams() const;
     int reference_count() const { return d_count; }
+    int filter_length() const { return d_layout.length; }
     //! A reference as it came, before any stage.
     simd::const_row input(int n) const { return references[d_layout.input_row(n)]; }
     //! Whether they are the inputs as they came.
