@@ -41,6 +41,11 @@ parameters:
   dtype: real
   default: '0'
   hide: ${ 'none' if max_delay_ns else 'part' }
+- id: keep_doppler_hz
+  label: Keep Doppler (Hz)
+  dtype: real
+  default: '0'
+  hide: ${ 'none' if keep_doppler_hz else 'part' }
 - id: iq_imbalance
   label: IQ Imbalance
   dtype: bool
@@ -105,6 +110,11 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'none' if real_time else 'part' }
+- id: taps_interval
+  label: Taps Interval
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if taps_interval else 'part' }
 
 inputs:
 - label: antenna
@@ -132,6 +142,10 @@ outputs:
 - id: status
   domain: message
   optional: true
+- id: taps
+  domain: message
+  optional: true
+  hide: ${ not taps_interval }
 
 asserts:
 - ${ sample_rate > 0 }
@@ -139,10 +153,12 @@ asserts:
 - ${ not nonlinear or method == 'ls' or len(ref_delays_ns) <= 1 }
 - ${ not (nonlinear and undo_phase_noise) }
 - ${ not undo_phase_noise or 2 <= len(ref_delays_ns) <= 15 }
-- ${ method == 'ls' or not (auto or track_phase or undo_phase_noise) }
+- ${ method == 'ls' or not (auto or keep_doppler_hz or track_phase or undo_phase_noise) }
 - ${ 1 <= antennas <= 8 }
 - ${ train_samples >= 0 }
 - ${ max_delay_ns >= 0 }
+- ${ 0 <= keep_doppler_hz <= sample_rate / 2000 }
+- ${ taps_interval == 0 or taps_interval >= 128 }
 - ${ 0 <= max_offset <= 1048576 }
 
 templates:
@@ -153,7 +169,8 @@ templates:
         calibration=${calibration}, retrain=${retrain}, max_offset=${max_offset},
         full_scale=${full_scale}, max_delay_ns=${max_delay_ns},
         track_phase=${track_phase}, undo_phase_noise=${undo_phase_noise},
-        fixed_delay=${fixed_delay}, antennas=${antennas}, real_time=${real_time})
+        fixed_delay=${fixed_delay}, antennas=${antennas}, real_time=${real_time},
+        keep_doppler_hz=${keep_doppler_hz} or None, taps_interval=${taps_interval})
 
 documentation: |-
   Subtracts the radio's own transmission from the antenna signal. It needs only the sample rate and the references' delays.
@@ -165,6 +182,7 @@ documentation: |-
   Antennas: each antenna gets an input and a cleaned output. All outputs have the same delay.
   Method: least squares tracks a moving channel, even during double-talk. NLMS is the paper's method.
   Max. Echo Delay: the latest echo to cancel, up to 1,000 samples. With 0, the filter reaches about 15 samples.
+  Keep Doppler: for a radar. What changes more slowly than this is cancelled, and what changes faster stays in the output. With 0, all motion is cancelled.
   Nonlinear: model the compression of the power amplifier and of the receivers. NLMS takes only one reference, the digital transmit signal.
   Track Phase: follow the phase between two oscillators. Use it if the reference is digital, or is on another oscillator. It adds 32 samples of delay.
   Undo Phase Noise: compute further delay lines from two or more references that share the antenna's oscillator. It adds 608 samples of delay.
@@ -176,10 +194,12 @@ documentation: |-
   Full Scale: the size of I or Q at which a receiver clips. Give 0 if it is unknown.
   Real Time: never wait for a search or a fit. Switch it on with a radio. The output then differs from run to run.
   Retrain if Stale: when frozen taps no longer fit the channel, correct their gain, or else train again.
+  Taps Interval: send the taps to the taps port every so many samples. 0 sends none.
 
-  cleaned: the antenna signal with the interference subtracted. It is delayed, and has only the antenna's tags.
+  cleaned: the antenna signal with the interference subtracted. It is delayed. It has the antenna's tags, and one where the delay changes.
   interference: the signal that was subtracted.
   command: accepts train, freeze, reset, set_taps, set_mask, save_calibration and status.
-  status: reports the state, the condition, the powers, the cancellation and the offset.
+  status: reports the state, the condition, the powers, the cancellation, the interference that is left, and the offset.
+  taps: the taps, and the sample that they belong to.
 
 file_format: 1

@@ -5,6 +5,7 @@
 #include "common/shared_kernel.h"
 #include "common/stream_end.h"
 #include "common/streams.h"
+#include "kernel/checks.h"
 #include "kernel/control/forwarding.h"
 #include <gnuradio/block_detail.h>
 #include <gnuradio/fdsic/canceller.h>
@@ -17,6 +18,8 @@ namespace {
 
 //! Commands that may wait for their sample at one time.
 constexpr size_t most_waiting = 4096;
+//! The taps change no more often than this.
+constexpr int64_t least_taps_interval = 128;
 
 template <typename Interface, typename Kernel>
 class canceller_impl
@@ -48,6 +51,15 @@ public:
     {
         auto given = std::make_shared<decltype(save)>(std::move(save));
         std::atomic_store(&d_save, given);
+    }
+
+    void set_taps_interval(int64_t samples) override
+    {
+        kernel::require(samples == 0 || samples >= least_taps_interval,
+                        "taps_interval must be 0 or at least ", least_taps_interval,
+                        ", not ", samples);
+        const access core = target();
+        d_taps_interval = samples;
     }
 
     bool stop() override
@@ -82,11 +94,16 @@ public:
             n = count - done;
             if (!d_waiting.empty())
                 n = std::min(n, d_waiting.begin()->first - now);
+            if (d_taps_interval > 0)
+                n = std::min(n, d_taps_interval - now % d_taps_interval);
             for (size_t k = 0; k < input_items.size(); k++)
                 inputs[k] = samples(input_items)[k] + done;
             core->process(
                 inputs.data(), samples(output_items)[0] + done,
                 output_items.size() > 1 ? samples(output_items)[1] + done : nullptr, n);
+            if (d_taps_interval > 0 && (now + n) % d_taps_interval == 0 &&
+                !pmt::is_null(this->message_subscribers(d_taps_port)))
+                this->message_port_pub(d_taps_port, taps_message(*core, d_place));
         }
         release_tags(before.sample + count);
         return count;
@@ -99,6 +116,7 @@ protected:
         this->set_input_signature(complex_streams(inputs, inputs));
         this->set_tag_propagation_policy(gr::block::TPP_DONT);
         this->message_port_register_out(d_status_port);
+        this->message_port_register_out(d_taps_port);
         this->message_port_register_in(pmt::intern("command"));
         this->set_msg_handler(pmt::intern("command"),
                               [this](const pmt::pmt_t& message) { receive(message); });
@@ -140,6 +158,10 @@ private:
             while (longest < status.delay &&
                    !d_place.delay->compare_exchange_weak(longest, status.delay)) {
             }
+        } else if (!starts && uint64_t(status.delay) != d_delay) {
+            for (int port = 0; port < this->detail()->noutputs(); port++)
+                this->add_item_tag(port, status.sample - d_origin, pmt::intern(delay_key),
+                                   pmt::from_long(status.delay));
         }
         d_delay = status.delay;
     }
@@ -227,12 +249,13 @@ private:
         });
     }
 
-    const pmt::pmt_t d_status_port = pmt::intern("status");
+    const pmt::pmt_t d_status_port = pmt::intern("status"),
+                     d_taps_port = pmt::intern("taps");
     std::shared_ptr<std::function<void(const std::string&)>> d_save;
     std::multimap<uint64_t, command> d_waiting;
     //! Tags whose samples are still inside, with offsets as the kernel counts.
     std::vector<gr::tag_t> d_tags, d_arrived;
-    uint64_t d_origin = 0, d_delay = 0;
+    uint64_t d_origin = 0, d_delay = 0, d_taps_interval = 0;
     std::string_view d_condition;
     std::optional<std::chrono::steady_clock::time_point> d_warned;
     bool d_told_unexplained = false, d_told_of_echo = false;

@@ -97,6 +97,19 @@ void delay_equaliser::release_tags(int number, uint64_t now, int count, int port
     waiting.erase(waiting.begin(), tag);
 }
 
+//! Tags the first of the zeros that lengthen the common delay, but not those at the
+//! start.
+void delay_equaliser::follow_delay(uint64_t now, bool emits, int ports)
+{
+    int longest = 0;
+    for (const antenna& a : d_antennas)
+        longest = std::max(longest, a.delay);
+    if (emits || std::exchange(d_delay, longest) == longest || now == 0)
+        return;
+    for (int port = 0; port < ports; port++)
+        add_item_tag(port, now, d_delay_key, pmt::from_long(longest));
+}
+
 int delay_equaliser::work(int count,
                           gr_vector_const_void_star& inputs,
                           gr_vector_void_star& outputs)
@@ -115,6 +128,7 @@ int delay_equaliser::work(int count,
             step = read_tags(a, now, step);
             emits &= a.zeros_to_drop == 0 || a.taken > d_given;
         }
+        follow_delay(now, emits, ports);
         for (int port = 0; port < ports; port++)
             pass(d_antennas[port % antennas], port / antennas,
                  samples(inputs)[port] + done, samples(outputs)[port] + done, step,

@@ -42,12 +42,15 @@ private:
               gr_complex* out,
               int count,
               bool emits);
+    void follow_delay(uint64_t now, bool emits, int ports);
     void release_tags(int number, uint64_t now, int count, int ports);
 
     const pmt::pmt_t d_delay_key;
     std::vector<antenna> d_antennas;
     //! Samples that have gone out, the zeros aside.
     uint64_t d_given = 0;
+    //! The delay that the last tag gave.
+    int d_delay = 0;
 };
 
 } // namespace gr::fdsic

@@ -57,7 +57,7 @@ def compiled(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compiled")
     examples = sorted(ROOT.glob("apps/flowgraphs/*.grc"))
     fdsic("grcc", *examples, "-o", folder)
-    assert len(list(folder.glob("*.py"))) == len(examples) == 8
+    assert len(list(folder.glob("*.py"))) == len(examples) == 9
     return folder
 
 
@@ -221,6 +221,22 @@ assert {f"antenna {n}: tracking, cancelling" for n in (0, 1)} <= set(states), st
     lines = drive(compiled, "fdsic_mimo", script).splitlines()
     towards, away = (float(line[4:]) for line in lines if line.startswith("EVM"))
     assert towards < 0.1 < 0.4 < away
+
+
+def test_the_radars_walker_shows_only_in_the_cleaned_signal(compiled):
+    script = """
+sinks = [blocks.vector_sink_c(), blocks.vector_sink_c()]
+graph.connect(graph.sum_before, sinks[0])
+graph.connect(graph.sum_after, sinks[1])
+start()
+wait_for(lambda: len(sinks[1].data()) > 400)
+for sink in sinks:
+    powers = abs(np.fft.fft(sink.data()[200:400] * np.blackman(200))) ** 2
+    print("PEAK", 10 * np.log10(powers[20] / np.median(powers)))  # at 40 Hz
+"""
+    lines = drive(compiled, "fdsic_radar", script).splitlines()
+    before, after = (float(line[5:]) for line in lines if line.startswith("PEAK"))
+    assert before < 15 < 40 < after
 
 
 def test_the_packet_link_needs_the_canceller(compiled):

@@ -149,7 +149,8 @@ def test_a_slip_between_two_pulses_adds_no_delay(seed):
     y = 0.02 * np.where(np.arange(len(x)) < rng.integers(30_000, 40_000), x, np.roll(x, 42))
     kernel = make_kernel("ls", (0,))
     out = clean(kernel, np.array([with_noise(rng, y), x], np.complex64))
-    assert kernel.status()["delay"] == 12 and dbm(out[-20_000:]) < -88
+    assert kernel.status()["delay"] == 12
+    assert dbm(out[-20_000:]) < -88
 
 
 def test_a_new_room_that_resembles_the_old_one_a_sample_earlier_adds_no_delay():
@@ -161,4 +162,5 @@ def test_a_new_room_that_resembles_the_old_one_a_sample_earlier_adds_no_delay():
     y = np.where(np.arange(len(x)) < 50_000, old, new)
     kernel = make_kernel("ls", (0,), train_samples=16_384, retrain=True)
     out = clean(kernel, np.array([with_noise(rng, y), x], np.complex64))
-    assert kernel.status()["delay"] == 12 and dbm(out[-15_000:]) < -89
+    assert kernel.status()["delay"] == 12
+    assert dbm(out[-15_000:]) < -89

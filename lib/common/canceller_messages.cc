@@ -150,6 +150,26 @@ command read_command(const pmt::pmt_t& message, int antennas)
     return result;
 }
 
+pmt::pmt_t taps_message(const kernel::canceller& core, const array_member::place& place)
+{
+    const kernel::taps_t taps = core.taps();
+    const kernel::canceller_status status = core.status();
+    auto rows = pmt::make_vector(taps.size(), pmt::PMT_NIL), message = pmt::make_dict();
+    for (size_t n = 0; n < taps.size(); n++)
+        pmt::vector_set(rows, n, pmt::init_c32vector(taps[n].size(), taps[n]));
+    const auto add = [&](const char* key, const pmt::pmt_t& value) {
+        message = pmt::dict_add(message, pmt::intern(key), value);
+    };
+    if (place.delay)
+        add("antenna", to_pmt(place.antenna));
+    add("sample", to_pmt(status.sample));
+    add("offset", to_pmt(status.offset));
+    add("digital_delay", to_pmt(core.digital_delay()));
+    add("dc", pmt::from_complex(core.dc()));
+    add("taps", rows);
+    return message;
+}
+
 pmt::pmt_t status_message(kernel::canceller_status status,
                           const array_member::place& place)
 {

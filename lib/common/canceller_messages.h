@@ -22,6 +22,7 @@ struct command {
 //! Throws std::invalid_argument for a malformed message; so may the command's action.
 command read_command(const pmt::pmt_t& message, int antennas);
 
+pmt::pmt_t taps_message(const kernel::canceller& core, const array_member::place& place);
 pmt::pmt_t status_message(kernel::canceller_status status,
                           const array_member::place& place);
 

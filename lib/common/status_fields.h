@@ -37,6 +37,8 @@ void for_each_field(const kernel::canceller_status& s, Visitor&& visit)
     visit("compression_gain_db", s.compression_gain_db);
     visit("phase_gain_db", s.phase_gain_db);
     visit("span_gain_db", s.span_gain_db);
+    visit("interference_left", s.interference_left);
+    visit("interference_left_is_bound", s.interference_left_is_bound);
 }
 
 } // namespace gr::fdsic

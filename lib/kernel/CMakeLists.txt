@@ -37,6 +37,7 @@ add_library(fdsic-kernels OBJECT
     estimate/batch.cc
     estimate/channel_prior.cc
     estimate/channel_tracker.cc
+    estimate/clutter_estimator.cc
     estimate/covariance.cc
     estimate/hermitian.cc
     estimate/information_filter.cc
@@ -62,6 +63,7 @@ add_library(fdsic-kernels OBJECT
     monitor/echo_detector.cc
     monitor/frame_judge.cc
     monitor/gain_meter.cc
+    monitor/interference_meter.cc
     monitor/level_detector.cc
     sim/front_end.cc
     sim/noise.cc

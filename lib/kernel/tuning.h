@@ -48,13 +48,26 @@ constexpr double memory_frames = 16;
 constexpr double peak_decay = 0.999;
 //! Weak references that explain this share of the antenna were turned down, not off.
 constexpr double turned_down_share = 0.1;
+//! They then have the antenna's usual gain over them, or the antenna has its usual power,
+//! within this ratio.
+constexpr double usual_ratio = 10;
 //! Frames. One reference out of its range for longer is the new state of the rig.
 constexpr int longest_burst_frames = 16;
 } // namespace levels
 
+namespace zeros {
+//! A receiver's steps are fine if their square is below this share of its signal's power.
+//! Three samples in a million are then zero.
+constexpr double fine_share = 1e-5;
+//! Frames between two looks at the steps.
+constexpr int step_interval_frames = 64;
+} // namespace zeros
+
 namespace clipping {
 //! Samples of a frame at exactly one peak value, which an unclipped signal does not have.
 constexpr int rail_hits = 4;
+//! A rail has more hits than so many steps of a coarse receiver below it together.
+constexpr float near_steps = 3.5f;
 //! Frames between looks at the ordinary peaks.
 constexpr int peak_interval_frames = 32;
 //! Frames. Clipping that lasts longer is no burst, and the estimator has to live with it.
@@ -283,6 +296,51 @@ constexpr double same_weight_ratio = 1.25;
 //! Samples between two measured Gram matrices, per sample in their mean.
 constexpr double skipped_per_measured = 16;
 } // namespace batches
+
+namespace clutter {
+//! The widest bandwidth in cycles per sample. Its time constant is little more than a
+//! frame.
+constexpr double widest = 5e-4;
+//! A batch is this short beside the time constant, and has so many samples at most.
+constexpr double batches_per_time_constant = 32, longest_batch = 1 << 14;
+//! A frame with this ratio to the usual error counts for less.
+constexpr double loud_ratio = 10;
+//! The prior's information over that of the data, for a tap that is held at zero.
+constexpr double held_ratio = 100;
+//! A factorisation takes as long as the filter does for the square of its taps over this.
+constexpr double squared_taps_per_sample = 24;
+//! Taps that regenerate less than this share of the antenna have faded, as after a
+//! retune.
+constexpr double faded_share = 0.01;
+//! A carrier offset within this ratio of the bandwidth may be a beat, and is not taken
+//! from a search.
+constexpr double beat_ratio = 10;
+//! Time constants over which what is left of a carrier offset is measured.
+constexpr double rotation_time_constants = 6;
+} // namespace clutter
+
+namespace interference {
+//! Samples that one regression takes.
+constexpr int window = 4096;
+//! It ends early if our power rises by this ratio.
+constexpr double unit_ratio = 8;
+//! Standard deviations by which a figure must exceed zero, and by which an upper bound
+//! exceeds the estimate.
+constexpr double certain_deviations = 3, bound_deviations = 2;
+//! A figure that is this ratio below the upper bound gives way to that.
+constexpr double doubtful_ratio = 3;
+//! The tests usually find this share of what is ours.
+constexpr double found_share = 0.75;
+//! The envelope's variance over its squared mean that an upper bound needs. Gaussian
+//! noise has 1.
+constexpr double least_fluctuation = 0.55;
+//! The first frames show the taps as they converge, and are left out.
+constexpr int settling_frames = 3;
+//! So many frames are all measured. After that it is one of so many: while the figure
+//! changes, and while it does not.
+constexpr int first_frames = 1024, changing_interval_frames = 4,
+              steady_interval_frames = 32;
+} // namespace interference
 
 namespace prior {
 //! A tap explains no more than this many times its even share of the antenna.

@@ -35,6 +35,23 @@ _CALIBRATION_MARGIN_DB = 6
 _DELAY_BEHIND_AMPLIFIER = 8
 #: The best few frames that taps have had are about this much above their usual ones.
 _PROVEN_MARGIN_DB = 2
+#: As the kernel's limit: the sample rate over the widest fixed bandwidth.
+_LEAST_RATE_RATIO = 2000
+
+
+def _bandwidth(keep_doppler_hz: float | None, rate: float | None, method: str) -> float:
+    if keep_doppler_hz is None:
+        return 0.0
+    if not rate:
+        raise ValueError("keep_doppler_hz needs the sample rate")
+    if method != "ls":
+        raise ValueError("keep_doppler_hz needs the method ls")
+    if not 0 < keep_doppler_hz <= rate / _LEAST_RATE_RATIO:
+        raise ValueError(
+            f"keep_doppler_hz must be above 0 and at most {rate / _LEAST_RATE_RATIO:g} "
+            f"at this sample rate, not {keep_doppler_hz}"
+        )
+    return min(keep_doppler_hz / rate, 1 / _LEAST_RATE_RATIO)
 
 
 @dataclass
@@ -58,6 +75,8 @@ class Design:
     state: dict[str, list[float]] = field(default_factory=dict)
     #: Whether the kernel chooses among the options that it implies.
     auto: bool = False
+    #: The tracker's fixed bandwidth in cycles per sample; 0 lets it choose.
+    keep_doppler: float = 0.0
 
     @classmethod
     def of(
@@ -74,6 +93,7 @@ class Design:
         track_phase: bool = False,
         undo_phase_noise: bool = False,
         auto: bool = False,
+        keep_doppler_hz: float | None = None,
     ) -> "Design":
         """The arguments are `canceller`'s, for one antenna."""
         if method not in ("ls", "nlms"):
@@ -93,7 +113,8 @@ class Design:
                 raise ValueError("the calibration was made without auto")
             auto = "auto" in calibration.state
         if auto:
-            iq_imbalance = track_phase = True
+            iq_imbalance = True
+            track_phase |= keep_doppler_hz is None
             undo_phase_noise |= bool(calibration and calibration.undo_phase_noise)
             nonlinear |= not undo_phase_noise
         elif nonlinear and method == "ls":
@@ -122,7 +143,7 @@ class Design:
             nonlinear = calibration._has_amplifier_models
             mask, digital_delay = calibration.mask, calibration.digital_delay
             iq_imbalance, undo_phase_noise = calibration.iq_imbalance, calibration.undo_phase_noise
-            track_phase |= calibration.track_phase
+            track_phase |= calibration.track_phase and not auto
         return cls(
             None if sample_rate is None else float(sample_rate),
             delays,
@@ -137,7 +158,12 @@ class Design:
             calibration,
             bool(nonlinear) and level is None,
             auto=bool(auto),
+            keep_doppler=_bandwidth(keep_doppler_hz, sample_rate, method),
         )
+
+    def retrains(self, asked: bool | None) -> bool:
+        """By default a calibration does, unless a target could set that off."""
+        return bool(self.start and not self.keep_doppler) if asked is None else bool(asked)
 
     def reversed(self, core: Any) -> "Design":
         """For the same streams as `core` has had, played backwards."""
@@ -170,6 +196,7 @@ class Design:
             undo_phase_noise=self.undo_phase_noise,
             nonlinear=self.nonlinear,
             auto=self.auto,
+            keep_doppler=self.keep_doppler,
             **options,
         )
         if self.start:

@@ -8,6 +8,7 @@ import pmt
 from gnuradio import gr
 from PyQt5 import QtCore, QtWidgets
 
+from ._interference import in_words
 from ._parts import WORDS, parts_in_use
 
 #: A colour, and what it means to the user.
@@ -122,6 +123,8 @@ class status_panel(gr.basic_block):
         state.setText(f"{name}{status['state']}, {words}")
         state.setStyleSheet(f"background: {colour}; color: white; font-weight: bold; padding: 4px")
         figures = [f"Cancellation {status['cancellation_db']:.1f} dB"]
+        if status.get("interference_left"):
+            figures.append(f"interference left {in_words(status, 'dB')}")
         if self._rate and status["state"] == "tracking":
             figures.append(f"motion {status['doppler'] * self._rate:.1f} Hz")
         if status["echo_beyond_span"]:

@@ -8,12 +8,13 @@ from gnuradio import gr
 
 from ._design import Design
 from ._files import PathLike
-from ._types import MOST_ANTENNAS, Samples, complex_ports, require_count
+from ._interference import is_mostly_bound
+from ._types import MOST_ANTENNAS, Samples, as_delays, complex_ports, require_count, whole_number
 from ._units import to_db
 from .calibration import Calibration, joined, per_antenna
 from .fdsic_python import canceller_block, delay_equaliser, forward_messages
 
-_POWERS = ("antenna_power", "residual_power")
+_POWERS = ("antenna_power", "residual_power", "interference_left")
 _COUNTS = (
     "realignments",
     "stale_events",
@@ -33,6 +34,7 @@ def _summary(statuses: list[dict[str, Any]]) -> dict[str, Any]:
         **powers,
         **{key: sum(status[key] for status in statuses) for key in _COUNTS},
         "cancellation_db": to_db(powers["antenna_power"]) - to_db(powers["residual_power"]),
+        "interference_left_is_bound": is_mostly_bound(statuses),
         "sample": min(status["sample"] for status in statuses),
         "delay": delay,
         "antennas": [status | {"delay": delay} for status in statuses],
@@ -50,8 +52,8 @@ class canceller(gr.hier_block2):
     """Cancels self-interference with good defaults.
 
     Input 0 is the antenna receiver and the rest are the references. Output 0 is the
-    cleaned signal and the optional output 1 the regenerated interference. The `command`
-    and `status` ports are those of the block inside, which is `core`.
+    cleaned signal and the optional output 1 the regenerated interference. The `command`,
+    `status` and `taps` ports are those of the block inside, which is `core`.
 
     With `antennas=R`, the first R inputs are antennas. The outputs are the R cleaned
     signals, and then the R optional ones. All have one delay. `cores` has a block per antenna.
@@ -69,7 +71,7 @@ class canceller(gr.hier_block2):
     calibration: a Calibration or its file. The canceller starts frozen, with its taps,
         its mask and its options.
     retrain: mend frozen taps that go stale, by one gain or else by a new training. The default
-        is to do so for a calibration, and not otherwise.
+        is to do so for a calibration, unless keep_doppler_hz is given.
     max_offset: largest bulk offset to search for; 0 for no search.
     full_scale: size of I or Q at which a receiver clips; 0 if unknown.
     max_delay_ns: the latest echo to cancel, up to 1,000 samples. 0 reaches about 15.
@@ -82,12 +84,15 @@ class canceller(gr.hier_block2):
     antennas: the count of antennas, up to 8.
     real_time: never wait for a search or a fit. Use it with a radio. The output then depends
         on the clock.
+    keep_doppler_hz: for a radar. What changes more slowly than this is cancelled, and what
+        changes faster stays in the output.
+    taps_interval: send the taps to the `taps` port every so many samples; 0 sends none.
     """
 
     def __init__(
         self,
         sample_rate: float | None,
-        ref_delays_ns: Sequence[float | None],
+        ref_delays_ns: Sequence[float | None] | float,
         method: str = "ls",
         *,
         train_samples: int = 0,
@@ -105,12 +110,18 @@ class canceller(gr.hier_block2):
         antennas: int = 1,
         real_time: bool = False,
         auto: bool = False,
+        keep_doppler_hz: float | None = None,
+        taps_interval: int = 0,
     ) -> None:
+        antennas, max_offset = (
+            whole_number("antennas", antennas),
+            whole_number("max_offset", max_offset),
+        )
         require_count("antennas", antennas, MOST_ANTENNAS)
         designs = [
             Design.of(
                 sample_rate,
-                ref_delays_ns,
+                as_delays(ref_delays_ns),
                 method,
                 iq_imbalance=iq_imbalance,
                 nonlinear=nonlinear,
@@ -120,14 +131,15 @@ class canceller(gr.hier_block2):
                 track_phase=track_phase,
                 undo_phase_noise=undo_phase_noise,
                 auto=auto,
+                keep_doppler_hz=keep_doppler_hz,
             )
             for start in per_antenna(calibration, antennas)
         ]
         cores = [
             design.block(
-                train_samples=train_samples,
+                train_samples=whole_number("train_samples", train_samples),
                 max_offset=max_offset,
-                retrain=bool(design.start) if retrain is None else retrain,
+                retrain=design.retrains(retrain),
                 full_scale=full_scale,
                 real_time=bool(real_time),
             )
@@ -145,6 +157,7 @@ class canceller(gr.hier_block2):
         )
         last = delay_equaliser(cores, max_offset) if others else self
         for number, core in enumerate(cores):
+            core.set_taps_interval(whole_number("taps_interval", taps_interval))
             if fixed_delay:
                 core.set_offset(0, max_offset)
             for port, source in enumerate([number, *range(antennas, antennas + references)]):
@@ -154,7 +167,7 @@ class canceller(gr.hier_block2):
         for port in range(2 * antennas if others else 0):
             self.connect((last, port), (self, port))
         inside = [core.to_basic_block() for core in cores]
-        forward_messages(self.to_basic_block(), inside, "command", "status")
+        forward_messages(self.to_basic_block(), inside, "command", ["status", "taps"])
 
     def train(self, samples: int | None = None) -> None:
         """Learn afresh for so many samples (0: for ever; default: train_samples)."""

@@ -13,7 +13,7 @@ import scenes
 from gnuradio import fdsic, gr
 from gnuradio.fdsic.reports.tables import table
 from scenes import DELAYS, LONG, ROOMS, STILL, TEN_MS, clean, dbm, excess, make_kernel, ofdm, scene
-from scipy import io
+from scipy import io, signal
 
 #: The references' delays, whether the transmitter shares the oscillator, and the options.
 SET_UPS = {
@@ -96,11 +96,21 @@ def double_talk():
     rows, far = scene(2 * LONG).copy(), ofdm(2 * LONG, -70)
     rows[:, LONG:] = scene(LONG, ((10, -31, 70), (60, -39, 200)), seed=1)
     left = excess(rows, far)
+    spectrum = np.fft.fft(left[TEN_MS : LONG - 100])
+    in_band = np.fft.ifft(spectrum * (abs(np.fft.fftfreq(len(spectrum))) < 600 / 2048))
     return {
         "after the start, and after a jump": [
             scenes.worst_dbm(left[start + TEN_MS : start + LONG - 100]) for start in (0, LONG)
-        ]
+        ],
+        "the far station's EVM, per cent": [100 * 10 ** ((dbm(in_band) - dbm(far)) / 20)],
     }
+
+
+def interference():
+    from test_measurements import CAUSES, reading
+
+    errors = [reading(seed, *cause) for cause in CAUSES.values() for seed in range(100, 120)]
+    return {"draws within 4 dB, and all": [np.sum(np.abs(errors) < 4), len(errors)]}
 
 
 def motion():
@@ -126,8 +136,21 @@ def undoing():
         "one echo at 300 ns": ((300, -30),),
     }
     columns = [((0, 100), False), ((0, 100), True), ((0, 50, 100), True), (DELAYS, True)]
-    return {
+    sent, far = (
+        signal.resample(each, 1 << 19).astype(np.complex64)
+        for each in (ofdm(1 << 18, seed=0), ofdm(1 << 18, -70))
+    )
+
+    def at_twice_the_rate(paths, ns, on):
+        rows = scenes.transmit(sent, paths, ns, 2 * scenes.RATE)
+        return dbm(excess(rows, far, undo_phase_noise=on)[1 << 18 :])
+
+    figures = {
         name: [late_dbm(scene(1 << 18, paths, ns), undo_phase_noise=on) for ns, on in columns]
+        for name, paths in echoes.items()
+    }
+    return figures | {
+        f"{name}, at twice the rate": [at_twice_the_rate(paths, *column) for column in columns]
         for name, paths in echoes.items()
     }
 
@@ -152,7 +175,17 @@ def measured():
 def main():
     tables = {
         f.__name__: f
-        for f in (setups, flaws, training, double_talk, motion, slow, undoing, measured)
+        for f in (
+            setups,
+            flaws,
+            training,
+            double_talk,
+            interference,
+            motion,
+            slow,
+            undoing,
+            measured,
+        )
     }
     parser = argparse.ArgumentParser("./run results", description=__doc__)
     parser.add_argument("table", nargs="?", choices=tables, help="default: all of them")

@@ -12,7 +12,8 @@ namespace gr::fdsic {
  *
  * Input 0 is the antenna receiver and the others are the references, one for each row
  * of the mask. Output 0 is the cleaned signal, and the optional output 1 is the
- * regenerated interference. Only the antenna's tags come out, moved with their samples.
+ * regenerated interference. The antenna's tags come out, moved with their samples.
+ * Where the delay changes, the tag `fdsic_delay` gives the new one.
  *
  * The `command` port takes train, freeze, reset, set_taps, set_mask and status; the
  * `status` port reports state, powers and cancellation. Every method may be called while
@@ -26,6 +27,9 @@ public:
     //! the block's thread, and may call the getters.
     virtual void
     on_save_calibration(std::function<void(const std::string& path)> save) = 0;
+
+    //! Send the taps to the `taps` port every so many samples; 0 sends none.
+    virtual void set_taps_interval(int64_t /*samples*/) {}
 };
 
 //! Multi-reference canceller by masked normalised least mean squares.

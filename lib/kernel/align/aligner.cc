@@ -26,11 +26,17 @@ std::optional<offset_search::answer> aligner::poll(search_job& search,
     if (!(present == past.aligned))
         return std::nullopt;
     auto found =
-        take(search.answer(trust != taps_are::unproven || is_aligned() ? &taps : nullptr,
-                           trust == taps_are::final),
-             search);
+        search.answer(trust != taps_are::unproven || is_aligned() ? &taps : nullptr,
+                      trust == taps_are::final);
+    if (found && trust == taps_are::clutter) {
+        present = search.former();
+        present.offset = found->taps_fit ? found->aligned.offset : present.offset;
+        found->aligned = present;
+        found->taps_fit = true;
+    }
+    found = take(found, search);
     if (found && found->aligned.carrier == search.former().carrier)
-        found->aligned.carrier = present.carrier;
+        found->aligned.carrier = past.aligned.carrier;
     if (d_doubted > d_started)
         doubt(now);
     return found;

@@ -12,7 +12,8 @@ class aligner
 {
 public:
     //! What the search may make of the taps in force.
-    enum class taps_are { unproven, proven, final };
+    //! A target has a delay and a carrier too. So a radar's taps give way only to a slip.
+    enum class taps_are { unproven, proven, final, clutter };
 
     //! \param max_offset 0 never searches
     explicit aligner(int max_offset) : d_max_offset(max_offset), d_schedule(max_offset, 0)

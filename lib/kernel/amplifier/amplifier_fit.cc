@@ -225,7 +225,10 @@ void amplifier_fit::run(const tap_layout& layout, const simd::routines& loops)
     const double gain = f.now.gain_over(before);
     if (is_final && !(gain > 0)) // frozen taps still gain from the room's own fit
         f.now = before;
-    is_better = is_final ? count_terms(f.now) > 0 : is_significant(gain, f.now);
+    is_better =
+        is_final ? count_terms(f.now) > 0
+                 : is_significant(gain, f.now) ||
+                       (gain > 0 && count_terms(f.now) == 0 && count_terms(before) > 0);
     // Terms can imitate the tracker's errors, but only in the frames that they were
     // fitted to. What a model gains beyond the old one's peak cannot show there, but it
     // must do no harm.

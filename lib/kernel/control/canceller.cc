@@ -2,6 +2,7 @@
 // The two methods: a pipeline with one estimator or the other.
 #include "forwarding.h"
 #include "kernel/checks.h"
+#include "kernel/estimate/clutter_estimator.h"
 #include "kernel/estimate/least_squares_estimator.h"
 #include "kernel/estimate/nlms_estimator.h"
 #include "pipeline.h"
@@ -36,16 +37,16 @@ public:
     }
 
 protected:
-    //! Each mask gets an Estimator of its own, which may keep a reference to \p
-    //! parameter.
-    template <typename Estimator>
-    void build(const canceller_settings& settings, const double& parameter)
+    //! Each mask gets an Estimator of its own, which may keep a reference to a parameter.
+    template <typename Estimator, typename... Parameters>
+    void build(const canceller_settings& settings, const Parameters&... parameters)
     {
         d_pipeline = std::make_unique<pipeline>(
-            settings, [&parameter](const tap_layout& layout, const simd::routines& loops,
-                                   const canceller_settings& present, worker& jobs) {
+            settings,
+            [&parameters...](const tap_layout& layout, const simd::routines& loops,
+                             const canceller_settings& present, worker& jobs) {
                 return std::make_unique<Estimator>(layout, loops, present, jobs,
-                                                   parameter);
+                                                   parameters...);
             });
     }
 
@@ -72,6 +73,7 @@ public:
             "taps is more than they would gain");
         require(!settings.nonlinear,
                 "nonlinear needs the method ls; NLMS takes amplifier_level");
+        require(settings.keep_doppler == 0, "keep_doppler needs the method ls");
         build<nlms_estimator>(settings, d_step_size);
     }
     void set_step_size(double step_size) override
@@ -93,7 +95,10 @@ public:
         : d_memory(static_cast<double>(memory))
     {
         require_within("memory", d_memory, 4096, 1e12);
-        build<least_squares_estimator>(settings, d_memory);
+        if (settings.keep_doppler != 0)
+            build<clutter_estimator>(settings);
+        else
+            build<least_squares_estimator>(settings, d_memory);
     }
 
 private:

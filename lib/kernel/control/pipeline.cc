@@ -10,12 +10,14 @@ namespace {
 canceller_settings checked(canceller_settings settings)
 {
     if (settings.automatic) {
-        settings.iq_imbalance = settings.track_phase = true;
+        settings.iq_imbalance = true;
+        settings.track_phase |= settings.keep_doppler == 0;
         settings.nonlinear |= !settings.undo_phase_noise;
     }
 
     require_not_negative("train_samples", static_cast<double>(settings.train_samples));
     require_within("max_offset", settings.max_offset, 0, max_offset_limit);
+    require_within("keep_doppler", settings.keep_doppler, 0, tuning::clutter::widest);
     require_not_negative("full_scale", settings.full_scale);
     require_within("longest_mask", settings.longest_mask, max_length, max_long_length);
     return settings;
@@ -72,6 +74,7 @@ pipeline::pipeline(const canceller_settings& settings, estimator_factory make_es
               d_stages.latency().lookahead + d_gain.lookahead()),
       d_aligner(settings.max_offset),
       d_output(d_loops, settings.guard),
+      d_interference(d_loops),
       d_growth(d_jobs, "lengthening the mask", [this] {
           d_grown = std::make_unique<parts>(d_longer, d_stages, d_loops, d_make_estimator,
                                             d_jobs);
@@ -113,7 +116,7 @@ void pipeline::cancel(const stage::inputs& inputs, cf* cleaned, cf* interference
         if (f.size < f.length && f.antenna_samples < d_training.remaining())
             continue;
         close_frame();
-        if (d_settings.automatic)
+        if (d_settings.automatic && !keeps_targets())
             reach(std::max(std::exchange(d_late_echo, 0),
                            d_parts->echoes.lag().value_or(0)));
         // Only here is the listener called, for it may give any command.
@@ -133,6 +136,7 @@ void pipeline::filter(int count, cf* cleaned, cf* interference)
             d_input.read_history(p.layout, f);
     }
     d_input.take(count, p.layout, f);
+    d_zeros.look(f, begin);
     f.derived = bank().streams_in_use();
     const int ahead = d_gain.turn_back(f, begin);
     p.layout.replace(f.references,
@@ -144,6 +148,7 @@ void pipeline::filter(int count, cf* cleaned, cf* interference)
     else
         p.method->apply(f, begin, ahead);
     d_stages.bend(f, bank(), begin, f.size + ahead);
+    d_zeros.confirm(f, begin);
     d_output.emit(f, begin, d_gain.turn_forward(f, begin), cleaned, interference);
 }
 
@@ -157,6 +162,7 @@ void pipeline::close_frame()
     f.summarise(d_loops);
     d_verdict = p.judge.judge(f, d_training.is_learning() ? d_depth.depth_db()
                                                           : p.staleness.expected_db());
+    d_zeros.finish(f);
     const stage::request asked = d_stages.finish(f, review());
     if (asked.is_out_of_range && d_verdict == verdict::good)
         d_verdict = verdict::burst;
@@ -202,6 +208,8 @@ void pipeline::assess(const frame& f)
     d_input.clipped_samples += p.judge.railed();
     if (d_verdict == verdict::good || d_verdict == verdict::silent)
         p.echoes.add(f, d_verdict == verdict::good);
+    if (is_valid(d_verdict) || d_verdict == verdict::burst)
+        d_interference.add(f);
     // A pulse may begin in a frame's last references, and have yet to reach the antenna.
     const double in_pause = std::exchange(
         d_pause_error, d_verdict == verdict::silent ? f.error_moments.variance : 0);
@@ -209,7 +217,13 @@ void pipeline::assess(const frame& f)
         (d_depth.depth_db() > tuning::depth::misaligned_db && f.depth_db <= 0 &&
          f.error_moments.variance < tuning::batches::weight_step_ratio * in_pause))
         return;
-    if (d_depth.is_collapse(f.depth_db) ||
+    if (keeps_targets()) {
+        d_loops.add_multiple(f.target(), f.error(), -1, f.size, d_trial[0]);
+        d_has_faded = d_loops.measure(d_trial[0], f.size).power() <
+                      tuning::clutter::faded_share * f.whole.antenna;
+    }
+    if ((!guards_targets() && d_depth.is_collapse(f.depth_db)) ||
+        (d_has_faded && d_aligner.is_aligned()) ||
         (p.judge.levels.saw_onset() && !d_depth.is_proven()))
         d_aligner.doubt(now());
     const bool helped =
@@ -262,6 +276,8 @@ void pipeline::adopt(const stage::request& asked)
     if (!asked.correction)
         return;
     d_parts->samples.has_modelled_history = false;
+    if (asked.left_before > tuning::status::cancelling_ratio * asked.left)
+        d_interference.restart();
     if (d_training.is_learning())
         d_parts->method->correct(*asked.correction, asked.left_before - asked.left);
     else {
@@ -342,6 +358,9 @@ void pipeline::guard(const frame& f)
          d_depth.depth_db() < d_parts->method->state().self_prediction_db);
 
     d_output.decide(f, d_verdict, distrusted);
+    // A target in opposition to the clutter makes the antenna weaker than the output.
+    if (keeps_targets() && !d_has_faded && !d_aligner.has_failed())
+        d_output.release();
     if (d_output.is_bypassing() && has_learnt(f))
         d_output.release();
 }

@@ -9,7 +9,9 @@
 #include "kernel/monitor/echo_detector.h"
 #include "kernel/monitor/frame_judge.h"
 #include "kernel/monitor/gain_meter.h"
+#include "kernel/monitor/interference_meter.h"
 #include "kernel/monitor/power_meter.h"
+#include "kernel/monitor/zero_detector.h"
 #include "kernel/stages/stage_chain.h"
 #include "kernel/stream/frame_assembler.h"
 #include "output_guard.h"
@@ -97,6 +99,12 @@ private:
     };
 
     filter_bank& bank() const { return d_parts->method->bank(); }
+    bool keeps_targets() const { return d_settings.keep_doppler > 0; }
+    //! Whether a fall of the cancellation is to be taken for a target.
+    bool guards_targets() const
+    {
+        return keeps_targets() && d_aligner.is_aligned() && !d_has_faded;
+    }
     int64_t now() const { return d_input.antenna_end(); }
 
     void cancel(const stage::inputs& inputs, cf* cleaned, cf* interference);
@@ -146,12 +154,16 @@ private:
     depth_monitor d_depth;
     output_guard d_output;
     planes d_trial{ 1 };
+    zero_detector d_zeros;
     power_meter d_meter;
+    interference_meter d_interference;
     verdict d_verdict = verdict::incomplete;
     //! What the last frame left, if the transmitter was off.
     double d_pause_error = 0;
     int d_late_echo = 0;
     bool d_is_outgrown = false;
+    //! With a fixed bandwidth: whether the taps regenerate next to nothing.
+    bool d_has_faded = false;
     uint64_t d_acquisitions = 0;
 
     std::function<void(const canceller_status&)> d_listener;

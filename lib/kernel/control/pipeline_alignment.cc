@@ -35,11 +35,15 @@ void pipeline::align(const frame& f)
         d_training.is_learning() || d_aligner.may_revise(d_training.finished_at());
     const bool proven =
         d_depth.is_proven() || (d_aligner.is_aligned() && !d_training.is_learning());
-    const auto found = d_aligner.poll(
-        *d_parts->search, { d_input.past(), d_loops, aligned() }, now(), f, bank(),
-        !proven     ? taps_are::unproven
-        : revisable ? taps_are::proven
-                    : taps_are::final);
+    auto found = d_aligner.poll(*d_parts->search, { d_input.past(), d_loops, aligned() },
+                                now(), f, bank(),
+                                guards_targets() ? taps_are::clutter
+                                : !proven        ? taps_are::unproven
+                                : revisable      ? taps_are::proven
+                                                 : taps_are::final);
+    if (found && std::abs(found->aligned.carrier - d_gain.carrier()) <
+                     tuning::clutter::beat_ratio * 2 * M_PI * d_settings.keep_doppler)
+        found->aligned.carrier = d_gain.carrier();
     if (!found || found->aligned == aligned())
         return;
     // Taps that have followed a sweep with the wrong carrier still fit for the moment.

@@ -190,6 +190,10 @@ canceller_status pipeline::status() const
     s.state = d_training.name();
     s.condition = condition();
     d_meter.report(s);
+    const auto left = d_interference.read(d_parts->echoes.power(s.residual_power));
+    const bool is_known = d_depth.helps() && !d_output.is_bypassing();
+    s.interference_left = std::min(is_known ? left.power : INFINITY, s.residual_power);
+    s.interference_left_is_bound = left.is_bound || !is_known;
     s.offset = d_input.offset();
     s.aligned = d_aligner.is_aligned();
     s.delay = delay();

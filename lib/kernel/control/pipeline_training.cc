@@ -15,6 +15,7 @@ void pipeline::restart(cause reason, double known_db)
         if (p.search)
             p.search->discard();
         p.judge.restart();
+        d_zeros = {};
         d_meter = {};
         d_verdict = verdict::incomplete;
     }
@@ -29,6 +30,8 @@ void pipeline::restart(cause reason, double known_db)
     if (reason == cause::jump)
         d_aligner.note_jump(now());
     d_stages.restart(kept);
+    if (reason != cause::jump)
+        d_interference.restart();
     // Stale taps have no record to stand on.
     if (!kept.assessment || (!kept.evidence && p.staleness.has_changed())) {
         d_depth = depth_monitor(known_db);

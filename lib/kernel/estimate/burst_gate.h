@@ -20,7 +20,7 @@ public:
     //! Expect nothing of the taps.
     void reset()
     {
-        d_worst_db = {};
+        d_worst_db = d_loudest = {};
         d_closed_frames.reset();
     }
 
@@ -28,8 +28,12 @@ public:
     state add(const frame& f, bool offset_in_doubt)
     {
         using namespace tuning::nlms;
+        // When we only transmit less, the cancellation falls but the error does not rise.
         const double usual_db = std::min(d_worst_db[0], d_worst_db[1]),
-                     fall_db = usual_db - f.depth_db;
+                     error = f.error_moments.variance,
+                     fall_db =
+                         std::min(usual_db - f.depth_db,
+                                  decibels(error, std::max(d_loudest[0], d_loudest[1])));
         if (fall_db < burst_over_db) {
             d_closed_frames.reset();
         } else if (!is_closed() && fall_db > burst_db &&
@@ -39,8 +43,11 @@ public:
             d_depth = depth_monitor();
         }
         if (!is_closed()) {
-            if (d_open_frames++ % worst_window_frames == 0)
+            if (d_open_frames++ % worst_window_frames == 0) {
                 d_worst_db = { d_worst_db[1], f.depth_db };
+                d_loudest = { d_loudest[1], error };
+            }
+            d_loudest[1] = std::max(d_loudest[1], error);
             d_worst_db[1] = std::min(d_worst_db[1], f.depth_db);
             return state::open;
         }
@@ -68,8 +75,9 @@ public:
 private:
     change_detector d_change;
     depth_monitor d_depth;
-    //! The worst frame of the last window, and of the present one.
-    std::array<double, 2> d_worst_db{};
+    //! The worst cancellation and the loudest error of the last window, and of the
+    //! present one.
+    std::array<double, 2> d_worst_db{}, d_loudest{};
     int64_t d_open_frames = 0;
     std::optional<int64_t> d_closed_frames;
 };

@@ -1,10 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/checks.h"
 #include "kernel/jobs/worker.h"
 #include "kernel/monitor/level_detector.h"
 
 namespace gr::fdsic::kernel {
+
+inline int count_least_squares_taps(const tap_layout& layout)
+{
+    const auto taps = static_cast<int>(layout.taps.size());
+    require(taps <= max_least_squares_weights, "mask leaves ", taps,
+            " taps, but least squares takes at most ", max_least_squares_weights);
+    return taps;
+}
 
 //! What differs between the methods: how the taps are found.
 class estimator

@@ -10,14 +10,6 @@ using namespace tuning::batches;
 using namespace tuning::prior;
 using following = estimator::report::following;
 
-int count_taps(const tap_layout& layout)
-{
-    const auto taps = static_cast<int>(layout.taps.size());
-    require(taps <= max_least_squares_weights, "mask leaves ", taps,
-            " taps, but least squares takes at most ", max_least_squares_weights);
-    return taps;
-}
-
 } // namespace
 
 least_squares_estimator::least_squares_estimator(const tap_layout& layout,
@@ -26,7 +18,7 @@ least_squares_estimator::least_squares_estimator(const tap_layout& layout,
                                                  worker& jobs,
                                                  double memory)
     : estimator(layout, loops),
-      d_constant(count_taps(layout)),
+      d_constant(count_least_squares_taps(layout)),
       d_memory(memory),
       d_hands_over(settings.max_offset > 0 || settings.track_phase),
       d_has_model(settings.nonlinear),

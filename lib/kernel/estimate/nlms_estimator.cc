@@ -46,9 +46,12 @@ void nlms_estimator::adapt(frame& f, int begin, const levels_t& levels)
     const int resumed = simd::nlms_checkpoint(begin);
     if (resumed == 0)
         d_regressor.pack(d_at_frame_start, taps);
+    std::array<float, frame_size> usable = f.usable;
+    for (int i = 0; f.fillers.any() && i < f.size; i++)
+        usable[i] = f.fillers[i] ? 0 : usable[i];
     const auto result = d_loops.nlms(
         d_regressor.plan(),
-        { f.references[0], f.target(), f.usable.data(),
+        { f.references[0], f.target(), usable.data(),
           static_cast<float>(std::max(usual / tuning::levels::range_ratio, least_energy)),
           static_cast<float>(d_step_size), d_bank.dc, resumed, f.size, taps, scratch,
           d_packed[1].re, f.error() },

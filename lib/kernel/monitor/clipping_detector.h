@@ -25,7 +25,7 @@ public:
                 if (!fallen)
                     d_peaks[s] = rail.peak;
                 if (rail.hits >= rail_hits && rail.peak > 0 && d_peaks[s] > 0 &&
-                    rail.peak != d_peaks[s] &&
+                    rail.peak != d_peaks[s] && piles_up(samples, f.count, rail) &&
                     (s == 0 || !is_digital(samples, f.count, rail)))
                     clipped += rail.hits;
             }
@@ -46,6 +46,24 @@ public:
     }
 
 private:
+    //! A coarse receiver repeats its peak by chance, but then also the steps just below
+    //! it.
+    static bool piles_up(simd::const_row samples, int count, simd::rail rail)
+    {
+        std::array<float, 2 * frame_size> sizes;
+        const auto size = [](float part) { return std::abs(part); };
+        const auto end = std::transform(
+            samples.im, samples.im + count,
+            std::transform(samples.re, samples.re + count, sizes.begin(), size), size);
+        std::sort(sizes.begin(), end);
+        float step = rail.peak;
+        for (auto at = sizes.begin() + 1; at != end; at++)
+            step = at[0] > at[-1] ? std::min(step, at[0] - at[-1]) : step;
+        const auto near = std::lower_bound(
+            sizes.begin(), end, rail.peak - tuning::clipping::near_steps * step);
+        return 2 * rail.hits >= (end - near) + tuning::clipping::rail_hits - 1;
+    }
+
     //! Between its peaks, a clipped signal has values that do not repeat. A digital
     //! signal of few levels has none, or others that are about as frequent as its peak.
     //! One with a constant envelope has values that differ from its peak only by

@@ -24,6 +24,7 @@ void echo_detector::restart(int64_t now)
     d_kept = 0;
     d_step = step::gather;
     d_is_due = false;
+    d_share = 0;
     d_lag.reset();
 }
 
@@ -34,12 +35,15 @@ void echo_detector::add(const frame& f, bool transmitting)
     if (f.start < d_next || f.has_invalid || d_step != step::gather ||
         (d_kept == 0 && !transmitting))
         return;
-    if (d_kept == 0)
+    if (d_kept == 0) {
         d_primary = f.primary;
+        d_gathered = 0;
+    }
     const int count = std::min(f.size, window - d_kept);
     d_loops.merge(f.error(), count, &d_error[d_kept]);
     d_loops.merge(f.references[d_primary], count, &d_reference[d_kept]);
     d_kept += count;
+    d_gathered += count * f.whole.error;
     d_next = f.start + f.size;
     if (d_kept == window) {
         d_step = step::error;
@@ -77,6 +81,7 @@ void echo_detector::look()
         d_step = step::correlate;
     } else {
         d_lag.reset();
+        d_share = 0;
         if (std::exchange(d_step, step::gather) == step::judge)
             judge();
     }
@@ -88,6 +93,11 @@ void echo_detector::judge()
     std::transform(d_error.get(), d_error.get() + window, first,
                    [](cf value) { return std::norm(value); });
     const Eigen::Map<Eigen::ArrayXf> shares(first, window);
+    d_energy = d_gathered;
+    // The other lags together have all of the error's power by chance.
+    const double peaks =
+        (shares > tuning::search::peak_ratio * shares.mean()).select(shares, 0).sum();
+    d_share = std::min(peaks / (shares.sum() - peaks + 1e-30), 1.0);
     const float best = shares.tail(window - d_length).maxCoeff();
     if (!(best > span_ratio * shares.head(d_length).maxCoeff() &&
           best > tuning::search::peak_ratio * shares.mean()))

@@ -3,6 +3,7 @@
 
 #include "kernel/filter/fourier.h"
 #include "kernel/stream/frame.h"
+#include "kernel/tuning.h"
 
 namespace gr::fdsic::kernel {
 
@@ -20,6 +21,11 @@ public:
 
     //! Counted like the filter's lags, and so negative for one that is too early.
     std::optional<int> lag() const { return d_lag; }
+    //! What all echoes make up of an \p error, be they within the filter or not.
+    double power(double error) const
+    {
+        return d_share * std::min(error, d_energy / tuning::echoes::window);
+    }
     //! The alignment or the taps are new.
     void restart(int64_t now);
 
@@ -38,6 +44,8 @@ private:
     int64_t d_next = 0;
     int d_kept = 0, d_primary = 0;
     bool d_is_due = false;
+    //! Of the last look: the echoes' share of the error, and that error's energy.
+    double d_share = 0, d_energy = 0, d_gathered = 0;
     std::optional<int> d_lag;
 };
 

@@ -56,19 +56,30 @@ bool level_detector::is_burst(const frame& f, double usual) const
     return false;
 }
 
-// References that the antenna still follows were turned down, not off.
+// References that the antenna still follows were turned down, not off: in the
+// transmitter, or in their own receivers. Otherwise they only hear the far station
+// faintly.
 void level_detector::watch_silence(const frame& f)
 {
     if (f.reference_power == 0)
         return;
     d_coherence.add(f, f.antenna(), f.antenna_moments);
-    if (d_coherence.is_significant() && d_coherence.share() > turned_down_share)
+    if (!(d_coherence.is_significant() && d_coherence.share() > turned_down_share))
+        return;
+    const double usual = std::accumulate(d_levels.begin(), d_levels.end(), 0.0),
+                 explained = d_coherence.share() * f.antenna_moments.variance;
+    if (explained * usual <= usual_ratio * d_antenna * f.reference_power ||
+        explained * usual_ratio > d_antenna) {
+        d_antenna = explained;
         for (int n = 0; n < f.reference_count(); n++)
             d_levels[n] = f.reference_moments[n].variance;
+    }
 }
 
 void level_detector::confirm(const frame& f)
 {
+    d_antenna += (f.antenna_moments.variance - f.error_moments.variance - d_antenna) /
+                 (d_antenna > 0 ? memory_frames : 1);
     for (int n = 0; n < f.reference_count(); n++)
         d_levels[n] += (f.reference_moments[n].variance - d_levels[n]) /
                        (d_levels[n] > 0 ? memory_frames : 1);

@@ -37,6 +37,7 @@ public:
     void inherit(const level_detector& other)
     {
         d_levels = other.d_levels;
+        d_antenna = other.d_antenna;
         d_loudest = other.d_loudest;
     }
 
@@ -48,6 +49,8 @@ private:
     const simd::routines& d_loops;
     coherence d_coherence;
     levels_t d_levels{};
+    //! The power of the interference at those levels.
+    double d_antenna = 0;
     std::optional<double> d_loudest;
     bool d_onset = false;
     int d_burst_frames = 0;

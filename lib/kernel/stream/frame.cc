@@ -77,6 +77,7 @@ void frame::advance()
     has_modelled_history = true;
     size = antenna_samples = clipped = nonfinite = d_error_samples = 0;
     blank.reset();
+    fillers.reset();
     d_measured.reset();
     derived.reset();
 }

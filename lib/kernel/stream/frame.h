@@ -85,6 +85,9 @@ struct frame {
     int clipped = 0, nonfinite = 0;
     //! Where the antenna has no sample: the output is zero.
     std::bitset<frame_size> blank;
+    //! Those among them that came as zeros. They do not end a stretch, which would fall
+    //! into short pieces.
+    std::bitset<frame_size> fillers;
 
     //! Where to put the moments of all of a stream's samples; 0 is the antenna.
     simd::moments* measured_whole(int stream)

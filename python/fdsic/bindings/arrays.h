@@ -2,6 +2,7 @@
 // Between NumPy arrays and what the kernels take.
 #pragma once
 
+#include "plain_arguments.h"
 #include <gnuradio/basic_block.h>
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>

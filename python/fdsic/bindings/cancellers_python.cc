@@ -28,7 +28,8 @@ track_phase: follow the phase between the references' oscillator and the antenna
 undo_phase_noise: make virtual delay lines from two or more references.
 nonlinear: model the compression of amplifiers and receivers.
 real_time: never wait for a search or a fit; the output then depends on the clock.
-auto: use iq_imbalance, nonlinear, track_phase and a longer mask as far as they help.)";
+auto: use iq_imbalance, nonlinear, track_phase and a longer mask as far as they help.
+keep_doppler: in cycles per sample; what changes faster stays in the output.)";
 const std::string nlms_help =
     "Multi-reference canceller by masked NLMS.\n\nstep_size: at least 0 and below 2." +
     shared_help;
@@ -42,27 +43,27 @@ template <typename Parameter, typename Class>
 void bind_constructor(Class& bound, const py::arg_v& parameter)
 {
     const kernel::canceller_settings usual;
-    bound.def(py::init([](const py::object& mask, int digital_delay, Parameter value,
-                          int64_t train_samples, bool iq_imbalance, int max_offset,
-                          bool guard, bool retrain, double full_scale, int longest_mask,
-                          std::optional<double> amplifier_level, bool track_phase,
-                          bool undo_phase_noise, bool nonlinear, bool real_time,
-                          bool automatic) {
-                  return Class::type::make(
-                      { to_rows<float>("mask", mask), digital_delay, train_samples,
-                        iq_imbalance, max_offset, guard, retrain, full_scale,
-                        longest_mask, amplifier_level, track_phase, undo_phase_noise,
-                        nonlinear, real_time, automatic },
-                      value);
-              }),
-              "mask"_a, "digital_delay"_a = usual.digital_delay, parameter, py::kw_only(),
-              "train_samples"_a = usual.train_samples,
-              "iq_imbalance"_a = usual.iq_imbalance, "max_offset"_a = usual.max_offset,
-              "guard"_a = usual.guard, "retrain"_a = usual.retrain,
-              "full_scale"_a = usual.full_scale, "longest_mask"_a = usual.longest_mask,
-              "amplifier_level"_a = py::none(), "track_phase"_a = false,
-              "undo_phase_noise"_a = false, "nonlinear"_a = false, "real_time"_a = false,
-              "auto"_a = false);
+    bound.def(
+        py::init([](const py::object& mask, whole<int> digital_delay, Parameter value,
+                    whole<int64_t> train_samples, bool iq_imbalance,
+                    whole<int> max_offset, bool guard, bool retrain, double full_scale,
+                    whole<int> longest_mask, std::optional<double> amplifier_level,
+                    bool track_phase, bool undo_phase_noise, bool nonlinear,
+                    bool real_time, bool automatic, double keep_doppler) {
+            return Class::type::make({ to_rows<float>("mask", mask), digital_delay,
+                                       train_samples, iq_imbalance, max_offset, guard,
+                                       retrain, full_scale, longest_mask, amplifier_level,
+                                       track_phase, undo_phase_noise, nonlinear,
+                                       real_time, automatic, keep_doppler },
+                                     value);
+        }),
+        "mask"_a, "digital_delay"_a = usual.digital_delay, parameter, py::kw_only(),
+        "train_samples"_a = usual.train_samples, "iq_imbalance"_a = usual.iq_imbalance,
+        "max_offset"_a = usual.max_offset, "guard"_a = usual.guard,
+        "retrain"_a = usual.retrain, "full_scale"_a = usual.full_scale,
+        "longest_mask"_a = usual.longest_mask, "amplifier_level"_a = py::none(),
+        "track_phase"_a = false, "undo_phase_noise"_a = false, "nonlinear"_a = false,
+        "real_time"_a = false, "auto"_a = false, "keep_doppler"_a = 0.0);
 }
 
 template <typename Class>
@@ -79,7 +80,7 @@ void bind_nlms(Class bound)
 template <typename Class>
 void bind_least_squares(Class bound)
 {
-    bind_constructor<int64_t>(bound, "memory"_a = kernel::default_memory);
+    bind_constructor<whole<int64_t>>(bound, "memory"_a = kernel::default_memory);
 }
 
 py::dict to_dict(const kernel::canceller_status& status)
@@ -95,8 +96,11 @@ void bind_control(Class& bound)
     using T = typename Class::type;
     const py::call_guard<waiting<T>> waits;
     bound
-        .def("train", &control::train, "samples"_a = py::none(), waits,
-             "Learn afresh for so many samples (0: for ever; default: train_samples).")
+        .def(
+            "train",
+            [](T& self, std::optional<whole<int64_t>> samples) { self.train(samples); },
+            "samples"_a = py::none(), waits,
+            "Learn afresh for so many samples (0: for ever; default: train_samples).")
         .def("freeze", &control::freeze, waits, "Stop learning and keep the taps.")
         .def("reset", &control::reset, waits,
              "Forget all that was learnt or found, and start again.")
@@ -112,15 +116,21 @@ void bind_control(Class& bound)
             "They count as stale once they fall 6 dB short of expected_db.")
         .def(
             "set_mask",
-            [](T& self, const py::object& mask, std::optional<int> digital_delay) {
+            [](T& self, const py::object& mask, std::optional<whole<int>> digital_delay) {
                 const auto rows = to_rows<float>("mask", mask);
                 [[maybe_unused]] const waiting<T> for_work{};
-                self.set_mask(rows, digital_delay.value_or(self.digital_delay()));
+                self.set_mask(rows,
+                              digital_delay ? *digital_delay : self.digital_delay());
             },
             "mask"_a, "digital_delay"_a = py::none(),
             "Change the mask, keeping the taps that both masks have.")
-        .def("set_offset", &control::set_offset, "offset"_a, "reserve"_a = 0, waits,
-             "Start from a known offset, holding the antenna back by reserve samples.")
+        .def(
+            "set_offset",
+            [](T& self, whole<int> offset, whole<int> reserve) {
+                self.set_offset(offset, reserve);
+            },
+            "offset"_a, "reserve"_a = 0, waits,
+            "Start from a known offset, holding the antenna back by reserve samples.")
         .def("save_state", &control::save_state, waits,
              "What the taps rest on besides the offset, such as the carrier offset.")
         .def("load_state", &control::load_state, "state"_a, waits,
@@ -247,6 +257,11 @@ void bind_cancellers(py::module_& blocks, py::module_& kernels)
     bind_control(block);
     block.def("on_save_calibration", &canceller::on_save_calibration, "save"_a,
               "Have save(path) write the file that a save_calibration command names.");
+    block.def(
+        "set_taps_interval",
+        [](canceller& self, whole<int64_t> samples) { self.set_taps_interval(samples); },
+        "samples"_a, py::call_guard<waiting<canceller>>(),
+        "Send the taps to the taps port every so many samples; 0 sends none.");
     block.def(
         "_save_calibration_with",
         [](const std::shared_ptr<canceller>& self,

@@ -11,15 +11,17 @@ namespace {
 void forward_messages(const gr::basic_block_sptr& outer,
                       const std::vector<gr::basic_block_sptr>& inside,
                       const std::string& in,
-                      const std::string& out)
+                      const std::vector<std::string>& outs)
 {
     auto& hierarchy = dynamic_cast<gr::hier_block2&>(*outer);
     const gr::basic_block_sptr unowned(gr::basic_block_sptr(), outer.get());
     hierarchy.message_port_register_hier_in(pmt::intern(in));
-    hierarchy.message_port_register_hier_out(pmt::intern(out));
+    for (const auto& out : outs)
+        hierarchy.message_port_register_hier_out(pmt::intern(out));
     for (const auto& inner : inside) {
         hierarchy.msg_connect(unowned, in, inner, in);
-        hierarchy.msg_connect(inner, out, unowned, out);
+        for (const auto& out : outs)
+            hierarchy.msg_connect(inner, out, unowned, out);
     }
 }
 
@@ -40,7 +42,7 @@ PYBIND11_MODULE(fdsic_python, blocks)
                 "Choose the instruction set of kernels and blocks made from now on.");
 
     blocks.def("forward_messages", &forward_messages,
-               "Give a hierarchical block two message ports of the blocks inside it.");
+               "Give a hierarchical block the message ports of the blocks inside it.");
     bind_cancellers(blocks, kernels);
     bind_references(blocks, kernels);
     bind_simulation(blocks, kernels);

@@ -20,7 +20,7 @@ void bind_references(py::module_& blocks, py::module_& kernels)
     with_mask_arguments([&](auto... arguments) {
         blocks.def(
             "make_mask",
-            [](double rate, const std::vector<double>& delays, int length, int delay,
+            [](double rate, const numbers& delays, whole<int> length, whole<int> delay,
                const std::string& kind) {
                 return to_array(kernel::make_mask(rate, delays, length, delay, kind));
             },
@@ -29,7 +29,12 @@ void bind_references(py::module_& blocks, py::module_& kernels)
             "Lag l of reference n stands for the delay ref_delays_ns[n] +\n"
             "(l - digital_delay) / sample_rate. 'nearest' gives each delay to the\n"
             "nearest reference, 'paper' is the mask as printed, 'full' keeps all.");
-        generator.def(py::init(&mask_generator::make), arguments...)
+        generator
+            .def(py::init([](double rate, const numbers& delays, whole<int> length,
+                             whole<int> delay, const std::string& kind) {
+                     return mask_generator::make(rate, delays, length, delay, kind);
+                 }),
+                 arguments...)
             .def("configure", &mask_generator::configure, arguments...,
                  "Change the settings and send the new mask.");
     });

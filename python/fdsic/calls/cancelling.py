@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._files import PathLike, refuse_overwriting
-from .._types import Samples
+from .._types import Array, Samples, whole_number
 from ..calibration import Calibration, joined, per_antenna
 from ..offline import Job, Options, Outcome, Recording, run_together
 from ..recordings import open_output, output_files
@@ -24,31 +24,39 @@ class Cancellation(Result):
     """What `cancel` returns. Printing it gives the command's report.
 
     cleaned: sample k belongs to the antenna's sample k. Several antennas have a row each.
-        It is None if `output` names a file.
+        It is real if the antenna is, and None if `output` names a file.
     calibration: the final taps.
+    tap_series: with `taps_interval`, the keys of the block's taps message. Each has an entry
+        per instant. Several antennas have a list of those.
     report: the figures, such as `cancellation_db`. Each is an attribute too.
     """
 
     def __init__(
-        self, cleaned: Samples | None, outcomes: list[Outcome], report: dict[str, Any]
+        self, cleaned: Array | None, outcomes: list[Outcome], report: dict[str, Any]
     ) -> None:
         super().__init__(report, cancel_report.lines(report))
         self.cleaned, self._outcomes = cleaned, outcomes
         self.calibration = joined([outcome.calibration for outcome in outcomes])
+        series = [outcome.tap_series for outcome in outcomes]
+        self.tap_series = series if len(series) > 1 and series[0] else series[0]
 
     def _draw(self) -> Any:
         from ..reports import cancel_plot
 
-        return cancel_plot.draw(self._outcomes, self.report["sample_rate"])
+        return cancel_plot.draw(
+            self._outcomes, self.report["sample_rate"], self.report["keep_doppler_hz"]
+        )
 
 
 @contextlib.contextmanager
-def _filling(cleaned: Samples) -> Iterator[Callable[[Samples], None]]:
+def _filling(cleaned: Array) -> Iterator[Callable[[Samples], None]]:
     done = 0
 
     def write(piece: Samples) -> None:
         nonlocal done
-        cleaned[..., done : done + piece.shape[-1]] = piece
+        cleaned[..., done : done + piece.shape[-1]] = (
+            piece if np.iscomplexobj(cleaned) else piece.real
+        )
         done += piece.shape[-1]
 
     yield write
@@ -62,7 +70,8 @@ def _choose(
 
     if options.calibration or options.method != "ls":
         raise ValueError("--auto goes with neither --calibration nor --method nlms")
-    names = set().union(*(choose_for_recording(recording, options) for recording in recordings))
+    plain = replace(options, keep_doppler_hz=None, retrain=None, taps_interval=0)
+    names = set().union(*(choose_for_recording(recording, plain) for recording in recordings))
     if "loop" in names:
         recordings = [recording.looped() for recording in recordings]
     undoes = options.undo_phase_noise or "undo_phase_noise" in names
@@ -87,7 +96,7 @@ def cancel(
     auto: bool = False,
     *,
     antennas: int | None = None,
-    ref_delays_ns: Sequence[float] | None = None,
+    ref_delays_ns: Sequence[float] | float | None = None,
     method: str = "ls",
     train: int | None = None,
     iq_imbalance: bool = False,
@@ -106,6 +115,9 @@ def cancel(
     save_calibration: PathLike | None = None,
     plot: PathLike | None = None,
     progress: Callable[[int, int], object] | None = None,
+    keep_doppler_hz: float | None = None,
+    retrain: bool | None = None,
+    taps_interval: int = 0,
 ) -> Cancellation:
     """Cancel the self-interference in recordings, as the command `fdsic cancel` does.
 
@@ -117,6 +129,7 @@ def cancel(
     output: write the cleaned signal to this file, in constant memory, and do not keep it.
     save_calibration, plot: files to write as well.
     progress: called now and then with the samples that are done, and their total.
+    taps_interval: note the taps every so many samples, for the result's `tap_series`.
 
     The other arguments are the command's flags, with the same names.
     """
@@ -141,15 +154,18 @@ def cancel(
     options = Options(
         ref_delays_ns=inputs.ref_delays_ns,
         method=method,
-        train=train,
+        train=None if train is None else whole_number("train", train),
         iq_imbalance=iq_imbalance,
         nonlinear=nonlinear,
         calibration=starts[0],
-        max_offset=max_offset,
+        max_offset=whole_number("max_offset", max_offset),
         full_scale=full_scale,
         max_delay_ns=max_delay_ns,
         track_phase=track_phase,
         undo_phase_noise=undo_phase_noise,
+        keep_doppler_hz=keep_doppler_hz,
+        retrain=retrain,
+        taps_interval=whole_number("taps_interval", taps_interval),
     )
     began, chosen = time.perf_counter(), None
     if auto:
@@ -159,10 +175,14 @@ def cancel(
         for recording, start in zip(recordings, starts, strict=True)
     ]
     length, rate, cleaned = jobs[0].length, recordings[0].rate, None
+    is_real = all(recording.is_real for recording in recordings)
     if output:
-        sink = open_output(Path(output), length, rate, recordings[0].original, len(jobs))
+        sink = open_output(Path(output), length, rate, recordings[0].original, len(jobs), is_real)
     else:
-        cleaned = np.empty((len(jobs), length) if len(jobs) > 1 else length, np.complex64)
+        cleaned = np.empty(
+            (len(jobs), length) if len(jobs) > 1 else length,
+            np.float32 if is_real else np.complex64,
+        )
         sink = _filling(cleaned)
     with sink as write:
         outcomes = run_together(jobs, write, lambda done: progress and progress(done, length))
@@ -176,6 +196,7 @@ def cancel(
         "sample_rate": rate,
         "seconds": time.perf_counter() - began,
         "chosen_flags": chosen,
+        "keep_doppler_hz": keep_doppler_hz,
         "track_phase": "track_phase" in in_use
         if jobs[0].design.auto
         else jobs[0].design.track_phase,

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from .._files import PathLike, refuse_overwriting
+from .._types import whole_number
 from ..diagnosis import Examination, examine
 from ..offline import Options
 from ..reports import diagnosis_report
@@ -40,7 +41,7 @@ def diagnose(
     sample_rate: float | None = None,
     *,
     antennas: int | None = None,
-    ref_delays_ns: Sequence[float] | None = None,
+    ref_delays_ns: Sequence[float] | float | None = None,
     max_offset: int = Options.max_offset,
     full_scale: float = 0.0,
     loop: bool = False,
@@ -69,7 +70,11 @@ def diagnose(
         planar=planar,
     )
     refuse_overwriting([Path(plot)] if plot else [], inputs.files)
-    options = Options(inputs.ref_delays_ns, max_offset=max_offset, full_scale=full_scale)
+    options = Options(
+        inputs.ref_delays_ns,
+        max_offset=whole_number("max_offset", max_offset),
+        full_scale=full_scale,
+    )
     examinations = [examine(recording, options) for recording in inputs.recordings]
     result = Diagnosis(examinations, inputs.warnings, inputs.roles)
     if plot:

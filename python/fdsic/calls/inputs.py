@@ -14,11 +14,12 @@ from numpy.typing import ArrayLike
 
 from .._files import PathLike
 from .._measure import finite, floor_share
-from .._types import MOST_ANTENNAS, require_count
+from .._types import MOST_ANTENNAS, as_delays, require_count, whole_number
 from .._units import split_list
 from ..offline import Recording
-from ..recordings import RAW_NAMES, Stream, open_files, refuse_real
-from ..recordings.variables import in_memory
+from ..recordings import RAW_NAMES, Stream, open_files
+from ..recordings.variables import Variable, complex_channels, in_memory
+from .real_columns import confirm
 
 #: An array with one channel or several, a file's name, or a list of those.
 Signals = ArrayLike | PathLike | Sequence[ArrayLike | PathLike]
@@ -77,11 +78,15 @@ def _items(signals: Signals | None) -> list[Any]:
 
 def _from_array(samples: ArrayLike, name: str) -> list[Stream]:
     try:
-        streams, is_complex = in_memory(np.asarray(samples))
+        streams, is_complex = opened = in_memory(np.asarray(samples))
+        if is_complex or len(streams) % 2 == 0:
+            streams = complex_channels(Variable(lambda: opened), name)
+        else:
+            streams = [replace(stream, is_real=True) for stream in streams]
     except ValueError as error:
         raise ValueError(f"cannot take {name}: {error}") from None
     return [
-        replace(stream, name=name + f"[{number}]" * (len(streams) > 1), is_real=not is_complex)
+        replace(stream, name=name + f"[{number}]" * (len(streams) > 1))
         for number, stream in enumerate(streams)
     ]
 
@@ -124,13 +129,15 @@ def open_inputs(
     sample_rate: float | None,
     *,
     antennas: int | None,
-    ref_delays_ns: Sequence[float] | None,
+    ref_delays_ns: Sequence[float] | float | None,
     loop: bool,
     format: str | Sequence[str],
     channels: int | None,
     planar: bool,
 ) -> Inputs:
     """The arguments are `cancel`'s."""
+    antennas = None if antennas is None else whole_number("--antennas", antennas)
+    channels = None if channels is None else whole_number("--channels", channels)
     if planar and not channels:
         raise ValueError("--planar needs --channels")
     if not (sample_rate is None or 0 < sample_rate < np.inf):
@@ -182,9 +189,8 @@ def open_inputs(
             f"{streams[0].name} has {count}, so a reference must be given too, "
             "or --channels for a raw file"
         )
+    confirm(streams[:antennas], streams[antennas])
     heard, warnings = streams[:antennas], []
-    for stream in heard:
-        refuse_real(stream)
     length = min(stream.length for stream in heard)
     if any(stream.length > length for stream in heard):
         warnings.append(f"the antennas' lengths differ, so all end after {length:,} samples")
@@ -195,8 +201,6 @@ def open_inputs(
     ]
     recorded = None if further else heard[0].ref_delays_ns
     delays = (
-        tuple(map(float, ref_delays_ns))
-        if ref_delays_ns is not None and len(ref_delays_ns)
-        else recorded
+        tuple(map(float, [] if ref_delays_ns is None else as_delays(ref_delays_ns))) or recorded
     )
     return Inputs(recordings, delays, warnings + _doubts(recordings[0]))

@@ -132,6 +132,12 @@ def add_canceller_options(parser: Parser) -> None:
         help="compute further delay lines from two or more references "
         "that share the antenna's oscillator",
     )
+    add(
+        "--keep-doppler-hz",
+        type=positive,
+        metavar="F",
+        help="for a radar: cancel only what changes more slowly than this",
+    )
     add("--calibration", metavar="FILE", help="start frozen, from saved taps")
     add("--save-calibration", metavar="FILE", help="save the final taps")
     add_json(parser)

@@ -27,6 +27,8 @@ _SAME = (
     "max_delay_ns",
     "track_phase",
     "undo_phase_noise",
+    "keep_doppler_hz",
+    "retrain",
     "calibration",
     "save_calibration",
 )
@@ -44,6 +46,11 @@ def configure(parser: Parser) -> None:
         "- for standard output",
     )
     add_canceller_options(parser)
+    parser.add_argument(
+        "--retrain",
+        action=argparse.BooleanOptionalAction,
+        help="mend frozen taps that go stale (default: those of a calibration)",
+    )
     parser.add_argument(
         "--plot",
         nargs="?",

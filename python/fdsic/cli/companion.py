@@ -2,8 +2,8 @@
 """Open GNU Radio Companion with the blocks loaded.
 
 A flowgraph is a file, or the name of an example. The examples are simulation,
-tutorial, link, mimo, live, soapy, packets and files. An example is first copied to the
-present folder, unless a copy is already there.
+tutorial, link, mimo, radar, live, soapy, packets and files. An example is first copied to
+the present folder, unless a copy is already there.
 """
 
 import argparse

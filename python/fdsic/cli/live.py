@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from .._files import refuse_overwriting
+from .._interference import sign_of_shortfall
 from .._types import MOST_REFERENCES
 from ..diagnosis import examine
 from ..offline import Options, Recording
@@ -186,13 +187,14 @@ def run(args: argparse.Namespace) -> int:
         iq_imbalance=args.iq_imbalance,
         nonlinear=args.nonlinear,
         calibration=args.calibration,
-        retrain=True,
+        retrain=args.keep_doppler_hz is None,
         max_offset=max_offset,
         max_delay_ns=args.max_delay_ns,
         track_phase=args.track_phase,
         undo_phase_noise=args.undo_phase_noise,
         full_scale=front_end.FULL_SCALE,
         antennas=antennas,
+        keep_doppler_hz=args.keep_doppler_hz,
         real_time=front_end.radio.keeps_time,
     )
     experiment, line = (
@@ -211,5 +213,12 @@ def run(args: argparse.Namespace) -> int:
         raise RuntimeError("the run ended before there was anything to measure")
     if args.save_calibration:
         block.calibration(experiment.references()).save(args.save_calibration)
-    show_result(facts | {"files": list(map(str, recorded))}, args.json)
+    tracks_phase = args.track_phase or "track_phase" in facts["in_use"]
+    sign = (
+        None
+        if args.keep_doppler_hz
+        else sign_of_shortfall(facts, experiment.floor_share(), tracks_phase)
+    )
+    step = sign and f"{sign} Next, {'try --auto, or ' * (not args.auto)}run `fdsic live --check`."
+    show_result(facts | {"files": list(map(str, recorded)), "next_step": step}, args.json)
     return 0

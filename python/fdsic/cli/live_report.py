@@ -131,4 +131,8 @@ def show_result(facts: dict[str, Any], as_json: bool) -> None:
         ]
     )
     note = "Powers are in dBFS: 0 is a tone at the receiver's full scale."
-    show(as_json, facts, [*table(rows, "<<"), "", *powers, "", note])
+    show(
+        as_json,
+        facts,
+        [*table(rows, "<<"), "", *powers, "", note, *filter(None, [facts["next_step"]])],
+    )

@@ -16,6 +16,12 @@ _BINS = 512
 _RAIL_HITS = 4
 #: The least change of the gain that is called a step: 0.1 dB, or 0.6 degrees.
 _LEAST_STEP = 0.01
+#: Phase noise has a skewness of 0, and the power of a signal about 2.
+_SKEW = 0.7
+#: A sample with this ratio to the power that phase noise would have there is a glitch.
+_GLITCH_RATIO = 12
+#: A correlation peak that stands so far above the mean is no chance.
+_PEAK_RATIO = 30
 
 
 def _blocks(values: Array, size: int = _BLOCK) -> Array:
@@ -60,14 +66,23 @@ def quadrature_excess(residual: Array, echo: Array) -> float:
     Phase noise turns an echo, and so lies in quadrature. Noise lies in both alike.
     """
     turned = residual.astype(complex) * echo.conj() / (abs(echo) + 1e-30)
+    # A glitch is no phase noise, whatever its angle.
+    left, own = abs(turned) ** 2, abs(echo).astype(float) ** 2
+    turned *= left < _GLITCH_RATIO * left.mean() * np.maximum(own / (own.mean() + 1e-300), 1)
     parts = np.array([part.mean() for part in np.array_split(turned.imag**2 - turned.real**2, 32)])
     # One event may turn the phase too, but it does not do so all the time.
     usual = np.sort(parts)[:-3]
+    # Another band that modulates ours turns it too, but its peaks turn it only one way.
+    cubes = np.array([part.mean() for part in np.array_split(turned.imag**3, 32)])
+    if abs(np.median(cubes)) > max(
+        _SKEW * abs(parts.mean()) ** 1.5, np.median(abs(cubes - np.median(cubes)))
+    ):
+        return 0.0
     return float(parts.mean()) if usual.mean() > 4 * usual.std() / np.sqrt(len(usual)) else 0.0
 
 
 def following_power(residual: Array, regenerated: Array, reference: Array) -> float:
-    """The part of a residual that goes with our transmission, by the surest of three signs."""
+    """The part of a residual that goes with our transmission, by the surest of five signs."""
     power, part = float(np.mean(abs(residual) ** 2, dtype=float)), slice(1 << 18)
     with_envelope = max(
         share_following(residual[part], signal[part], lags)
@@ -77,7 +92,29 @@ def following_power(residual: Array, regenerated: Array, reference: Array) -> fl
         power * with_envelope,
         _above_pauses(residual, reference),
         _correlated(residual, regenerated),
+        _near_peaks(residual, regenerated),
+        power * _echo_share(residual[part], reference[part]),
     )
+
+
+def _echo_share(residual: Array, reference: Array) -> float:
+    """The share of a residual that is the reference at some delay, however early or late."""
+    size = 1 << max(len(residual) - 1, 1).bit_length()
+    spectra = [np.fft.fft(x - x.mean(), size) for x in (residual, reference)]
+    powers = abs(np.fft.ifft(spectra[0] * spectra[1].conj())) ** 2
+    # The other lags together have all of the residual's power by chance.
+    peaks = powers[powers > _PEAK_RATIO * powers.mean()].sum()
+    return float(min(peaks / (powers.sum() - peaks + 1e-300), 1))
+
+
+def _near_peaks(residual: Array, regenerated: Array) -> float:
+    """The power that comes only around our peaks, in glitches that a regression passes over."""
+    left, made = _powers(residual, 16), _blocks(abs(regenerated), 16).max(axis=1)
+    if len(left) < 512:
+        return 0.0
+    parts = zip(np.array_split(left, 16), np.array_split(made, 16), strict=True)
+    shares = [own[peaks <= np.median(peaks)].mean() / (own.mean() + 1e-300) for own, peaks in parts]
+    return float(left.mean() * (1 - np.median(shares))) if np.quantile(shares, 0.75) < 0.5 else 0.0
 
 
 def _above_pauses(residual: Array, reference: Array) -> float:
@@ -123,13 +160,16 @@ def calm(output: Samples) -> Array:
 def gain_steps(output: Samples, regenerated: Samples) -> int:
     """Counts the leaps of the gain or the phase that fixed taps would need."""
     left, made = _blocks(output.astype(complex)), _blocks(regenerated.astype(complex))
-    left, made = (part - part.mean(axis=1, keepdims=True) for part in (left, made))
+    left -= np.median(left.real, axis=1)[:, None] + 1j * np.median(left.imag, axis=1)[:, None]
+    made -= made.mean(axis=1, keepdims=True)
     level = _powers(made.ravel())
     blocks = np.flatnonzero(level > level.mean() / 4)
     if len(blocks) < 16:
         return 0
     left, made, level = left[blocks], made[blocks], level[blocks]
-    gains = np.mean(left * made.conj(), axis=1) / level
+    # By medians, for a glitch in a few samples is no change of the gain.
+    ratios = left * made.conj() / (abs(made) ** 2 + 1e-6 * level[:, None])
+    gains = np.median(ratios.real, axis=1) + 1j * np.median(ratios.imag, axis=1)
     # To a narrow signal any error of the taps is a gain, so the signal must not change there.
     tone = np.mean(made[:, 1:] * made[:, :-1].conj(), axis=1) / level
     tones = np.lib.stride_tricks.sliding_window_view(tone, 7)

@@ -18,6 +18,7 @@ from .._design import Design
 from .._measure import finite
 from .._types import Array, Samples
 from .curve import Curve, bin_edges
+from .logbook import Logbook
 from .recording import Recording
 from .splice import block_energies, is_uneven, splice
 from .survey import Alignment
@@ -35,6 +36,8 @@ _HELD = 1 << 18
 _RUN_IN = 1 << 12
 #: Samples that the backward pass takes at a time, and those that it first learns from.
 _CHUNK, _BACKWARD_RUN_IN = 1 << 17, 1 << 15
+#: References with less than this share of their usual power are in a pause.
+_PAUSE_SHARE = 1e-3
 
 
 class Passes:
@@ -47,13 +50,15 @@ class Passes:
         alignment: Alignment,
         train: int | None,
         full_scale: float,
+        retrain: bool | None = None,
+        taps_interval: int = 0,
     ) -> None:
         self._recording, self._design, self._shift = recording, design, alignment.shift
         self._train = recording.time_of(train) if train else None
         self.core = design.kernel(
             train_samples=train or 0,
             max_offset=alignment.reach,
-            retrain=bool(design.start),
+            retrain=design.retrains(retrain),
             full_scale=full_scale,
         )
         # With the whole reserve held back, the delay stays put wherever the offset goes.
@@ -72,6 +77,12 @@ class Passes:
         self._held: deque[tuple[Samples, Future[Array]]] = deque()
         self._held_from = self._made = 0
         self._again_at = list(_AGAIN_AFTER)
+        #: The smaller of two outputs is the one that has lost more of a target. So with a fixed
+        #: bandwidth, the start is replaced whole, once the taps have had time to settle.
+        self._replaces = bool(design.keep_doppler)
+        if self._replaces:
+            self._again_at = [min(train or round(1 / (np.pi * design.keep_doppler)), _HELD)]
+        self.log = Logbook(taps_interval)
         self._reach, self._full_scale = alignment.reach, full_scale
         #: For the samples that are held back: output samples, and the status there.
         self._marks = deque([(0, self._status)])
@@ -92,12 +103,25 @@ class Passes:
 
     def _go_over_again(self) -> None:
         first = np.concatenate([piece for piece, _ in self._held])
-        splice(first, self._with_present_taps(self._held_from, len(first)))
+        second = self._with_present_taps(self._held_from, len(first))
+        if self._replaces:
+            first = second
+        else:
+            splice(first, second)
         self._held = deque([(first, self._helper.submit(block_energies, first))])
 
     def _measure(self, piece: Samples) -> Array:
         self.first_pass.add(piece)
         return block_energies(piece)
+
+    def _silence_pauses(self, references: Samples) -> None:
+        """A tracker that starts in a pause would take a faint far station for our signal."""
+        size = 1 << 8
+        powers = sum(block_energies(np.ascontiguousarray(row)) for row in references) / size
+        usual = np.sum(np.mean(abs(self._recording.excerpt) ** 2, axis=1))
+        if np.size(powers) > 2:
+            is_off = np.convolve(~(powers < _PAUSE_SHARE * usual), np.ones(3), "same") == 0
+            references[:, : size * len(is_off)][:, is_off.repeat(size)] = 0
 
     def _backwards(self, start: int, count: int) -> Samples:
         """The output of a tracker that goes through a stretch from its end."""
@@ -114,6 +138,7 @@ class Passes:
             start - delay, end - start + delay, status["offset"] + self._shift
         )[:, ::-1]
         rows[0, max(end - self.covered[0], 0) :] = np.nan  # nothing to learn from
+        self._silence_pauses(rows[1:])
         return core.process(rows[0], rows[1:])[delay:][::-1][:count]
 
     def _cancel(self, rows: Samples, position: int) -> None:
@@ -125,16 +150,20 @@ class Passes:
         self._held.append((piece, self._helper.submit(self._measure, piece)))
         self._made += len(piece)
         self._marks.append((self._made, now))
+        self.log.add(self._made, self.core, now, self.offset)
         self.doppler = now["doppler"] or self.doppler
         if any(now[key] != before[key] for key in ("offset", "acquisitions", "retrainings")):
             self._again_at = [self._made + after for after in _AGAIN_AFTER]
+            self._replaces = False
             self.covered = self.covered[0], self._recording.covered(self.offset)[1]
         elif self._again_at and self._made >= self._again_at[0]:
             del self._again_at[0]
             self._go_over_again()
 
     def _mended(self, start: int, piece: Samples) -> Samples:
-        tracks = self._design.method == "ls" and not (self._train or self._design.start)
+        tracks = self._design.method == "ls" and not (
+            self._train or self._design.start or self._design.keep_doppler
+        )
         uncovered = int(np.clip(self.covered[0] - start, 0, len(piece)))
         piece[:uncovered] = finite(self._recording.antenna_samples(start, uncovered))
         covered = piece[uncovered : max(self.covered[1] - start, 0)]
@@ -188,6 +217,7 @@ class Passes:
                 if position >= freeze:
                     self.core.freeze()
                 stop = min(start + _BLOCK, end, freeze if freeze > position else end)
+                stop = int(min(stop, self.log.next_due(position - delay) + delay))
                 if self._again_at:
                     stop = min(stop, self._again_at[0] + delay)
                 self._cancel(rows[:, position - start : stop - start], position)

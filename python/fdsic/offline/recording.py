@@ -16,6 +16,8 @@ from .._types import MOST_REFERENCES, Samples
 from ..recordings.stream import Stream, from_table
 
 _EXCERPT = 8192
+#: The most samples that a loop may repeat. The shorter period must leave this share of the misfit.
+_MOST_REPEATED, _CLEAR_SHARE = 256, 0.9
 
 log = logging.getLogger(__name__)
 
@@ -119,8 +121,13 @@ class Recording:
         self.references = [replace(s, length=self.reference_length) for s in self.references]
         #: What each reference has besides the common offset.
         self.skews = [0] * len(references)
+        self.is_real = antenna.is_real
+        #: A real antenna holds a complex reference's conjugate as much as that reference.
+        self.needs_images = self.is_real and not all(stream.is_real for stream in references)
         #: Where the transmitter is on, and the references there.
         self.excerpt_start, self.excerpt = self._find_excerpt()
+        if loop:
+            self._find_period()
 
     def _find_excerpt(self) -> tuple[int, Samples]:
         count = min(_EXCERPT, self.reference_length)
@@ -168,7 +175,33 @@ class Recording:
     def looped(self) -> "Recording":
         twin = copy.copy(self)
         twin.loop = True
+        twin._find_period()
         return twin
+
+    def _find_period(self) -> None:
+        """A saved loop may end with its first samples. The antenna shows if they were played."""
+        length = self.reference_length
+        reach = min(_MOST_REPEATED, length // 2)
+        head, tail = (finite(self.references[0].read(at, reach)) for at in (0, length - reach))
+        close = 1e-3 * np.std(self.excerpt[0])
+        repeats = [k for k in range(1, reach + 1) if np.all(abs(head[:k] - tail[-k:]) <= close)]
+        count = min(self.antenna.length - length, _EXCERPT)
+        if not repeats or count < _MOST_REPEATED:
+            return
+        start = (self.antenna.length - length - count) // 2
+        lap = finite(self.antenna.read(start, count)).astype(complex)
+        later = finite(self.antenna.read(start + length - reach, count + reach)).astype(complex)
+
+        def misfit(repeated: int) -> float:
+            other = later[reach - repeated :][:count]
+            return float(
+                1
+                - abs(np.vdot(lap, other)) / (np.linalg.norm(lap) * np.linalg.norm(other) + 1e-300)
+            )
+
+        if misfit(best := min(repeats, key=misfit)) < _CLEAR_SHARE * misfit(0):
+            self.reference_length -= best
+            self.references = [replace(s, length=self.reference_length) for s in self.references]
 
     def part(self, start: int, count: int, offset: int) -> "Recording":
         return Recording.of(self.rows(start, count, offset), self.rate)

@@ -60,7 +60,7 @@ def _residual(rows: Samples, design: Design, row: int) -> tuple[Array, Array] | 
     start = min(rows.shape[1] // 4, 2 * LONGEST)
     if rows.shape[1] - start < 4 * LONGEST:
         return None
-    core = replace(design, method="ls").kernel(max_offset=0)
+    core = replace(design, method="ls", keep_doppler=0).kernel(max_offset=0)
     # The stages' delay is taken out, so that a lag here is the mask's.
     late = core.status()["delay"] - design.digital_delay
     residual = core.process(rows[0], rows[1:])[start + late :].astype(complex)

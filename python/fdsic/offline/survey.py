@@ -24,6 +24,10 @@ _NEAR = 32
 _REPEATING = 0.6
 #: An offset still matches while its fit explains this share of the antenna.
 _MATCHING = 0.16
+#: An offset whose fit leaves less than this share of some stretch needs no confirming.
+_PLAIN_SHARE = 0.3
+#: A correlation peak must stand so far above the median. Chance reaches about 20.
+_SIGNIFICANT = 36
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,7 @@ def _search(recording: Recording, design: Design, max_offset: int, shift: int) -
         track_phase=False,
         undo_phase_noise=False,
         nonlinear=False,
+        keep_doppler=0,
         start=start,
         state={},
     )
@@ -171,6 +176,61 @@ def _place_in_loop(recording: Recording) -> int:
     return (best + length // 2) % length - length // 2
 
 
+def _confirmed(recording: Recording, searched: Alignment) -> Alignment:
+    """Where little is explained, the search may take chance for an echo. A long look does not."""
+    if (found := searched.offset) is None:
+        return searched
+    first, end = recording.covered(found)
+    for start in np.linspace(first, max(min(end, first + _PATIENCE) - _STEP, first), 8).astype(int):
+        rows = finite(recording.rows(start, _STEP, found)[:2])
+        carrier, swapped = (
+            searched.state.get(key, [0])[0] for key in ("carrier_offset", "iq_swapped")
+        )
+        if score_rows(np.ones(LENGTH), DIGITAL_DELAY, rows, carrier, bool(swapped)) < _PLAIN_SHARE:
+            return searched
+    start = max(min(recording.excerpt_start, recording.reference_length - _COMPARED), 0)
+    y, x = (
+        _centred(s.read(start, min(s.length - start, _COMPARED)))
+        for s in (recording.antenna, recording.references[0])
+    )
+    if searched.state or min(len(x), len(y)) < _STEP:
+        return searched
+    offsets, shares = _shares(y, x)
+    overlap = np.minimum(offsets + len(x), len(y)) - np.maximum(offsets, 0)
+    nats = (shares * overlap)[allowed := abs(offsets) <= searched.reach]
+    offsets, chance = offsets[allowed], np.median(nats)
+    own = nats[abs(offsets - found) < _NEAR].max(initial=0)
+    if own > max(_SIGNIFICANT * chance, nats.max() / 4):
+        return searched
+    # A further search would go astray in the same way.
+    best = int(offsets[nats.argmax()])
+    return (
+        Alignment(best, 0, best)
+        if nats.max() > _SIGNIFICANT * chance
+        else Alignment(None, searched.reach)
+    )
+
+
+def mirrored_references(rows: Samples, design: Design) -> list[int]:
+    """The references that have I and Q exchanged, unless all have.
+
+    rows: the antenna and the references, aligned, while the transmitter is on.
+    """
+    if design.references < 2 or rows.shape[1] < _STEP // 4:
+        return []
+    y, *references = map(_centred, rows[:, : 4 * _STEP])
+    y *= np.exp(-2j * np.pi * design.state.get("carrier_offset", [0])[0] * np.arange(len(y)))
+    swapped, wrong = bool(design.state.get("iq_swapped", [0])[0]), []
+    for x in references:
+        (offsets, plain), (_, other) = (
+            _shares(y, v) for v in ((x.conj(), x) if swapped else (x, x.conj()))
+        )
+        near = abs(offsets) < design.mask.shape[1]
+        chance = np.median(other[abs(offsets) < len(y) // 2])
+        wrong.append(other[near].max() > max(10 * plain[near].max(), _SIGNIFICANT * chance))
+    return [n for n, is_wrong in enumerate(wrong) if is_wrong != swapped] if any(wrong) else []
+
+
 def align(recording: Recording, design: Design, max_offset: int) -> Alignment:
     if not max_offset:
         return Alignment(None, 0)
@@ -180,8 +240,10 @@ def align(recording: Recording, design: Design, max_offset: int) -> Alignment:
             min(max_offset, max(recording.reference_length // 2, 1)),
         )
         return _search(recording, design, reach, shift)
-    searched = _search(recording, design, max_offset, 0)
-    if searched.state:  # what follows takes the streams to differ only by a delay
+    searched = _confirmed(recording, _search(recording, design, max_offset, 0))
+    if (
+        searched.state or not searched.reach
+    ):  # what follows takes the streams to differ only by a delay
         return searched
     found = searched.offset
     reference = recording.references[0]

@@ -205,7 +205,7 @@ def predict_residual(
 
     The arguments are those of `simulated_front_end` and `plan`.
     """
-    delays = np.array(ref_delays_ns, float)
+    delays = np.array(ref_delays_ns, float, ndmin=1)
     fine = (
         delays.ndim == 1 and 1 <= len(delays) <= MOST_REFERENCES and bool(np.isfinite(delays).all())
     )

@@ -2,7 +2,7 @@
 """Recordings in the forms that people have them, behind one reader."""
 
 from .binary import RAW_NAMES
-from .reader import open_files, open_streams, refuse_real
+from .reader import open_files, open_streams
 from .stream import Stream
 from .writer import is_standard_output, open_output, output_files
 
@@ -14,5 +14,4 @@ __all__ = [
     "open_output",
     "open_streams",
     "output_files",
-    "refuse_real",
 ]

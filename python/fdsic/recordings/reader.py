@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From FILE, FILE:NAME or FILE:INDEX to streams."""
+"""From FILE, FILE:NAME, FILE:INDEX or I+Q to streams."""
 
 import contextlib
+import itertools
 import json
 import logging
 import math
@@ -9,13 +10,13 @@ import os
 import traceback
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from . import arrays, binary, file_meta, matlab, sigmf_files, text, wav
 from .pipes import STANDARD_INPUT, Spool
 from .stream import NotComplexError, Stream, deinterleaved
-from .variables import Chooser, Variables
+from .variables import Chooser, Variables, joined
 
 _Opener = Callable[[Path], Variables | list[Stream]]
 _BY_NAME: dict[str, _Opener] = {
@@ -25,8 +26,8 @@ _BY_NAME: dict[str, _Opener] = {
     ".wav": wav.open_wav,
     **dict.fromkeys([".csv", ".tsv", ".txt"], text.open_text),
 }
-#: The last selector, for one real channel that has I and Q in turn.
-_INTERLEAVED = "interleaved"
+#: The last selector, for one real channel: it has I and Q in turn, or it does not.
+_INTERLEAVED, _REAL = "interleaved", "real"
 #: Extensions that promise something other than raw samples.
 STRUCTURED = set(_BY_NAME)
 _COMPRESSED = (b"\x1f\x8b\x08\0", b"\x1f\x8b\x08\x08", b"\xfd7zXZ\0", b"\x28\xb5\x2f\xfd")
@@ -162,6 +163,9 @@ def _raw_kind(given: _Input) -> str:
 
 def _select(content: Variables | list[Stream], given: _Input) -> list[Stream]:
     selectors = [selector for selector in given.selectors if selector != _INTERLEAVED]
+    is_named = isinstance(content, dict) and selectors == [_REAL] and _REAL in content
+    if says_real := selectors[-1:] == [_REAL] and not is_named:
+        selectors.pop()
     if isinstance(content, dict):
         chooser = Chooser(content, str(given.name))
         if selectors and (selectors[0] in content or not selectors[0].isdecimal()):
@@ -174,15 +178,18 @@ def _select(content: Variables | list[Stream], given: _Input) -> list[Stream]:
         if not selector.isdecimal() or int(selector) >= len(content):
             raise ValueError(f"it has no channel {selector!r}, only 0 to {len(content) - 1}")
         content = [content[int(selector)]]
+    if says_real and not all(stream.is_real for stream in content):
+        raise ValueError(f"it holds I and Q, so leave out :{_REAL}")
     if _INTERLEAVED not in given.selectors:
+        for stream in content:
+            stream.is_known_real = says_real
         return content
     if not all(stream.is_real for stream in content):
         raise ValueError(f"it holds I and Q already, so leave out :{_INTERLEAVED}")
     return list(map(deinterleaved, content))
 
 
-def refuse_real(stream: Stream) -> None:
-    """A transmit signal may be real, but not what a receiver gives."""
+def _refuse_real(stream: Stream) -> None:
     if stream.is_real:
         raise ValueError(
             f"cannot read {stream.name}: {NotComplexError()}; if it has I and Q in turn, "
@@ -205,6 +212,25 @@ def _open(given: _Input, channels: int, planar: bool, spool: Spool) -> list[Stre
     return streams
 
 
+def _halves(spec: str) -> list[str]:
+    """The two files of I+Q, or else the spec alone."""
+    if not os.path.exists(spec):
+        for at in (at for at, letter in enumerate(spec) if letter == "+"):
+            with contextlib.suppress(ValueError):
+                if all(_split(half).path.is_file() for half in (spec[:at], spec[at + 1 :])):
+                    return [spec[:at], spec[at + 1 :]]
+    return [spec]
+
+
+def _join(spec: str, in_phase: list[Stream], quadrature: list[Stream]) -> list[Stream]:
+    if not (
+        len(in_phase) == len(quadrature) == 1 and in_phase[0].is_real and quadrature[0].is_real
+    ):
+        raise ValueError("each of the two files must hold one real column, to be I and Q")
+    stream = joined(in_phase[0], quadrature[0])
+    return [replace(stream, name=spec, files=stream.files + quadrature[0].files)]
+
+
 def open_files(
     specs: Sequence[str],
     formats: Sequence[str] = (),
@@ -218,8 +244,8 @@ def open_files(
     channels, planar: the layout of the raw files that have a channel picked. If none has,
         of a file that stands alone, or else of all but a lone antenna's, which is the first.
     """
-    inputs = []
-    for spec in specs:
+    inputs, halves = [], list(map(_halves, specs))
+    for spec in itertools.chain(*halves):
         with _naming(spec):
             inputs.append(_split(spec))
     spool = Spool(given.path for given in inputs)
@@ -235,11 +261,15 @@ def open_files(
         several = given.selectors or not (any_picked or is_lone_antenna)
         with _naming(given.spec):
             opened.append(_open(given, (channels or 1) if several else 1, planar, spool))
+    for number, spec in enumerate(specs):
+        if len(halves[number]) == 2:
+            with _naming(spec):
+                opened[number : number + 2] = [_join(spec, *opened[number : number + 2])]
     return opened
 
 
 def open_streams(spec: str, raw_format: str | None = None) -> list[Stream]:
     """One file's channels, of which the first must be complex."""
     (streams,) = open_files([spec], [raw_format] if raw_format else [])
-    refuse_real(streams[0])
+    _refuse_real(streams[0])
     return streams

@@ -32,6 +32,8 @@ class Stream:
     label: str = ""
     #: Whether the file has no imaginary part for it.
     is_real: bool = False
+    #: Whether the user has said that it is a real signal, and not I and Q in turn.
+    is_known_real: bool = False
     #: Files that hold it, beside the one that was named.
     files: list[Path] = field(default_factory=list)
     #: The size of I or Q at an integer format's rails.

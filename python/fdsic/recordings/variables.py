@@ -19,6 +19,7 @@ _PARTS = [
     ("re", "im"),
     ("inphase", "quadrature"),
 ]
+_OF_A_SIGNAL = r"(put)?_?(waveform|wave|signal|sig|samples|data|iq)?"
 _RATE_NAMES = {"fs", "rate", "samplerate", "samprate", "samplingrate", "sampleratehz", "fshz"}
 
 log = logging.getLogger(__name__)
@@ -99,7 +100,7 @@ def paired_names(names: Collection[str]) -> Iterator[tuple[str, str, str]]:
                     yield shared or "iq", name, other
 
 
-def _joined(in_phase: Stream, quadrature: Stream) -> Stream:
+def joined(in_phase: Stream, quadrature: Stream) -> Stream:
     if in_phase.length != quadrature.length:
         raise ValueError(f"its I has {in_phase.length:,} samples, and its Q {quadrature.length:,}")
 
@@ -107,7 +108,7 @@ def _joined(in_phase: Stream, quadrature: Stream) -> Stream:
         in_phase.fill(start, out)
         out.imag = quadrature.read(start, len(out)).real
 
-    return replace(in_phase, fill=fill)
+    return replace(in_phase, fill=fill, is_real=False)
 
 
 def complex_channels(variable: Variable, label: str) -> list[Stream]:
@@ -119,7 +120,7 @@ def complex_channels(variable: Variable, label: str) -> list[Stream]:
     if len(streams) % 2:
         raise NotComplexError
     log.info("%s: its %d real columns are read as I and Q in turn", label, len(streams))
-    return list(map(_joined, streams[::2], streams[1::2]))
+    return list(map(joined, streams[::2], streams[1::2]))
 
 
 class Chooser:
@@ -150,7 +151,7 @@ class Chooser:
             raise ValueError(f"{' and '.join(two)} must be real, and of one shape, to be I and Q")
         if name in self._pairs:
             log.info("%s: %s and %s are read as I and Q", self._file, *two)
-        return list(map(_joined, i, q))
+        return list(map(joined, i, q))
 
     def all(self, ordered: bool) -> list[Stream]:
         return self._among(self._signals, ordered)
@@ -173,6 +174,12 @@ class Chooser:
             if not ordered and len(antennas) == 1 and references:
                 references.sort(key=lambda name: int(re.sub(r"\D", "", name) or 0))
                 names, ordered = antennas + references, True
+        ends = [
+            [name for name in names if re.fullmatch(end + _OF_A_SIGNAL, _last_name(name))]
+            for end in ("out", "in")
+        ]
+        if not ordered and list(map(len, ends)) == [1, 1]:  # of a device under test
+            names, ordered = ends[0] + ends[1], True
         if not ordered and len(names) != 1:
             kinds = {name: self._is_complex(name) for name in names}
             names = [n for n in names if kinds[n]] or [n for n in names if kinds[n] is not None]

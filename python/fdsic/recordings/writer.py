@@ -25,6 +25,7 @@ Write = Callable[[Samples], object]
 
 #: Samples in a MATLAB file of version 5, which is made in memory.
 _MOST_IN_MEMORY = 1 << 22
+_RAW_REAL = (".f32", ".rf32")
 
 log = logging.getLogger(__name__)
 
@@ -52,13 +53,14 @@ def output_files(path: Path) -> list[Path]:
     return [path]
 
 
-def _npy_header(count: int, channels: int) -> bytes:
+def _npy_header(count: int, channels: int, is_real: bool) -> bytes:
     """Interleaved channels are rows in Fortran's order."""
     header = io.BytesIO()
     form: Any = np.lib.format
     shape = (channels, count) if channels > 1 else (count,)
     form.write_array_header_1_0(
-        header, {"descr": "<c8", "fortran_order": channels > 1, "shape": shape}
+        header,
+        {"descr": "<f4" if is_real else "<c8", "fortran_order": channels > 1, "shape": shape},
     )
     return header.getvalue()
 
@@ -106,18 +108,23 @@ def _shorts(file: IO[bytes]) -> Iterator[Write]:
 
 
 @contextlib.contextmanager
-def _wav(path: Path, count: int, channels: int, rate: float | None) -> Iterator[Write]:
+def _wav(
+    path: Path, count: int, channels: int, rate: float | None, is_real: bool
+) -> Iterator[Write]:
+    columns = channels if is_real else 2 * channels
     if not rate or not 1 <= rate < 1 << 29:
         raise ValueError("a WAV file needs a sample rate from 1 Hz to 536 MHz: give --rate")
     kind = "WAV" if 8 * count * channels < (1 << 32) - 4096 else "RF64"
     with import_soundfile().SoundFile(
-        str(path), "w", round(rate), 2 * channels, "FLOAT", format=kind
+        str(path), "w", round(rate), columns, "FLOAT", format=kind
     ) as file:
-        yield lambda samples: file.write(samples.view(np.float32).reshape(-1, 2 * channels))
+        yield lambda samples: file.write(samples.view(np.float32).reshape(-1, columns))
 
 
 @contextlib.contextmanager
-def _matlab(path: Path, count: int, channels: int, rate: float | None) -> Iterator[Write]:
+def _matlab(
+    path: Path, count: int, channels: int, rate: float | None, is_real: bool
+) -> Iterator[Write]:
     """The variables are `cleaned`, with a column per channel, and `fs`."""
     scalars = {"fs": float(rate)} if rate else {}
     if count * channels <= _MOST_IN_MEMORY:
@@ -134,7 +141,7 @@ def _matlab(path: Path, count: int, channels: int, rate: float | None) -> Iterat
         return
     import h5py
 
-    record, done = np.dtype([("real", "<f4"), ("imag", "<f4")]), 0
+    record, done = np.dtype("<f4" if is_real else [("real", "<f4"), ("imag", "<f4")]), 0
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, value in scalars.items():
             file.create_dataset(name, data=[[value]]).attrs["MATLAB_class"] = np.bytes_("double")
@@ -167,6 +174,7 @@ def _open_format(
     channels: int,
     rate: float | None,
     source: Stream | None,
+    is_real: bool,
 ) -> Write:
     if is_standard_output(path):
         if sys.stdout.isatty():
@@ -186,7 +194,7 @@ def _open_format(
     partial = stack.enter_context(written_whole(data))
     if extension in (".wav", ".mat"):
         return stack.enter_context(
-            (_wav if extension == ".wav" else _matlab)(partial, count, channels, rate)
+            (_wav if extension == ".wav" else _matlab)(partial, count, channels, rate, is_real)
         )
     file = stack.enter_context(open(partial, "wb"))  # noqa: SIM115
     if is_short:
@@ -196,25 +204,33 @@ def _open_format(
             _floats(file, *_archive_ends(path.stem, _metadata(rate, channels, source), size))
         )
     return stack.enter_context(
-        _floats(file, _npy_header(count, channels) if extension == ".npy" else b"")
+        _floats(file, _npy_header(count, channels, is_real) if extension == ".npy" else b"")
     )
 
 
 @contextlib.contextmanager
 def open_output(
-    path: Path, count: int, rate: float | None, source: Stream | None = None, channels: int = 1
+    path: Path,
+    count: int,
+    rate: float | None,
+    source: Stream | None = None,
+    channels: int = 1,
+    is_real: bool = False,
 ) -> Iterator[Write]:
     """The output gets its name only once all `count` samples are in it.
 
     source: the recording whose metadata it takes over.
     channels: with more than one, each piece that is written has a row per channel.
+    is_real: leave Q out, where the format allows that.
     """
+    is_real &= path.suffix.lower() in (".npy", ".mat", ".wav", *_RAW_REAL)
     with contextlib.ExitStack() as stack:
-        put, written = _open_format(stack, path, count, channels, rate, source), 0
+        put, written = _open_format(stack, path, count, channels, rate, source, is_real), 0
 
         def write(samples: Samples) -> None:
             nonlocal written
-            put(samples.T.ravel())
+            values: Array = samples.real if is_real else samples
+            put(values.T.ravel())
             written += samples.shape[-1]
 
         yield write

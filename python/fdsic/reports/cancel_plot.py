@@ -9,7 +9,7 @@ import numpy as np
 from .._echoes import find_echoes
 from .._measure import occupancy
 from ..offline import Outcome
-from . import plots
+from . import plots, range_doppler
 
 _BEFORE = {"color": "0.35", "label": "antenna"}
 _FIRST = {"color": plots.COLOURS[1], "label": "first pass"}
@@ -79,19 +79,23 @@ def _draw_antenna(
     profile.legend(loc="upper right")
 
 
-def draw(outcomes: list[Outcome], rate: float | None) -> Any:
-    """A row per antenna, and one for the amplifiers as the best antenna sees them."""
+def draw(outcomes: list[Outcome], rate: float | None, keep_doppler_hz: float | None) -> Any:
+    """A row per antenna, or two for a radar. The amplifiers are as the best antenna sees them."""
     state = max(
         (outcome.calibration for outcome in outcomes), key=lambda c: c.cancellation_db
     ).state
     curves = [values for key, values in state.items() if key.startswith("gain_curve") and values]
-    rows = len(outcomes) + bool(curves)
+    each = 2 if keep_doppler_hz else 1
+    rows = each * len(outcomes) + bool(curves)
     figure, axes = plots.new_figure(3, (13, 4 * rows), rows)
     for number, outcome in enumerate(outcomes):
-        spectra, learning, profile = row = axes[3 * number :][:3]
-        _draw_antenna(spectra, learning, profile, outcome, rate)
+        own = axes[3 * each * number :][: 3 * each]
+        _draw_antenna(own[0], own[1], own[2], outcome, rate)
+        if keep_doppler_hz and rate:
+            own.pop().remove()
+            range_doppler.draw(own[3], own[4], outcome, rate, keep_doppler_hz)
         if len(outcomes) > 1:
-            plots.name_antenna(row, number)
+            plots.name_antenna(own, number)
     if curves:
         _draw_amplifiers(axes[-3], axes[-2], curves)
         axes[-1].remove()

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._measure import finite, floor_share, share_following
+from .._interference import mean_reading, sign_of_shortfall
+from .._measure import finite, floor_share
 from .._units import from_db, to_db
 from ..offline import Outcome, Recording
 from .tables import power_rows, role_rows, side_by_side, table
@@ -15,6 +16,8 @@ from .tables import power_rows, role_rows, side_by_side, table
 _NEARLY_ALL = 0.97
 #: In dB, by how much the whole file's figure must differ to be shown too.
 _NOTABLE_DB = 3
+#: In dB, what must be cancelled to be believed, if the first search has found nothing.
+_LEAST_DB = 3
 
 
 def _figures(outcome: Outcome, recording: Recording) -> dict[str, Any]:
@@ -31,13 +34,20 @@ def _figures(outcome: Outcome, recording: Recording) -> dict[str, Any]:
         "carrier_offset",
         "iq_swapped",
         "offset_exhausted",
+        "mirrored_references",
     )
+    # A tracker gains a decibel or two even from a narrow signal that is unrelated.
+    explained = outcome.first_offset is not None or without_dc > (
+        _LEAST_DB if status["searched"] else 1
+    )
+    status = status | {"offset": status["offset"] * explained}
     whole = 0, recording.original.length
     return {
         "cancellation_db": antenna - output,
         "cancellation_without_dc_db": without_dc,
         "antenna_db": antenna,
         "output_db": output,
+        **outcome.interference,
         "reference_db": to_db(outcome.calibration.reference_power),
         "scored_from": outcome.scored[0],
         "scored_to": outcome.scored[1],
@@ -47,7 +57,8 @@ def _figures(outcome: Outcome, recording: Recording) -> dict[str, Any]:
         "recorded_gaps": len(recording.gaps),
         "lost_samples": sum(lost for _, lost in recording.gaps),
         "span_samples": outcome.calibration.mask.shape[1] - 1 - outcome.calibration.digital_delay,
-        "explained": status["aligned"] or outcome.first_offset is not None or without_dc > 1,
+        "explained": explained,
+        "loop_period": recording.reference_length if recording.loop else None,
         "stale": status["stale_events"] > 0,
         **{key: status[key] for key in counts},
     }
@@ -72,12 +83,18 @@ def _warnings(
         yield "the trained taps went stale: the channel changed after the training"
     if facts["iq_swapped"]:
         yield "I and Q are exchanged between the antenna and the references"
+    for number in facts["mirrored_references"]:
+        yield f"I and Q are exchanged in reference {number} alone, so --iq-imbalance was used"
     if facts["offset_exhausted"]:
         yield "the sample clocks drifted further apart than --max-offset allows"
     for kind, words in (("nonfinite", "were NaN or infinite"), ("clipped", "were clipped")):
         if count := facts[f"{kind}_samples"]:
             yield f"{count} samples {words}, and were not learnt from"
-    if facts["explained"] and facts["cancelled_share"] < _NEARLY_ALL:
+    if (
+        facts["explained"]
+        and 0 < facts["cancelled_share"] < _NEARLY_ALL
+        and not facts["keep_doppler_hz"]
+    ):
         yield (
             f"only {100 * facts['cancelled_share']:.0f} % of the file was cancelled, "
             f"and the whole by {facts['whole_file_db']:.1f} dB"
@@ -111,17 +128,16 @@ def _next_step(
     if _is_short(recording) and not is_auto:
         return "Next, try --loop if the references were played in a loop."
     left = finite(outcome.output_excerpt)
-    following = share_following(left, finite(outcome.antenna_excerpt) - left, range(-4, 16))
-    # A phase tracker's own noise follows the transmit signal, even at the noise floor.
-    if following >= 0.4 and not (run["track_phase"] and floor_share(left) > 0.4):
-        sign = "Much of what is left follows the transmit signal."
-    elif facts["cancellation_db"] < 10:
+    sign = (
+        None
+        if run["keep_doppler_hz"]
+        else sign_of_shortfall(facts, floor_share(left), run["track_phase"])
+    )
+    if not sign and facts["cancellation_db"] < 10:
         sign = "Little was cancelled, unless another station is that loud."
-    elif _is_uneven(outcome):
+    elif not sign and _is_uneven(outcome):
         sign = "Some stretches are far louder than the rest, unless another station sends there."
-    else:
-        return None
-    return f"{sign} Next, {'try --auto, or ' * (not is_auto)}run `fdsic diagnose`."
+    return sign and f"{sign} Next, {'try --auto, or ' * (not is_auto)}run `fdsic diagnose`."
 
 
 def facts(
@@ -133,7 +149,7 @@ def facts(
         own = _figures(outcome, recording)
         own["next_step"] = _next_step(own, outcome, recording, run)
         doubts.append(
-            list(_warnings(own, recording, calibrated, outcome.status["acquisitions"] > 1))
+            list(_warnings(own | run, recording, calibrated, outcome.status["acquisitions"] > 1))
         )
         each.append(own)
     warnings = [text for text in doubts[0] if all(text in own for own in doubts)]
@@ -152,6 +168,7 @@ def facts(
     return {
         **min(each, key=lambda own: own["cancellation_db"]),
         **run,
+        **mean_reading(each),
         "cancellation_db": antenna - output,
         "antenna_db": antenna,
         "output_db": output,
@@ -174,6 +191,8 @@ def _rows(facts: dict[str, Any], rate: float | None, samples: int) -> list[tuple
     )
     if len(set(facts["reference_offsets"])) > 1:
         rows.append(("  per reference", ", ".join(map(str, facts["reference_offsets"]))))
+    if facts["loop_period"]:
+        rows.append(("loop period", f"{facts['loop_period']:,} samples"))
     if facts["iq_swapped"]:
         rows.append(("I and Q", "exchanged"))
     if facts["carrier_offset"] and not rate:
@@ -202,6 +221,8 @@ def lines(facts: dict[str, Any]) -> list[str]:
     notes = ["Powers are in dB of the samples' squared unit."]
     if facts["track_phase"]:
         notes.append("With --track-phase, the cancellation includes some noise and wanted signal.")
+    if facts["keep_doppler_hz"]:
+        notes.append("Moving targets are echoes too, so the interference left includes them.")
     columns = [
         _rows(own, facts["sample_rate"], facts["samples"]) for own in facts.get("antennas", [facts])
     ]

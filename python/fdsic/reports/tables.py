@@ -4,6 +4,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from .._interference import in_words
+
 
 def table(rows: Sequence[Sequence[str]], align: str) -> list[str]:
     """align: < or > for each column."""
@@ -21,6 +23,7 @@ def power_rows(facts: dict[str, Any], unit: str) -> list[tuple[str, str]]:
         ("antenna", f"{facts['antenna_db']:.1f} {unit}"),
         ("output", f"{facts['output_db']:.1f} {unit}"),
         ("cancellation", f"{facts['cancellation_db']:.1f} dB"),
+        ("interference", f"{in_words(facts, unit)} left"),
     ]
 
 

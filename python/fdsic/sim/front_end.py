@@ -6,7 +6,7 @@ from typing import Any
 
 from gnuradio import blocks, gr
 
-from .._types import MOST_ANTENNAS, MOST_REFERENCES, complex_ports, require_count
+from .._types import MOST_ANTENNAS, MOST_REFERENCES, as_delays, complex_ports, require_count
 from ..fdsic_python import (
     PAPER_PHASE_NOISE,
     SYNTHESISERS,
@@ -148,6 +148,7 @@ class simulated_front_end(gr.hier_block2):
             raise ValueError(f"seed must be 0 or more, not {seed}")
         require_count("transmitters", transmitters, MOST_REFERENCES)
         require_count("antennas", antennas, MOST_ANTENNAS)
+        ref_delays_ns = as_delays(ref_delays_ns)
         receivers = antennas + transmitters * len(ref_delays_ns)
         digital = 0 if len(ref_delays_ns) else transmitters
         settings = front_end_settings()
@@ -210,7 +211,7 @@ class simulated_front_end(gr.hier_block2):
 
     def set_ref_delays_ns(self, ref_delays_ns: Sequence[float]) -> None:
         """The count of references must stay the same."""
-        self._change(ref_delays_ns=list(ref_delays_ns))
+        self._change(ref_delays_ns=as_delays(ref_delays_ns))
 
     def set_phase_noise(self, tx_phase_noise: float, rx_phase_noise: float) -> None:
         self._change(tx_phase_noise=tx_phase_noise, rx_phase_noise=rx_phase_noise)

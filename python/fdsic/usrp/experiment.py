@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
+from .._interference import mean_reading
+from .._measure import finite, floor_share
 from .._parts import parts_in_use
 from .._streaming import callback_sink, run
 from .._types import Samples
@@ -38,6 +40,7 @@ def _figures(antenna: float, output: float, status: dict[str, Any]) -> dict[str,
         "antenna_db": to_db(antenna),
         "output_db": to_db(output),
         **{key: status[key] for key in ("offset", "aligned", "realignments", "retrainings")},
+        **mean_reading([status], output),
         "in_use": parts_in_use(status),
     }
 
@@ -66,7 +69,10 @@ class Experiment:
         # The first antenna's probe keeps an excerpt of the references too.
         self._before = [stream_probe(len(self._receivers), skip, end, settling // 2, 1 << 13)]
         self._before += [stream_probe(1, skip, end) for _ in range(1, antennas)]
-        self._after = [stream_probe(1, skip + self._delay, end) for _ in range(antennas)]
+        self._after = [
+            stream_probe(1, skip + self._delay, end, skip + self._delay, 1 << 13)
+            for _ in range(antennas)
+        ]
         for port, receiver in enumerate(self._receivers):
             graph.connect(receiver, (block, port))
             graph.connect(receiver, (self._before[0], port))
@@ -117,6 +123,11 @@ class Experiment:
         """A stretch of the references, from near the start."""
         rows = np.array(self._before[0].excerpt()[self._antennas :], np.complex64)
         return rows if rows.size else None
+
+    def floor_share(self) -> float:
+        """The lowest level in the outputs' spectra, over the mean level."""
+        excerpts = [np.ravel(np.array(probe.excerpt(), np.complex64)) for probe in self._after]
+        return floor_share(finite(np.concatenate(excerpts)))
 
     def facts(self) -> dict[str, Any] | None:
         """None until there has been something to measure."""

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from gnuradio import blocks, gr
 
 from .._files import PathLike
-from .._types import complex_ports
+from .._types import as_delays, complex_ports
 from ..usrp_python import digital_reference, filler_for, receive_meter, transmit_gate
 from .detect import AUTO, choose_rig
 from .radio import Radio
@@ -79,7 +79,7 @@ class usrp_front_end(gr.hier_block2):
             raise ValueError("fill_idle takes one transmitter: several must stay in step")
         rig = choose_rig(rig, device, sample_rate)
         wiring = wire(
-            rig, device, tx_device, sample_rate, list(ref_delays_ns), antennas, transmitters
+            rig, device, tx_device, sample_rate, as_delays(ref_delays_ns), antennas, transmitters
         )
         radio = Radio(wiring, sample_rate, ask)
         frequency = radio.tune(frequency, ask)

@@ -73,6 +73,12 @@ struct canceller_settings {
      * to longest_mask.
      */
     bool automatic = false;
+    /*!
+     * In cycles per sample. What changes more slowly is cancelled, and what changes
+     * faster stays in the output. With 0, the tracker follows all that it can. It needs
+     * least squares. `automatic` then neither tracks the phase nor lengthens the mask.
+     */
+    double keep_doppler = 0.0;
 };
 
 //! Powers are mean squares over the last few thousand samples.
@@ -126,6 +132,11 @@ struct canceller_status {
     double compression_gain_db = 0.0;
     double phase_gain_db = 0.0;
     double span_gain_db = 0.0;
+    //! The mean square of our own signal in the output, apart from noise and signal of
+    //! interest.
+    double interference_left = 0.0;
+    //! Whether the data cannot tell, so that the figure is only an upper bound.
+    bool interference_left_is_bound = true;
 };
 
 //! All that a calibration needs, as it was between two samples.
