@@ -107,7 +107,9 @@ def test_no_sample_or_tag_is_lost_and_the_interference_keeps_step():
     for number in (0, 1):
         whole = data(sinks[number]) + data(sinks[2 + number])
         np.testing.assert_allclose(whole[whole != 0], rows[number, :-2012], atol=1e-6)
-    assert [[tag.offset for tag in sink.tags()] for sink in sinks] == [[62, 22_012]] * 4
+    for sink in sinks:
+        assert [str(tag.key) for tag in sink.tags()] == ["mark", "fdsic_delay", "mark"]
+        assert [tag.offset for tag in sink.tags()[::2]] == [62, 22_012]
 
 
 @pytest.mark.parametrize("fault", ["dead", "zeros", "clipping", "NaN"])

@@ -62,10 +62,10 @@ def test_only_the_antennas_tags_come_out_on_their_samples(method, most, offset):
     sinks = run_block(make_block(method), rows, most, tags, outputs=2)
     antenna = data(sinks[0]) + data(sinks[1])
     for sink in sinks:
-        assert [str(t.key) for t in sink.tags()] == [f"at {k}" for k in marks]
-        np.testing.assert_allclose(
-            antenna[[t.offset for t in sink.tags()]], rows[0, marks], atol=1e-7
-        )
+        passed = [t for t in sink.tags() if str(t.key) != "fdsic_delay"]
+        assert len(sink.tags()) - len(passed) == (offset < 0)
+        assert [str(t.key) for t in passed] == [f"at {k}" for k in marks]
+        np.testing.assert_allclose(antenna[[t.offset for t in passed]], rows[0, marks], atol=1e-7)
 
 
 def test_the_count_of_inputs_must_match_the_mask(method):
