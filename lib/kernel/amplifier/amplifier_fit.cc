@@ -177,6 +177,7 @@ void amplifier_fit::run(const tap_layout& layout, const simd::routines& loops)
     // their errors.
     const bool is_final = aim == purpose::final,
                has_memory = is_final || is_steady(frames);
+    is_changing = !has_memory;
     fitter f(layout, loops, *this);
     has_receivers = has_delay_lines(frames, layout.references, loops);
     // Once the models have settled, the residual of a steady signal shows enough.

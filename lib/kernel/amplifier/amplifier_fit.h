@@ -37,6 +37,8 @@ struct amplifier_fit {
 
     //! Whether the signal has a constant envelope, which shows nothing to fit.
     bool is_flat = false;
+    //! Whether its spectrum has changed from frame to frame.
+    bool is_changing = false;
 
     //! Whether there is a proposal.
     bool is_better = false;

@@ -106,7 +106,12 @@ void software_coupler::watch_misfit(const frame& f)
         !d_job.is_free() || !d_misfit.add(f))
         return;
     d_patience = std::min(4 * d_patience, longest_frames);
-    forget_frames();
+    if (!d_fit->is_changing)
+        return forget_frames();
+    // The misfit may be that of a new frequency. A model of one hop would spoil the
+    // others.
+    begin_schedule();
+    d_next_fit = 4 * first_frames;
 }
 
 void software_coupler::watch_envelope(const frame& f, float peak)
