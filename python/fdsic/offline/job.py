@@ -22,7 +22,7 @@ from .curve import Curve, bin_edges, cancelled_share, first_convergence
 from .logbook import LEAST_TAPS_INTERVAL
 from .passes import Passes
 from .recording import Recording
-from .span import EXCERPT, early_path, spanning_mask
+from .span import EXCERPT, early_path, spanning_mask, tracked_residual
 from .survey import Alignment, align, mirrored_references, with_fine_carrier
 
 #: Output samples kept for the spectra.
@@ -199,10 +199,12 @@ class Job:
             self.design.iq_imbalance |= bool(self.mirrored)
         if not (options.calibration or options.max_delay_ns):
             row = int(np.argmax(compare_references(recording.excerpt)[0]))
-            if alignment.offset is not None and (early := early_path(rows, self.design, row)):
+            left = tracked_residual(rows, self.design, row)
+            if alignment.offset is not None and (early := early_path(rows, self.design, row, left)):
                 alignment = alignment.earlier(early)
                 rows = self._excerpt(alignment.offset or 0)
-            self.design.mask = spanning_mask(rows, self.design, row)
+                left = tracked_residual(rows, self.design, row)
+            self.design.mask = spanning_mask(rows, self.design, row, left)
         return alignment
 
     def _full_scale(self) -> float:

@@ -23,6 +23,9 @@ _SAMPLES_PER_TAP = 8
 #: The offset moves to an early path if the fit then leaves less by this ratio.
 _CLEAR_RATIO = 1.3
 
+#: None if the samples are too few.
+Residual = tuple[Array, Array] | None
+
 
 def _is_uniform(residual: Array, delayed: Array) -> bool:
     """An echo shows in all parts alike; a far station with our own preamble does not."""
@@ -55,8 +58,11 @@ def _last_echo(residual: Array, reference: Array, first: int) -> int | None:
     return None
 
 
-def _residual(rows: Samples, design: Design, row: int) -> tuple[Array, Array] | None:
-    """What the tracker leaves once it has converged, and reference `row` beside it."""
+def tracked_residual(rows: Samples, design: Design, row: int) -> Residual:
+    """What the tracker leaves once it has converged, and reference `row` beside it.
+
+    rows: the antenna and the references, while the transmitter is on.
+    """
     start = min(rows.shape[1] // 4, 2 * LONGEST)
     if rows.shape[1] - start < 4 * LONGEST:
         return None
@@ -70,12 +76,12 @@ def _residual(rows: Samples, design: Design, row: int) -> tuple[Array, Array] | 
     return residual.conj() if status["iq_swapped"] else residual, reference
 
 
-def early_path(rows: Samples, design: Design, row: int) -> int:
+def early_path(rows: Samples, design: Design, row: int, streams: Residual) -> int:
     """Samples by which a weak path comes before the one that `rows` are aligned to, or 0.
 
-    rows: the antenna and the references, while the transmitter is on.
+    streams: the tracked_residual() of the other arguments.
     """
-    streams, last = _residual(rows, design, row), design.mask.shape[1] - 1
+    last = design.mask.shape[1] - 1
     # Backwards in time, the earliest path is the last echo.
     lag = streams and _last_echo(streams[0][last:][::-1], streams[1][:-last][::-1], last)
     if not lag:
@@ -99,11 +105,12 @@ def early_path(rows: Samples, design: Design, row: int) -> int:
     return early if _CLEAR_RATIO * there < here else 0
 
 
-def spanning_mask(rows: Samples, design: Design, row: int) -> Mask:
-    """The mask, with reference `row` as long as the echoes need. `rows` are as above."""
+def spanning_mask(rows: Samples, design: Design, row: int, streams: Residual) -> Mask:
+    """The mask, with reference `row` as long as the echoes need. The rest is as above."""
     mask = design.mask
     for _ in range(3):  # strong echoes hide weak ones
-        streams = _residual(rows, replace(design, mask=mask), row)
+        if mask is not design.mask:
+            streams = tracked_residual(rows, replace(design, mask=mask), row)
         lag = streams and _last_echo(*streams, mask.shape[1] - 4)
         length = lengthened(mask, row, lag or 0).shape[1]
         longer = replace(design, mask=mask).lengthened(row, length).mask
