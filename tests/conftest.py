@@ -21,6 +21,17 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+#: The files that take longest. They start first, so that all processes end together.
+LONGEST = """
+    diagnose live_command manual install receivers cancel_command usrp_drivers usrp_timing arrays
+    amplifier_tracking auto clocks random_draws diagnose_draws companion usrp cascade paper tracking
+"""
+
+
+def pytest_collection_modifyitems(items):
+    places = {f"test_{name}": place for place, name in enumerate(LONGEST.split())}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
+
 
 @pytest.fixture(scope="session")
 def shared_data():
