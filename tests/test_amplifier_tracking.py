@@ -22,7 +22,7 @@ from scenes import (
     transmit,
     worst_dbm,
 )
-from waveforms import narrow, white, with_noise
+from waveforms import hopping, narrow, white, with_noise
 
 QUIET = {"tx_phase_noise": 0, "rx_phase_noise": 0}
 
@@ -160,3 +160,19 @@ def test_a_short_training_on_a_soft_limiter(seed):
     x = band_noise(seed, 3500, 0.6, level=-14)
     y = echoed(2 * x / (1 + 4 * abs(x)))
     assert depth_of_a_recording(y, x, 2200, train=2200) > 46
+
+
+@pytest.mark.parametrize("seed", seeds(1))
+def test_rounding_does_not_keep_a_model_from_a_very_low_floor(seed):
+    rows = amplified(band_noise(seed, 1 << 19, 0.02, centre=0.1), 8, noise_dbm=-125, seed=seed)
+    # The median passes over the few peaks that lie beyond the model.
+    assert np.median([dbm(part) for part in np.array_split(left(rows)[1 << 18 :], 64)]) < -123
+
+
+def test_the_misfit_of_one_hop_does_not_spoil_the_others():
+    def level(seed):
+        x = hopping(np.random.default_rng([41, seed]), 1 << 19).astype(np.complex64)
+        paths, radio = ((0, -30), (60, -36), (190, -44)), {"iip3_dbm": -7, "ref_power_dbm": -25}
+        return dbm(left(transmit(x, paths, (0,), seed=seed, **QUIET, **radio))[1 << 17 :])
+
+    assert np.mean([level(seed) for seed in seeds(4)]) < -87

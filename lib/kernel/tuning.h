@@ -488,8 +488,11 @@ constexpr double most_term_variance = 4, linear_variance = 0.003, ripple_share =
 //! A term's variance is at most this ratio to the distortion's share of the signal, for
 //! the terms have their unit at the peak. The same holds for the tangent's squared bend.
 constexpr double peak_distortion_ratio = 200;
-//! The sums are in single precision, and a narrow signal makes the terms nearly alike.
+//! The terms are in single precision, and a narrow signal makes the terms nearly alike.
 constexpr double term_ridge = 1e-11;
+//! A tracker's fit correlates in single precision while more than this share of the
+//! interference is left. The rounding's own ridge would stop it about 12 dB lower.
+constexpr double rough_share = 3e-7;
 //! A new model has the gain of the old one in so many of the latest frames.
 constexpr int latest_frames = 32;
 

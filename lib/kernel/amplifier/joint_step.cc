@@ -154,6 +154,7 @@ void joint_step::gather(cascade& frames, const cascade::state& from)
     planes regressors = d_joint.make_planes();
     const simd::row nothing = d_rows[0], target = d_rows[1];
     covariance sums(d_joint, d_loops);
+    sums.is_rough = !frames.is_still() && from.share_left() > rough_share;
     for (const cascade::frame_fit& f : from.frames) {
         const int count = f.stored->size;
         frames.regenerate(from, f);
@@ -178,7 +179,7 @@ void joint_step::gather(cascade& frames, const cascade::state& from)
         // With the antenna's terms in it, the frame's gain would be a way round their
         // ridge.
         d_loops.accumulate(frames.bent(), -1, count, frames.interference());
-        sums.eliminate(frames.interference(), target, count, weight,
+        sums.eliminate(regressors, frames.interference(), target, count, weight,
                        is_near ? std::norm(f.gain) / from.gain_variance : 1, d_along);
     }
     d_gram.assign(sums.finish(), unknowns() + 1);

@@ -90,22 +90,25 @@ void covariance::apply(edges& list)
     d_gram.add_outer(list.vectors, std::exchange(list.count, 0), list.subtracts);
 }
 
-//! Returns the sum of the \p values.
+//! Write d_products. Returns the sum of the \p values.
+cd covariance::correlate(simd::const_row values, simd::const_row x, int count)
+{
+    if (is_rough) {
+        d_loops.correlate_taps(d_groups, values, x, count, d_products.data());
+        return cd(d_loops.measure(values, count).mean) * double(count);
+    }
+    const auto operand = d_operand[0];
+    widen(d_loops, values, count, operand);
+    d_loops.correlate_taps_double(d_groups, operand, d_references[0], count,
+                                  d_products.data());
+    using parts = Eigen::Map<Eigen::ArrayXd>;
+    return { parts(operand.re, count).sum(), parts(operand.im, count).sum() };
+}
+
 cd covariance::add_row(
     int row, simd::const_row values, simd::const_row x, int count, double weight)
 {
-    cd sum;
-    if (is_rough) {
-        d_loops.correlate_taps(d_groups, values, x, count, d_products.data());
-        sum = cd(d_loops.measure(values, count).mean) * double(count);
-    } else {
-        const auto operand = d_operand[0];
-        widen(d_loops, values, count, operand);
-        d_loops.correlate_taps_double(d_groups, operand, d_references[0], count,
-                                      d_products.data());
-        using parts = Eigen::Map<Eigen::ArrayXd>;
-        sum = { parts(operand.re, count).sum(), parts(operand.im, count).sum() };
-    }
+    const cd sum = correlate(values, x, count);
     for (int k = 0; k < d_taps; k++)
         d_rows(k, row) += weight * d_products[d_slots[k]];
     return sum;
@@ -157,21 +160,19 @@ void covariance::add(const planes& references,
     d_gram.add(d_taps + 1, d_taps + 1, weight * energy);
 }
 
-void covariance::eliminate(simd::const_row regressor,
+void covariance::eliminate(const planes& references,
+                           simd::const_row regressor,
                            simd::const_row antenna,
                            int count,
                            double weight,
                            double prior,
                            std::vector<cd>& column)
 {
-    widen(d_loops, regressor, count, d_operand[0]);
-    d_loops.correlate_taps_double(d_groups, d_operand[0], d_references[0], count,
-                                  d_products.data());
-    cd sum, product;
+    const cd sum = correlate(regressor, references[0], count);
+    cd product;
     double energy = 0;
     for (int i = 0; i < count; i++) {
         const cd value = get(regressor, i);
-        sum += value;
         product += times(value, std::conj(cd(get(antenna, i))));
         energy += std::norm(value);
     }

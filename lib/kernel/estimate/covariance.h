@@ -38,7 +38,8 @@ public:
      * \param prior its information before the data
      * \param column gets that unknown's column of the Gram matrix added to it
      */
-    void eliminate(simd::const_row regressor,
+    void eliminate(const planes& references,
+                   simd::const_row regressor,
                    simd::const_row antenna,
                    int count,
                    double weight,
@@ -72,6 +73,7 @@ private:
     void add_edge(edges& list, double weight);
     void apply(edges& list);
     void apply_eliminated();
+    cd correlate(simd::const_row values, simd::const_row x, int count);
     cd
     add_row(int row, simd::const_row values, simd::const_row x, int count, double weight);
 
