@@ -70,6 +70,25 @@ def test_a_part_comes_and_goes_with_its_flaw(name):
         assert (kernel.status()["in_use"], kernel.status()["delay"]) == (wanted, 64)
 
 
+@pytest.mark.parametrize("image", [0.003, 0.05])
+def test_images_keep_only_the_lags_that_show_and_follow_a_new_echo(image):
+    x, kernel = band_noise(1, COUNT, 0.6), automatic()
+    sent = x + image * x.conj()
+    for lag in (2, 11):
+        y = 0.02 * sent + 0.01j * np.roll(sent, lag) + noise(lag, COUNT, level=-90)
+        assert dbm(run(kernel, np.array([y, x], np.complex64))[COUNT // 8 :]) < -89.7
+        assert 2 <= np.count_nonzero(kernel.taps()[1]) <= 24
+
+
+@pytest.mark.parametrize("seed", seeds(3))
+def test_a_sweep_cannot_tell_the_lags_of_its_images_apart_and_keeps_them_all(seed):
+    rng = np.random.default_rng([40, seed])
+    x, kernel = sweeps(rng, 2 * COUNT), automatic()
+    y = received(rng, x + 0.01 * x.conj(), draw_room(rng, False))
+    assert dbm(clean(kernel, np.array([with_noise(rng, y), x], np.complex64))[COUNT:-100]) < -88
+    assert np.count_nonzero(kernel.taps()[1]) == 32
+
+
 @pytest.mark.parametrize("seed", seeds(len(WAVEFORMS)))
 def test_a_flawless_radio_loses_half_a_decibel_at_most(seed):
     rng = np.random.default_rng([38, seed])

@@ -278,8 +278,10 @@ void least_squares_estimator::choose_taps(const frame& f)
     using namespace tuning::selection;
     const int strongest = d_tracker.levels().strongest_reference();
     const auto select = [&](int copy_lags) {
+        const bool is_wide =
+            d_thinned && !d_batch.is_narrow() && 2 * d_batch.steady_samples() > d_samples;
         if (!d_selector.select_for_tracking(d_tracker.filter(), d_samples, strongest,
-                                            copy_lags))
+                                            copy_lags, is_wide))
             return;
         use_chosen_taps();
         d_adopted = d_reselected = true;

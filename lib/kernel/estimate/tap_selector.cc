@@ -166,10 +166,15 @@ bool tap_selector::sees_delay_lines(const information_filter& filter,
 bool tap_selector::select_for_tracking(const information_filter& filter,
                                        double samples,
                                        int strongest_reference,
-                                       int copy_lags)
+                                       int copy_lags,
+                                       bool is_wide)
 {
     load(filter, samples);
     find_copies(strongest_reference, copy_lags);
+    for (int k = 0; k < d_taps && d_layout.has_optional_streams && is_wide; k++)
+        if (d_layout.taps[k].stream >= d_layout.references &&
+            d_candidates[k] == use::always && filter.slope_place(k) < 0)
+            d_candidates[k] = use::if_significant;
     return select(std::min(samples / 2,
                            d_layout.has_candidates ? most_term_samples : samples),
                   true)
@@ -280,7 +285,9 @@ tap_selector::select(double judged_samples, bool keep_neighbours, bool fits_all)
         d_is_chosen[d_order[place]] = d_solver.explained(place) > strong;
     const auto left_out =
         std::partition(d_order.begin() + count, d_order.end() - 1, [&](int k) {
-            return d_layout.taps[k].optional && is_near_chosen(k);
+            return (d_layout.taps[k].optional ||
+                    d_candidates[k] == use::if_significant) &&
+                   is_near_chosen(k);
         });
     count = static_cast<int>(left_out - d_order.begin());
     for (int place = 0; place < count; place++)

@@ -28,10 +28,13 @@ public:
     bool select_for_fitting(const information_filter& filter, double samples);
     //! Tracking costs by the tap, so this also spares the lags that another reference
     //! has, but for \p copy_lags either side of the digital delay.
+    //! \param is_wide whether the signal has told the lags apart all along. Optional
+    //! images then keep only the lags that show, and their neighbours.
     bool select_for_tracking(const information_filter& filter,
                              double samples,
                              int strongest_reference,
-                             int copy_lags);
+                             int copy_lags,
+                             bool is_wide);
 
     //! Leave the optional streams out, if they explain next to nothing. Returns whether
     //! it has.
