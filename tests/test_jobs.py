@@ -3,6 +3,7 @@
 
 import os
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -119,3 +120,16 @@ def test_a_long_span_and_a_signal_that_is_narrow_at_each_instant(waveform, seed)
     rows = loop(NEAR | {150: 0.003, 400: 0.001j}, x=waveform(rng, 1 << 19))
     parts = abs(clean(kernel_with(512), rows)[1 << 18 : -4096 + 12].reshape(-1, 4096)) ** 2
     assert 10 * np.log10(np.median(parts.mean(axis=1))) < -88
+
+
+@pytest.mark.parametrize("real_time", [False, True])
+def test_the_worker_gives_way_only_to_a_stream_that_does_not_wait_for_it(real_time):
+    def threads():
+        return {int(path.name) for path in Path("/proc/self/task").iterdir()}
+
+    before, own = threads(), os.getpriority(os.PRIO_PROCESS, 0)
+    kernel = kernel_with(nonlinear=True, real_time=real_time)
+    settles(kernel, loop(NEAR, 3))
+    (worker,) = threads() - before
+    assert os.getpriority(os.PRIO_PROCESS, worker) == min(own + 5 * real_time, 19)
+    assert os.getpriority(os.PRIO_PROCESS, 0) == own

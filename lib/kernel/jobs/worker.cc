@@ -2,6 +2,7 @@
 #include "worker.h"
 #include "kernel/denormals.h"
 #include <pthread.h>
+#include <sys/resource.h>
 #include <algorithm>
 #include <cstdio>
 #include <utility>
@@ -14,12 +15,15 @@ thread_local const std::atomic<bool>* discards_present_job = nullptr;
 
 //! A thread inherits its maker's real-time priority, which a job must not have. On Linux,
 //! the batch policy also keeps it from taking a core at the moment that it wakes.
-void yield_to_the_stream()
+//! A stream that never waits for its jobs also gets the larger share of a busy core.
+void yield_to_the_stream([[maybe_unused]] bool real_time)
 {
     const sched_param none{};
 #ifdef __linux__
     pthread_setname_np(pthread_self(), "fdsic-jobs");
     pthread_setschedparam(pthread_self(), SCHED_BATCH, &none);
+    if (real_time) // on Linux, this is the calling thread's alone
+        setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + 5);
 #else
     pthread_setschedparam(pthread_self(), SCHED_OTHER, &none);
 #endif
@@ -49,7 +53,7 @@ worker::~worker()
 
 void worker::serve()
 {
-    yield_to_the_stream();
+    yield_to_the_stream(d_real_time);
     for (std::unique_lock lock(d_mutex);;) {
         d_changed.wait(lock, [&] { return d_ends || !d_queue.empty(); });
         if (d_ends)
