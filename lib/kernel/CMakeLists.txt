@@ -94,5 +94,6 @@ target_link_libraries(fdsic-kernels
 # Fusing only where the source says so keeps the results the same along every code path.
 target_compile_options(fdsic-kernels PRIVATE -ffp-contract=off -fno-math-errno)
 # GCC would carry loaded vectors from one pass of a loop to the next, and so spill the sums.
+# It would also call memset for a few vectors of zeros.
 set_source_files_properties(simd/dispatch.cc PROPERTIES
-    COMPILE_OPTIONS $<$<CXX_COMPILER_ID:GNU>:-fno-predictive-commoning>)
+    COMPILE_OPTIONS "$<$<CXX_COMPILER_ID:GNU>:-fno-predictive-commoning;-fno-tree-loop-distribute-patterns>")

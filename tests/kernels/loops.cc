@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Compares the filter's and the matrices' vector loops with plain sums, on every
-// instruction set. They work in blocks, so every size up to a few blocks is tried.
+// Compares the vector loops with plain sums and formulas, on every instruction set. They
+// work in blocks, so every size up to a few blocks is tried.
+#include "kernel/amplifier/amplifier_curves.h"
 #include "kernel/estimate/covariance.h"
 #include <gnuradio/fdsic/kernel/instruction_set.h>
 #include <cstdio>
@@ -112,6 +113,81 @@ check_matrices(const simd::routines& loops, int size, hermitian& a, hermitian& f
     return a.factorise() ? INFINITY : found.error;
 }
 
+//! Real filters with runs of every length, and what is found among so many samples.
+double check_samples(const simd::routines& loops, int count)
+{
+    planes rows(2, 64);
+    for (int i = -64; i < frame_size; i++)
+        put(rows[0], i, cf(draw()));
+    std::vector<simd::term> terms;
+    for (int offset = -60; offset < 0; offset++)
+        if (generator() % 5 != 0)
+            terms.push_back({ offset, static_cast<float>(draw().real()) });
+    if (count % 4 == 0)
+        std::shuffle(terms.begin(), terms.end(), generator);
+    loops.combine(terms, rows[0], count, rows[1]);
+
+    worst found;
+    float highest = 0;
+    for (int i = 0; i < count; i++) {
+        cd sum;
+        for (const simd::term& t : terms)
+            sum += cd(t.weight * get(rows[0], i + t.offset));
+        found.compare(get(rows[1], i), sum);
+        highest = std::max(highest, std::norm(get(rows[0], i)));
+    }
+    put(rows[0], count, cf(100));
+    found.compare(loops.highest_power(rows[0], count), highest);
+    put(rows[0], count, {});
+    put(rows[0], 0, cf(0, 1));
+    found.compare(loops.has_zero(rows[0], count), false);
+    put(rows[0], generator() % count, cf(-0.0f, 0));
+    found.compare(loops.has_zero(rows[0], count), true);
+    return found.error;
+}
+
+double check_phasors(const simd::routines& loops)
+{
+    std::array<double, frame_size> phases;
+    for (int i = 0; i < frame_size; i++)
+        phases[i] = i < 32 ? (i - 16) * M_PI / 4 : draw().real() * (i % 2 ? 3 : 1e6);
+    planes out(1);
+    loops.phasors(phases.data(), frame_size, out[0]);
+    worst found;
+    for (int i = 0; i < frame_size; i++)
+        found.compare(get(out[0], i), std::polar(1.0, phases[i]));
+    return found.error;
+}
+
+//! A sum of shapes, from an envelope of zero to a third beyond the peak of 1.
+double check_curve(const simd::routines& loops,
+                   const std::vector<std::pair<int, int>>& powers_and_knots)
+{
+    planes rows(2, 2 * amplifier_curves::delay);
+    for (int i = 0; i < frame_size; i++)
+        put(rows[0], i - amplifier_curves::delay,
+            cf(std::polar(i * 4.0 / 3 / frame_size, draw().real())));
+    simd::gain_table table;
+    std::array<cd, frame_size> right{};
+    for (const auto& [power, knot] : powers_and_knots) {
+        const cd multiple = draw();
+        amplifier_curves::add({ amplifier_curves::samples, power, knot }, cf(multiple),
+                              table);
+        for (int i = 0; i < frame_size; i++) {
+            const cd x = get(rows[0], i - amplifier_curves::delay);
+            right[i] +=
+                multiple * x * std::pow(std::max(std::abs(x) - knot / 12.0, 0.0), power);
+        }
+    }
+    amplifier_curves curves(loops);
+    curves.take(rows[0], frame_size, 1);
+    curves.add_plain(table, rows[1]);
+    worst found;
+    for (int i = 0; i < frame_size; i++)
+        found.compare(get(rows[1], i), right[i]);
+    return found.error;
+}
+
 } // namespace
 
 int main()
@@ -126,8 +202,23 @@ int main()
         hermitian a(41, loops), factor(41, loops);
         for (int size = 41; size > 0; size--)
             matrices = std::max(matrices, check_matrices(loops, size, a, factor));
-        std::printf("%s: filters %.1e, matrices %.1e\n", name.c_str(), filters, matrices);
-        passed &= filters < 5e-3 && matrices < 1e-9;
+        double samples = 0;
+        for (int count = 1; count <= 140; count++)
+            samples = std::max(samples, check_samples(loops, count));
+        const double
+            phasors = check_phasors(loops),
+            curves = std::max(
+                { check_curve(loops, { { 2, 0 }, { 4, 0 } }),
+                  check_curve(
+                      loops,
+                      { { 1, 0 }, { 2, 1 }, { 2, 2 }, { 2, 4 }, { 2, 6 }, { 2, 8 } }),
+                  check_curve(loops,
+                              { { 2, 0 }, { 3, 0 }, { 4, 0 }, { 5, 0 }, { 6, 0 } }) });
+        std::printf(
+            "%s: filters %.1e, matrices %.1e, samples %.1e, phasors %.1e, curves %.1e\n",
+            name.c_str(), filters, matrices, samples, phasors, curves);
+        passed &= filters < 5e-3 && matrices < 1e-9 && samples < 1e-4 && phasors < 1e-6 &&
+                  curves < 1e-4;
     }
     return passed ? 0 : 1;
 }

@@ -12,7 +12,7 @@ constexpr int resampler_delay = amplifier_curves::delay / 2;
 constexpr int past = simd::max_lanes;
 static_assert(past >= amplifier_curves::delay);
 //! The tables reach a third beyond the peak, for the signal overshoots between samples.
-constexpr double segments_per_peak = 12;
+constexpr double places_per_peak = 12;
 
 //! The first three are in the order of the upsampling filters.
 enum {
@@ -26,28 +26,23 @@ enum {
 
 } // namespace
 
-// Each segment is the cubic through four Chebyshev nodes, so powers up to 3 are exact.
 void amplifier_curves::add(const shape& s, cf multiple, simd::gain_table& table)
 {
     table.is_even &= s.knot == 0 && (s.power == 2 || s.power == 4);
-    (s.power == 2 ? table.square : table.fourth) +=
-        multiple / static_cast<float>(std::pow(segments_per_peak, s.power));
-    constexpr std::array nodes{ 0.03806023, 0.30865828, 0.69134172, 0.96193977 };
-    for (int segment = s.knot; segment < simd::gain_table::segments; segment++) {
-        std::array<double, 4> c;
-        for (int k = 0; k < 4; k++)
-            c[k] = std::pow((segment - s.knot + nodes[k]) / segments_per_peak, s.power);
-        for (int order = 1; order < 4; order++) // Newton's divided differences
-            for (int k = 3; k >= order; k--)
-                c[k] = (c[k] - c[k - 1]) / (nodes[k] - nodes[k - order]);
-        for (int node = 2; node >= 0; node--) // and from those, the plain powers
-            for (int k = node; k < 3; k++)
-                c[k] -= nodes[node] * c[k + 1];
-        for (int k = 0; k < 4; k++) {
-            table.re[k][segment] += static_cast<float>(c[k] * multiple.real());
-            table.im[k][segment] += static_cast<float>(c[k] * multiple.imag());
-        }
+    multiple /= static_cast<float>(std::pow(places_per_peak, s.power));
+    if (s.power > 2) {
+        table.higher[s.power] += multiple;
+        table.has_higher = true;
+        return;
     }
+    const auto knot = static_cast<float>(s.knot);
+    const auto by_power = s.power == 1 ? std::array{ -knot, 1.0f, 0.0f }
+                                       : std::array{ knot * knot, -2 * knot, 1.0f };
+    for (int piece = table.piece_at(s.knot); piece < table.pieces; piece++)
+        for (int k = 0; k < 3; k++) {
+            table.re[k][piece] += by_power[k] * multiple.real();
+            table.im[k][piece] += by_power[k] * multiple.imag();
+        }
 }
 
 const tap_layout& amplifier_curves::filter_layout()
@@ -73,7 +68,7 @@ amplifier_curves::amplifier_curves(const simd::routines& loops)
         if (const float weight = -negated_half_band(tap); weight != 0)
             d_half_band.push_back({ tap.offset, weight });
     constexpr double band = 0.84;
-    for (int k = 0; k <= delay; k++) {
+    for (int k = delay; k >= 0; k--) {
         const auto add = [&](std::vector<simd::term>& filter, double weight) {
             if (std::abs(weight) > 1e-9)
                 filter.push_back({ -k, static_cast<float>(weight) });
@@ -93,7 +88,7 @@ void amplifier_curves::take(simd::const_row x, int count, float peak)
 {
     d_signal = x;
     d_count = count;
-    d_scale = static_cast<float>(segments_per_peak / peak);
+    d_scale = static_cast<float>(places_per_peak / peak);
     d_is_resampled = {};
 }
 

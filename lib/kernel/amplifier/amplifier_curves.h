@@ -32,7 +32,8 @@ public:
     struct shape {
         source bends;
         int power;
-        //! In twelfths of the peak.
+        //! In twelfths of the peak: one of a table's knots, or 0. Powers above 2 have
+        //! none.
         int knot;
     };
     //! Add a multiple of a shape to a table.

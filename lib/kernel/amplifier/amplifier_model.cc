@@ -184,12 +184,13 @@ amplifier_model::amplifier_model(const simd::routines& loops)
     d_polynomial.most_power = 16; // that of the peak
 }
 
-//! All but the curves, from sample \p begin on. The curves get their signal.
-void amplifier_model::make_terms(const parameters& p,
-                                 simd::const_row x,
-                                 int begin,
-                                 int count,
-                                 const stream_set& wanted)
+//! All but the curves, from sample \p begin on. The curves get their signal. Returns the
+//! first term, which is not copied to its row while it is just x.
+simd::const_row amplifier_model::make_terms(const parameters& p,
+                                            simd::const_row x,
+                                            int begin,
+                                            int count,
+                                            const stream_set& wanted)
 {
     x = x + lookahead;
     const stream_set polynomial =
@@ -197,15 +198,15 @@ void amplifier_model::make_terms(const parameters& p,
     const int first = (polynomial.any() ? begin : 0) - 2 * lookahead, n = count - begin;
     const simd::row linear = d_terms[0] + begin;
     simd::const_row u = x;
-    if (d_loops.highest_power(x + first, count - first) > p.peak * p.peak) {
+    const bool is_beyond =
+        d_loops.highest_power(x + first, count - first) > p.peak * p.peak;
+    if (is_beyond) {
         u = d_rows[limited_row];
         d_loops.limit({ x + first, p.peak, false, d_rows[limited_row] + first },
                       count - first);
         d_loops.limit({ x + begin, saturation(p), false, linear }, n);
         d_loops.accumulate(u + begin, -1, n, linear);
         d_loops.add_multiple(u + begin, linear, p.tangent, n, linear);
-    } else {
-        copy(x + begin, n, linear);
     }
     d_curves.take(u, count, p.peak);
 
@@ -222,6 +223,7 @@ void amplifier_model::make_terms(const parameters& p,
         d_loops.limit({ u + begin, share > 0 ? share * p.peak : 1, of_parts, out }, n);
         d_loops.accumulate(u + begin, -1, n, out);
     }
+    return is_beyond ? d_terms[0] : x;
 }
 
 //! Returns whether there is anything for the short filter.
@@ -243,7 +245,7 @@ void amplifier_model::write_terms(const parameters& p,
 {
     for (int done = 0; done < count; done += piece) {
         const int n = std::min(piece, count - done);
-        make_terms(p, x + done, 0, n, wanted);
+        const simd::const_row linear = make_terms(p, x + done, 0, n, wanted);
         for (int row = 0; row < term_rows; row++) {
             if (!wanted[row])
                 continue;
@@ -252,7 +254,7 @@ void amplifier_model::write_terms(const parameters& p,
             if (row >= first_filter && bend(p)) {
                 copy(d_curves.bent()[row - first_filter], n, out);
             } else if (row < first_filter && found == shapes.end()) {
-                copy(d_terms[row], n, out);
+                copy(row == 0 ? linear : d_terms[row], n, out);
             } else {
                 fill_zero(out, n);
             }
@@ -277,12 +279,17 @@ void amplifier_model::radiate(const parameters& p,
         return copy(x, count, v);
     for (int done = 0; done < count; done += piece) {
         const int n = std::min(piece, count - done);
-        make_terms(p, x + done, -p.d_oldest_lag, n, p.d_negated.streams_in_use());
-        if (p.d_plain_gain)
-            d_loops.add_multiple(d_rows[nothing_row], d_terms[0] + -lookahead,
+        const int past = p.d_oldest_lag;
+        const simd::const_row linear =
+            make_terms(p, x + done, -past, n, p.d_negated.streams_in_use());
+        if (p.d_plain_gain) {
+            d_loops.add_multiple(d_rows[nothing_row], linear + -lookahead,
                                  *p.d_plain_gain, n, v + done);
-        else
+        } else {
+            if (linear.re != d_terms[0].re)
+                copy(linear + -past, past + n, d_terms[0] + -past);
             p.d_negated.subtract(d_loops, d_terms[0], d_rows[nothing_row], n, v + done);
+        }
         if (const auto& table = p.d_tables[curves::samples])
             d_curves.add_plain(*table, v + done);
         if (bend(p))

@@ -93,11 +93,11 @@ public:
 
 private:
     bool bend(const parameters& p);
-    void make_terms(const parameters& p,
-                    simd::const_row x,
-                    int begin,
-                    int count,
-                    const stream_set& wanted);
+    simd::const_row make_terms(const parameters& p,
+                               simd::const_row x,
+                               int begin,
+                               int count,
+                               const stream_set& wanted);
 
     const simd::routines& d_loops;
     amplifier_terms d_polynomial{ 1 };

@@ -110,7 +110,7 @@ amplifier_terms::amplifier_terms(double initial)
 {
     require_within("level", initial, 0, largest_sample);
     constexpr double band = 0.84;
-    for (int k = 0; k <= 2 * half; k++) {
+    for (int k = 2 * half; k >= 0; k--) {
         const auto add = [&](source_id to, double weight) {
             if (weight != 0)
                 d_filters[to].push_back({ -k, static_cast<float>(weight) });

@@ -74,6 +74,7 @@ pipeline::pipeline(const canceller_settings& settings, estimator_factory make_es
               d_stages.latency().lookahead + d_gain.lookahead()),
       d_aligner(settings.max_offset),
       d_output(d_loops, settings.guard),
+      d_zeros(d_loops),
       d_interference(d_loops),
       d_growth(d_jobs, "lengthening the mask", [this] {
           d_grown = std::make_unique<parts>(d_longer, d_stages, d_loops, d_make_estimator,

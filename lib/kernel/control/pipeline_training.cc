@@ -15,7 +15,7 @@ void pipeline::restart(cause reason, double known_db)
         if (p.search)
             p.search->discard();
         p.judge.restart();
-        d_zeros = {};
+        d_zeros = zero_detector(d_loops);
         d_meter = {};
         d_verdict = verdict::incomplete;
     }

@@ -16,12 +16,12 @@ void phase_smoother::set_time_constant(double samples)
     const double decay = std::exp(-1 / samples);
     double weight = 1;
     for (int k = 0; k < inner; k++, weight *= decay) {
-        d_weights[0][k] = { -k, static_cast<float>(weight) };
+        d_weights[0][inner - 1 - k] = { -k, static_cast<float>(weight) };
         d_weights[2][k] = { k + 1, static_cast<float>(weight * decay) };
     }
     const double inner_decay = std::exchange(weight, 1);
     for (int k = 0; k < outer; k++, weight *= inner_decay) {
-        d_weights[1][k] = { -k * inner, static_cast<float>(weight) };
+        d_weights[1][outer - 1 - k] = { -k * inner, static_cast<float>(weight) };
         d_weights[3][k] = { k * inner, static_cast<float>(weight) };
     }
     d_keep = static_cast<float>(weight);

@@ -28,8 +28,8 @@ verdict frame_judge::classify(const frame& f, double usual_db)
     if (const verdict level = levels.judge(f); level != verdict::good)
         return level;
     const bool has_fallen = f.depth_db < usual_db - tuning::depth::fall_db;
-    if (f.antenna_moments.variance == 0 ||
-        2 * static_cast<int>(f.fillers.count()) > f.size || (has_fallen && has_zeros(f)))
+    if (f.antenna_moments.variance == 0 || 2 * count_set(f.fillers) > f.size ||
+        (has_fallen && has_zeros(f)))
         return verdict::dropout;
     d_railed = d_clipping.count(f, has_fallen);
     return d_clipping.is_burst() ? verdict::clipped : verdict::good;
@@ -50,7 +50,7 @@ verdict frame_judge::judge(const frame& f, double usual_db)
         d_defect = verdict::clipped;
     else if (v == verdict::dropout ||
              (v == verdict::good &&
-              f.fillers.count() >= tuning::frames::shortest_stretch))
+              count_set(f.fillers) >= tuning::frames::shortest_stretch))
         d_defect = verdict::dropout;
     else
         return v;

@@ -15,15 +15,13 @@ namespace gr::fdsic::kernel {
 class zero_detector
 {
 public:
+    explicit zero_detector(const simd::routines& loops) : d_loops(&loops) {}
+
     //! Before the filter: blank the frame's zeros from \p begin on, if the steps are
     //! fine.
     void look(frame& f, int begin)
     {
-        const simd::const_row y = f.antenna();
-        int zeros = 0;
-        for (int i = begin, end = f.size; i < end; i++)
-            zeros += (y.re[i] == 0) & (y.im[i] == 0);
-        d_has_zeros = zeros > 0;
+        d_has_zeros = d_loops->has_zero(f.antenna() + begin, f.size - begin);
         if (d_has_zeros && d_step * d_step < tuning::zeros::fine_share * d_antenna)
             for (int i = begin; i < f.size; i++)
                 mark(f, i);
@@ -49,7 +47,7 @@ public:
     //! teach nothing.
     void finish(frame& f)
     {
-        if (const auto real = f.size - static_cast<int>(f.blank.count());
+        if (const auto real = f.size - count_set(f.blank);
             real >= tuning::frames::shortest_stretch) {
             d_antenna = f.whole.antenna * f.size / real;
             d_error = f.whole.error * f.size / real;
@@ -75,6 +73,7 @@ private:
         f.fillers.set(i);
     }
 
+    const simd::routines* d_loops;
     planes d_foreseen{ 1 };
     //! The smallest size of I or Q so far, and the powers of the last frame with samples.
     double d_step = INFINITY, d_antenna = 0, d_error = 0;

@@ -183,6 +183,9 @@ public:
                 { -(k / oversampling), static_cast<float>(oversampling * pulse[k]) });
             d_receive_filter.push_back(at_step(d_receivers[0].mixed, -k, pulse[k]));
         }
+        for (filter& each : d_shaping)
+            sort_by_offset(each);
+        sort_by_offset(d_receive_filter);
         configure(initial);
     }
 
@@ -327,6 +330,8 @@ private:
                     line[phase].push_back(
                         at_step(d_transmitters[0].air, phase - whole - k, weight));
         }
+        for (filter& each : line)
+            sort_by_offset(each);
         return line;
     }
 

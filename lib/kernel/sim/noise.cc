@@ -56,11 +56,12 @@ void phase_walk::next_frame(planes& out)
     };
     if (d_synthesiser.is_used()) {
         constexpr int at_once = frame_size / synthesiser::parts;
-        for (int k = 0; k < count; k++) {
-            if (k % at_once == 0)
-                d_source.draw(frame_size / 2, { steps, steps + frame_size / 2 });
-            d_phases[k % rows * frame_size + k / rows] =
-                d_synthesiser.next(steps + k % at_once * synthesiser::parts);
+        std::array<double, at_once> phases;
+        for (int first = 0; first < count; first += at_once) {
+            d_source.draw(frame_size / 2, { steps, steps + frame_size / 2 });
+            d_synthesiser.next(d_loops, steps, at_once, phases.data());
+            for (int k = first; k < first + at_once; k++)
+                d_phases[k % rows * frame_size + k / rows] = phases[k - first];
         }
     } else if (keep == 1) {
         walk([](double last) { return last; });

@@ -79,8 +79,8 @@ void synthesiser::configure(double sample_rate, const phase_noise_table& table)
     for (int k = 0; k < parts; k++) {
         const double part =
             M_SQRT1_2 * 2 * M_PI * between(k / (parts - 1.0)) / sample_rate;
-        d_damping[k] = -std::expm1(-2 * part);
-        d_pull[k] = std::norm(1.0 - std::polar(std::exp(-part), part));
+        d_filters.damping[k] = -std::expm1(-2 * part);
+        d_filters.pull[k] = std::norm(1.0 - std::polar(std::exp(-part), part));
     }
     // Each part's spectrum over the table's. Multiplicative steps keep the powers
     // positive.
@@ -89,10 +89,10 @@ void synthesiser::configure(double sample_rate, const phase_noise_table& table)
         const double offset = between(1.1 * i / (points - 1) - 0.1);
         const auto delay = std::polar(1.0, -2 * M_PI * offset / sample_rate);
         for (int k = 0; k < parts; k++)
-            shapes[i][k] = std::pow(10, -phase_noise_at(table, offset) / 10) /
-                           sample_rate /
-                           std::norm((1.0 - delay) * (1.0 - (1 - d_damping[k]) * delay) +
-                                     d_pull[k] * delay);
+            shapes[i][k] =
+                std::pow(10, -phase_noise_at(table, offset) / 10) / sample_rate /
+                std::norm((1.0 - delay) * (1.0 - (1 - d_filters.damping[k]) * delay) +
+                          d_filters.pull[k] * delay);
     }
     values powers;
     for (int k = 0; k < parts; k++)
@@ -114,7 +114,7 @@ void synthesiser::configure(double sample_rate, const phase_noise_table& table)
             powers[k] *= wanted[k] / given[k];
     }
     for (int k = 0; k < parts; k++)
-        d_gain[k] = std::sqrt(powers[k]);
+        d_filters.gain[k] = std::sqrt(powers[k]);
 }
 
 } // namespace gr::fdsic::kernel

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "kernel/simd/routines.h"
 #include <gnuradio/fdsic/kernel/oscillator.h>
-#include <array>
 
 namespace gr::fdsic::kernel {
 
@@ -11,30 +11,25 @@ namespace gr::fdsic::kernel {
 class synthesiser
 {
 public:
-    static constexpr int parts = 16;
+    static constexpr int parts = simd::resonators::parts;
 
     //! The phase stays continuous.
     void configure(double sample_rate, const phase_noise_table& table);
     bool is_used() const { return !d_table.empty(); }
 
-    //! \param noise one value of unit variance for each part
-    double next(const float* noise)
+    //! Write the next phases. \param noise for each, one value of unit variance per part
+    void
+    next(const simd::routines& loops, const float* noise, size_t count, double* phases)
     {
-        double sum = 0;
-        for (int k = 0; k < parts; k++) {
-            d_slope[k] +=
-                d_gain[k] * noise[k] - d_damping[k] * d_slope[k] - d_pull[k] * d_value[k];
-            sum += d_value[k] += d_slope[k];
-        }
-        return sum;
+        loops.resonate(d_filters, noise, count, phases);
     }
 
 private:
-    using values = std::array<double, parts>;
+    using values = simd::resonators::values;
 
     double d_rate = 0;
     phase_noise_table d_table;
-    values d_gain{}, d_damping{}, d_pull{}, d_value{}, d_slope{};
+    simd::resonators d_filters;
 };
 
 } // namespace gr::fdsic::kernel

@@ -17,8 +17,7 @@ combine_at(const std::vector<term>& terms, const_row in, cvec<wide> (&sums)[vect
     for (auto& sum : sums)
         sum = zero(d);
     for (const term *t = terms.data(), *const end = t + terms.size(); t != end;) {
-        const bool falls = t + 1 != end && t[1].offset < t->offset;
-        const int first = t->offset - (falls ? wide_lanes - 1 : 0);
+        const int first = t->offset;
         cvec<wide> x[vectors + 1];
 #pragma GCC unroll 5
         for (size_t v = 0; v <= vectors; v++)
@@ -42,18 +41,59 @@ combine_at(const std::vector<term>& terms, const_row in, cvec<wide> (&sums)[vect
 
 #else
 
+//! So many terms whose offsets rise by one. Those in the middle come from the others'
+//! loads.
+template <int count, size_t vectors>
+HWY_INLINE void add_neighbours(const term* t, const_row in, cvec<wide> (&sums)[vectors])
+{
+    const wide d;
+    hn::Vec<wide> weights[count];
+#pragma GCC unroll 5
+    for (int k = 0; k < count; k++)
+        weights[k] = hn::Set(d, t[k].weight);
+    const auto add = [&](hn::Vec<wide>& sum, const float* x) HWY_ATTR {
+        const auto first = in_register(hn::LoadU(d, x));
+        sum = hn::MulAdd(first, weights[0], sum);
+#if HWY_TARGET == HWY_AVX2
+        if constexpr (count > 2) {
+            const auto fifth = in_register(hn::LoadU(d, x + 4));
+            sum = hn::MulAdd(hn::CombineShiftRightBytes<4>(d, fifth, first), weights[1],
+                             sum);
+            sum = hn::MulAdd(hn::CombineShiftRightBytes<8>(d, fifth, first), weights[2],
+                             sum);
+            if constexpr (count > 3)
+                sum = hn::MulAdd(hn::CombineShiftRightBytes<12>(d, fifth, first),
+                                 weights[3], sum);
+            if constexpr (count > 4)
+                sum = hn::MulAdd(fifth, weights[4], sum);
+        }
+#endif
+    };
+    in = in + t->offset;
+#pragma GCC unroll 4
+    for (size_t v = 0; v < vectors; v++) {
+        add(sums[v].re, in.re + v * wide_lanes);
+        add(sums[v].im, in.im + v * wide_lanes);
+    }
+}
+
+// With AVX2, an unaligned load takes twice as long as a multiply-add.
 template <size_t vectors>
 HWY_INLINE void
 combine_at(const std::vector<term>& terms, const_row in, cvec<wide> (&sums)[vectors])
 {
-    const wide d;
     for (auto& sum : sums)
-        sum = zero(d);
-    for (const term& t : terms) {
-        const const_row x = in + t.offset;
-        const auto weight = hn::Set(d, t.weight);
-        for (size_t v = 0; v < vectors; v++)
-            sums[v] = add_scaled(sums[v], load(d, x + v * wide_lanes), weight);
+        sum = zero(wide());
+    for (const term *t = terms.data(), *const end = t + terms.size(); t != end;) {
+        int count = 1;
+        while (HWY_TARGET == HWY_AVX2 && count < 5 && t + count != end &&
+               t[count].offset == t->offset + count)
+            count++;
+        count == 5   ? add_neighbours<5>(t, in, sums)
+        : count == 4 ? add_neighbours<4>(t, in, sums)
+        : count == 3 ? add_neighbours<3>(t, in, sums)
+                     : add_neighbours<1>(t, in, sums);
+        t += count == 2 ? 1 : count;
     }
 }
 

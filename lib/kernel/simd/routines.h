@@ -76,6 +76,13 @@ struct random_state {
     uint32_t words[4][max_lanes];
 };
 
+//! Low-pass filters of the second order, side by side.
+struct resonators {
+    static constexpr int parts = 16;
+    using values = std::array<double, parts>;
+    values gain{}, damping{}, pull{}, value{}, slope{};
+};
+
 struct routines {
     int lanes;
 
@@ -88,10 +95,11 @@ struct routines {
     void (*widen)(const float* in, size_t count, double* out);
     moments (*measure)(const_row in, size_t count);
     rail (*find_rail)(const_row in, size_t count);
+    bool (*has_zero)(const_row in, size_t count);
 
     //! error = antenna - dc - taps applied to references
     void (*subtract)(const tap_groups& groups, const filter_job& job);
-    //! out = the sum of the terms of in
+    //! out = the sum of the terms of in; quickest after sort_by_offset()
     void (*combine)(const std::vector<term>& terms, const_row in, size_t count, row out);
     //! out = a * b
     void (*multiply)(const_row a, const_row b, size_t count, row out);
@@ -144,11 +152,14 @@ struct routines {
 
     //! Unit variance in each part; count is a multiple of max_lanes.
     void (*gaussian)(random_state& state, size_t count, row out);
+    //! Take so many steps, each with one value of noise for each part. Each step gives
+    //! the sum of the parts.
+    void (*resonate)(resonators& bank, const float* noise, size_t count, double* sums);
     //! out = exp(j phase)
     void (*phasors)(const double* phase, size_t count, row out);
 
     void (*product)(const product_job& job, size_t count, row out);
-    //! out = base + in times the table's gain. \param scale segments per unit of size
+    //! out = base + in times the table's gain. \param scale places per unit of size
     void (*bend)(const gain_table& table,
                  float scale,
                  const_row in,

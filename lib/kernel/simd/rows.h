@@ -5,8 +5,10 @@
 // the same however a stream is cut.
 #pragma once
 
+#include <algorithm>
 #include <complex>
 #include <cstddef>
+#include <vector>
 
 namespace gr::fdsic::kernel {
 
@@ -41,6 +43,13 @@ struct term {
     int offset;
     float weight;
 };
+
+//! In this order, neighbours can share their loads.
+inline void sort_by_offset(std::vector<term>& terms)
+{
+    std::sort(terms.begin(), terms.end(),
+              [](const term& a, const term& b) { return a.offset < b.offset; });
+}
 
 } // namespace simd
 } // namespace gr::fdsic::kernel

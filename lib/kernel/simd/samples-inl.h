@@ -8,7 +8,11 @@ class moment_sums
 {
 public:
     HWY_INLINE explicit moment_sums(cf first)
-        : d_first(first), d_sum(zero(d)), d_squares(zero(d))
+        : d_first(first),
+          d_sum(zero(d)),
+          d_squares(zero(d)),
+          d_other_sum(zero(d)),
+          d_other_squares(zero(d))
     {
     }
 
@@ -17,11 +21,16 @@ public:
         return minus(x, spread(d, d_first));
     }
 
+    //! Two sets of sums take turns, so that a vector need not wait for the one before.
     HWY_INLINE void add(cvec<wide> x)
     {
-        d_sum = plus(d_sum, x);
-        d_squares = { hn::MulAdd(x.re, x.re, d_squares.re),
-                      hn::MulAdd(x.im, x.im, d_squares.im) };
+        const cvec<wide> sum = plus(d_sum, x),
+                         squares{ hn::MulAdd(x.re, x.re, d_squares.re),
+                                  hn::MulAdd(x.im, x.im, d_squares.im) };
+        d_sum = d_other_sum;
+        d_squares = d_other_squares;
+        d_other_sum = sum;
+        d_other_squares = squares;
     }
 
     //! Whether the squares show that no part has reached a limit. False for NaN.
@@ -29,14 +38,16 @@ public:
     {
         const float room =
             limit / 2 - std::abs(d_first.real()) - std::abs(d_first.imag());
-        return room > 0 && hn::AllTrue(d, hn::Lt(hn::Add(d_squares.re, d_squares.im),
+        const auto squares = plus(d_squares, d_other_squares);
+        return room > 0 && hn::AllTrue(d, hn::Lt(hn::Add(squares.re, squares.im),
                                                  hn::Set(d, room * room)));
     }
 
     HWY_INLINE moments result(size_t count) const
     {
         const float share = 1.0f / static_cast<float>(count);
-        const cf mean = total(d_sum) * share, squares = total(d_squares) * share;
+        const cf mean = total(plus(d_sum, d_other_sum)) * share,
+                 squares = total(plus(d_squares, d_other_squares)) * share;
         return { mean + d_first,
                  std::max(squares.real() + squares.imag() - std::norm(mean), 0.0f) };
     }
@@ -44,7 +55,7 @@ public:
 private:
     static constexpr wide d{};
     const cf d_first;
-    cvec<wide> d_sum, d_squares;
+    cvec<wide> d_sum, d_squares, d_other_sum, d_other_squares;
 };
 
 HWY_INLINE cvec<wide> load_interleaved(const cf* in)
@@ -129,6 +140,7 @@ inline moments measure(const_row in, size_t count)
     const wide d;
     moment_sums sums({ *in.re, *in.im });
     size_t i = 0;
+#pragma GCC unroll 2
     for (; i + wide_lanes <= count; i += wide_lanes)
         sums.add(sums.centred(load(d, in + i)));
     if (i < count)
@@ -154,18 +166,38 @@ inline rail find_rail(const_row in, size_t count)
     return { hn::GetLane(peak), static_cast<int>(hits) };
 }
 
+inline bool has_zero(const_row in, size_t count)
+{
+    const wide d;
+    const auto zeros = [&](size_t i) HWY_ATTR {
+        const auto x = load(d, in + i);
+        return hn::Eq(hn::Or(x.re, x.im), hn::Zero(d));
+    };
+    const size_t whole = count / wide_lanes * wide_lanes;
+    auto found = hn::And(hn::FirstN(d, count - whole), zeros(whole));
+    for (size_t i = 0; i < whole; i += wide_lanes)
+        found = hn::Or(found, zeros(i));
+    return !hn::AllFalse(d, found);
+}
+
 inline void multiply(const_row a, const_row b, size_t count, row out)
 {
     const wide d;
     for (size_t i = 0; i < count; i += wide_lanes)
-        store(add_product(zero(d), load(d, a + i), load(d, b + i)), out + i);
+        store(add_product(zero(d), load_once(d, a + i), load_once(d, b + i)), out + i);
 }
 
 inline void add_multiple(const_row base, const_row in, cf gain, size_t count, row out)
 {
     const wide d;
+    const auto factor = spread(d, gain);
+    if (gain.imag() == 0) {
+        for (size_t i = 0; i < count; i += wide_lanes)
+            store(add_scaled(load(d, base + i), load(d, in + i), factor.re), out + i);
+        return;
+    }
     for (size_t i = 0; i < count; i += wide_lanes)
-        store(add_product(load(d, base + i), spread(d, gain), load(d, in + i)), out + i);
+        store(add_product(load(d, base + i), factor, load_once(d, in + i)), out + i);
 }
 
 inline void compress(row samples, float saturation_power, size_t count)

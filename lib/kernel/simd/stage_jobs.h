@@ -21,15 +21,22 @@ struct product_job {
     float scale;
 };
 
-//! A complex gain as a function of the envelope. Each segment is a cubic in the place
-//! within it.
+//! A complex gain as a function of the envelope's place: a quadratic spline, plus powers
+//! from the third to the sixth. The knots are at 1, and at the even places up to 12.
 struct gain_table {
-    static constexpr int segments = 16;
-    alignas(64) float re[4][segments] = {}, im[4][segments] = {};
-    //! Whether it is also just these multiples of the place's square and fourth power, as
-    //! a receiver's is. That needs no root and no look-up.
+    static constexpr int pieces = 8, most_power = 6;
+    //! The gain stays as it is from here on.
+    static constexpr float end = 16;
+    static constexpr int piece_at(int place) { return std::min(place, place / 2 + 1); }
+
+    //! By power and piece, with room for a whole vector.
+    alignas(64) float re[3][max_lanes] = {}, im[3][max_lanes] = {};
+    //! By power. Only those above the square are in use.
+    cf higher[most_power + 1];
+    bool has_higher = false;
+    //! Whether it has only the square and the fourth power, as a receiver's has. That
+    //! needs no root and no look-up.
     bool is_even = true;
-    cf square, fourth;
 };
 
 //! out = in, limited to a size

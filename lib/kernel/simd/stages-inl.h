@@ -42,23 +42,15 @@ inline void product(const product_job& job, size_t count, row out)
     product_of<3, false>(job, count, out);
 }
 
-//! One of a table's rows, at each lane's segment.
+//! One of a table's rows, at each lane's piece.
 template <class I>
-HWY_INLINE hn::Vec<wide> look_up(const float* values, I segments)
+HWY_INLINE hn::Vec<wide> look_up(const float* values, I pieces)
 {
     const wide d;
-#if HWY_MAX_BYTES >= 64
-    return hn::TableLookupLanes(hn::LoadU(d, values), hn::IndicesFromVec(d, segments));
-#elif HWY_MAX_BYTES >= 32
-    const hn::RebindToSigned<wide> whole;
-    const auto last = hn::Set(whole, 7);
-    const auto lanes = hn::IndicesFromVec(d, hn::And(segments, last));
-    return hn::IfThenElse(hn::RebindMask(d, hn::Gt(segments, last)),
-                          hn::TableLookupLanes(hn::LoadU(d, values + 8), lanes),
-                          hn::TableLookupLanes(hn::LoadU(d, values), lanes));
-#else
-    return hn::GatherIndex(d, values, segments);
-#endif
+    if constexpr (wide_lanes >= gain_table::pieces)
+        return hn::TableLookupLanes(hn::LoadU(d, values), hn::IndicesFromVec(d, pieces));
+    else
+        return hn::GatherIndex(d, values, pieces);
 }
 
 inline void bend(const gain_table& table,
@@ -70,9 +62,11 @@ inline void bend(const gain_table& table,
 {
     const wide d;
     const hn::RebindToSigned<wide> whole;
-    const auto end = hn::Set(d, gain_table::segments - 1e-3f);
+    const auto end = hn::Set(d, gain_table::end);
+    const bool has_higher = table.has_higher;
     if (table.is_even) {
-        const auto square = spread(d, table.square), fourth = spread(d, table.fourth);
+        const auto square = spread(d, cf(table.re[2][0], table.im[2][0])),
+                   fourth = spread(d, table.higher[4]);
         for (size_t i = 0; i < count; i += wide_lanes) {
             const auto x = load(d, in + i);
             const auto p =
@@ -88,13 +82,21 @@ inline void bend(const gain_table& table,
         const auto size = hn::Sqrt(power(scaled(x, hn::Set(d, scale))));
         // The lanes beyond the count may hold anything, and must stay within the table.
         const auto place = hn::IfThenElse(hn::Lt(size, end), size, end);
-        const auto segment = hn::ConvertTo(whole, place);
-        const auto within = hn::Sub(place, hn::ConvertTo(d, segment));
-        cvec<wide> gain{ look_up(table.re[3], segment), look_up(table.im[3], segment) };
-        for (int k = 2; k >= 0; k--)
-            gain = add_scaled(
-                { look_up(table.re[k], segment), look_up(table.im[k], segment) }, gain,
-                within);
+        const auto piece = hn::ConvertTo(
+            whole,
+            hn::Min(hn::Min(place, hn::MulAdd(place, hn::Set(d, 0.5f), hn::Set(d, 1))),
+                    hn::Set(d, gain_table::pieces - 1)));
+        const auto of_power = [&](int k) HWY_ATTR {
+            return cvec<wide>{ look_up(table.re[k], piece), look_up(table.im[k], piece) };
+        };
+        auto gain = of_power(2);
+        if (has_higher) {
+            auto rest = spread(d, table.higher[gain_table::most_power]);
+            for (int k = gain_table::most_power - 1; k > 2; k--)
+                rest = add_scaled(spread(d, table.higher[k]), rest, place);
+            gain = add_scaled(gain, rest, place);
+        }
+        gain = add_scaled(of_power(0), add_scaled(of_power(1), gain, place), place);
         store(add_product(load(d, base + i), x, gain), out + i);
     }
 }
@@ -122,10 +124,11 @@ inline void limit(const limit_job& given, size_t count)
 inline float highest_power(const_row in, size_t count)
 {
     const wide d;
-    auto most = hn::Zero(d);
-    for (size_t i = 0; i < count; i += wide_lanes)
-        most = hn::Max(
-            most, hn::IfThenElseZero(hn::FirstN(d, count - i), power(load(d, in + i))));
+    const size_t whole = count / wide_lanes * wide_lanes;
+    auto most =
+        hn::IfThenElseZero(hn::FirstN(d, count - whole), power(load(d, in + whole)));
+    for (size_t i = 0; i < whole; i += wide_lanes)
+        most = hn::Max(most, power(load(d, in + i)));
     return hn::GetLane(hn::MaxOfLanes(d, most));
 }
 

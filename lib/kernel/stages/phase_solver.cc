@@ -22,13 +22,6 @@ int offset_of(int instant, ptrdiff_t apart)
     return (instant >> 1) + (instant & 1) * static_cast<int>(apart);
 }
 
-//! Neighbours can then share their loads.
-void sort_by_offset(std::vector<simd::term>& terms)
-{
-    std::sort(terms.begin(), terms.end(),
-              [](const auto& a, const auto& b) { return a.offset < b.offset; });
-}
-
 } // namespace
 
 phase_solver::phase_solver(const simd::routines& loops) : d_loops(loops)
@@ -44,7 +37,8 @@ phase_solver::phase_solver(const simd::routines& loops) : d_loops(loops)
         d_receive.push_back({ offset_of(k, d_mixed.offset(1)), weight });
         d_transposed[k & 1].push_back({ -(k >> 1), weight });
     }
-    sort_by_offset(d_receive);
+    for (filter* each : { &d_receive, &d_transposed[0], &d_transposed[1] })
+        sort_by_offset(*each);
     for (pair& p : d_pairs)
         for (polyphase* filters : { &p.sum, &p.transposed, &p.spread })
             for (filter& f : *filters)

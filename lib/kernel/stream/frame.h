@@ -34,6 +34,12 @@ inline bool is_valid(verdict v)
     return v == verdict::good || v == verdict::silent || v == verdict::carrier;
 }
 
+//! Most sets are empty, and without an instruction for it a count takes long.
+inline int count_set(const std::bitset<frame_size>& samples)
+{
+    return samples.any() ? static_cast<int>(samples.count()) : 0;
+}
+
 //! The aligned samples being worked on, and what is known of them once complete.
 struct frame {
     explicit frame(const tap_layout& layout)

@@ -80,35 +80,36 @@ void frame_assembler::read(
         invalidate(first, until, f);
         d_invalid_until = std::max(d_invalid_until, until);
     };
-    d_past.visit(stream, begin, count, f.start + at,
-                 [&](const cf* samples, int done, int n) {
-                     const int first = at + done;
-                     if (!samples) {
-                         fill_zero(out + first, n);
-                         return mark(first, n);
-                     }
-                     simd::moments* measured = n == frame_size && !d_aligned.mirrored &&
-                                                       f.has_plain_references()
-                                                   ? f.measured_whole(stream)
-                                                   : nullptr;
-                     if (d_loops.split(samples, n, d_limit, out + first, measured))
-                         return;
-                     for (int i = 0; i < n; i++) {
-                         if (is_below(samples[i], d_limit))
-                             continue;
-                         mark(first + i, 1);
-                         if (is_below(samples[i], largest_sample)) {
-                             clipped_samples++;
-                             f.clipped++;
-                         } else {
-                             nonfinite_samples++;
-                             f.nonfinite++;
-                             put(out, first + i, {});
-                             if (stream == 0)
-                                 blank(first + i, 1, f);
-                         }
-                     }
-                 });
+    d_past.visit(
+        stream, begin, count, f.start + at, [&](const cf* samples, int done, int n) {
+            const int first = at + done;
+            if (!samples) {
+                fill_zero(out + first, n);
+                return mark(first, n);
+            }
+            simd::moments* measured =
+                n == frame_size &&
+                        (stream == 0 || (!d_aligned.mirrored && f.has_plain_references()))
+                    ? f.measured_whole(stream)
+                    : nullptr;
+            if (d_loops.split(samples, n, d_limit, out + first, measured))
+                return;
+            for (int i = 0; i < n; i++) {
+                if (is_below(samples[i], d_limit))
+                    continue;
+                mark(first + i, 1);
+                if (is_below(samples[i], largest_sample)) {
+                    clipped_samples++;
+                    f.clipped++;
+                } else {
+                    nonfinite_samples++;
+                    f.nonfinite++;
+                    put(out, first + i, {});
+                    if (stream == 0)
+                        blank(first + i, 1, f);
+                }
+            }
+        });
 }
 
 void frame_assembler::take(int count, const tap_layout& layout, frame& f)
