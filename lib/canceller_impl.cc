@@ -18,8 +18,6 @@ namespace {
 
 //! Commands that may wait for their sample at one time.
 constexpr size_t most_waiting = 4096;
-//! The taps change no more often than this.
-constexpr int64_t least_taps_interval = 128;
 
 template <typename Interface, typename Kernel>
 class canceller_impl
@@ -55,9 +53,7 @@ public:
 
     void set_taps_interval(int64_t samples) override
     {
-        kernel::require(samples == 0 || samples >= least_taps_interval,
-                        "taps_interval must be 0 or at least ", least_taps_interval,
-                        ", not ", samples);
+        kernel::require_taps_interval(samples);
         const access core = target();
         d_taps_interval = samples;
     }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cmath>
+#include <cstdint>
 #include <sstream>
 #include <stdexcept>
 
@@ -32,6 +33,13 @@ inline void require_positive(const char* name, double value)
 inline void require_not_negative(const char* name, double value)
 {
     require(std::isfinite(value) && value >= 0, name, " must be 0 or more, not ", value);
+}
+
+inline void require_taps_interval(int64_t samples)
+{
+    constexpr int least = 128; // the taps change no more often than this
+    require(samples == 0 || samples >= least, "taps_interval must be 0 or at least ",
+            least, ", not ", samples);
 }
 
 } // namespace gr::fdsic::kernel

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "virtual_scene.h"
+#include "kernel/sim/levels.h"
 #include "kernel/simd/rows.h"
 #include "timestamps.h"
 #include <algorithm>
@@ -7,14 +8,13 @@
 namespace gr::fdsic::usrp {
 namespace {
 
+using kernel::amplitude;
 using kernel::times;
 using sample = virtual_scene::sample;
 
 //! At the lowest gain, a signal this far below full scale has the scene's powers.
 constexpr double nominal_backoff_db = 14;
 constexpr size_t noise_samples = 1 << 16;
-
-float amplitude(double db) { return static_cast<float>(std::pow(10, db / 20)); }
 
 //! Numbers the oscillators from 0, by the first mixer that has each.
 std::vector<int> numbered(const std::vector<int>& sources)

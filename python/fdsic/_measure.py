@@ -14,6 +14,12 @@ def finite(samples: Samples) -> Samples:
     return np.where(np.maximum(abs(samples.real), abs(samples.imag)) < 1e15, samples, 0)
 
 
+def correlation(signal: Array, reference: Array, points: int) -> Array:
+    """By the signal's delay, round a circle of at least so many points."""
+    size = 1 << max(points - 1, 1).bit_length()
+    return np.fft.ifft(np.fft.fft(signal, size) * np.fft.fft(reference, size).conj())
+
+
 def delay_and_gain(signal: Samples, reference: Samples) -> tuple[float, complex]:
     """The delay in samples, and the gain, that best turn `reference` into `signal`."""
     size = 2 * len(signal)

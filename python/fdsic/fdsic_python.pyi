@@ -6,10 +6,12 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import ArrayLike, NDArray
 
+OPEN_BLOCKS: int
 PAPER_PHASE_NOISE: float
 SYNTHESISERS: dict[str, list[tuple[float, float]]]
 
 def phase_noise_at(table: Sequence[tuple[float, float]], offset_hz: float) -> float: ...
+def require_taps_interval(samples: int) -> None: ...
 def make_mask(
     sample_rate: float,
     ref_delays_ns: ArrayLike,

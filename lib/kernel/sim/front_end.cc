@@ -4,6 +4,7 @@
 #include "kernel/checks.h"
 #include "kernel/denormals.h"
 #include "kernel/filter/filter_design.h"
+#include "levels.h"
 #include "noise.h"
 #include "rotation.h"
 #include <gnuradio/fdsic/kernel/front_end.h>
@@ -26,8 +27,6 @@ constexpr double fastest_doppler = 0.01;
 
 using filter = std::vector<simd::term>;
 using polyphase_filter = std::array<filter, oversampling>;
-
-float amplitude(double db) { return static_cast<float>(std::pow(10, db / 20)); }
 
 //! Flat to 10 MHz and a root raised cosine to 15.36 MHz, at 30.72 MS/s. Sums to one.
 std::vector<double> make_pulse()
@@ -372,9 +371,8 @@ private:
             const simd::row air = t.air[phase];
             d_loops.combine(d_shaping[phase], t.signal[0], count, air);
             if (settings.tx_image_dbc || settings.lo_leakage_dbc)
-                add_image_and_dc(air, count,
-                                 amplitude(settings.tx_image_dbc.value_or(-INFINITY)),
-                                 amplitude(settings.lo_leakage_dbc.value_or(-INFINITY)));
+                add_image_and_dc(air, count, amplitude(settings.tx_image_dbc),
+                                 amplitude(settings.lo_leakage_dbc));
             d_loops.multiply(air, d_tx_oscillators[t.oscillator].phasors[phase] + d_used,
                              count, air);
             if (offset)
@@ -423,9 +421,8 @@ private:
         d_loops.accumulate(r.noise[0] + d_used, amplitude(s.noise_dbm) * float(M_SQRT1_2),
                            count, samples);
         if (s.image_dbc || s.dc_offset_dbm)
-            add_image_and_dc(samples, count,
-                             r.image_phase * amplitude(s.image_dbc.value_or(-INFINITY)),
-                             r.dc_phase * amplitude(s.dc_offset_dbm.value_or(-INFINITY)));
+            add_image_and_dc(samples, count, r.image_phase * amplitude(s.image_dbc),
+                             r.dc_phase * amplitude(s.dc_offset_dbm));
         if (s.adc_bits > 0) {
             const float levels = std::ldexp(1.0f, s.adc_bits - 1);
             const float step = amplitude(s.adc_full_scale_dbm) / levels;

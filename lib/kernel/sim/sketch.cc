@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sketch.h"
 #include "kernel/denormals.h"
+#include "levels.h"
 #include "noise.h"
 #include "rotation.h"
 #include <random>
@@ -11,11 +12,6 @@ namespace {
 
 //! Samples in a loop, and the longest delay of a signal.
 constexpr int loop = 1 << 16, longest_delay = 4096 + front_end::latency;
-
-float amplitude(std::optional<double> db)
-{
-    return db ? static_cast<float>(std::pow(10, *db / 20)) : 0;
-}
 
 //! A steady turn is taken out, so that the loop has no seam. A frame's worth repeats.
 void draw_oscillator(const front_end_settings& s,

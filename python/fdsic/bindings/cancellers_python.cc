@@ -3,6 +3,7 @@
 #include "common/status_fields.h"
 #include "delay_equaliser.h"
 #include "kernel/align/score_rows.h"
+#include "kernel/checks.h"
 #include "kernel/stream/input_ring.h"
 #include <gnuradio/fdsic/canceller.h>
 #include <pybind11/functional.h>
@@ -212,6 +213,11 @@ void bind_cancellers(py::module_& blocks, py::module_& kernels)
                "carrier_offset"_a = 0.0, "iq_swapped"_a = false,
                "The share of the antenna, which is the first row, that a fit to the "
                "others leaves.");
+    blocks.def(
+        "require_taps_interval",
+        [](whole<int64_t> samples) { kernel::require_taps_interval(samples); },
+        "samples"_a, "Refuse what the blocks refuse.");
+    blocks.attr("OPEN_BLOCKS") = kernel::input_ring::open_blocks;
     py::class_<kernel::canceller> core(kernels, "canceller", "What both kernels share.");
     bind_control(core);
     core.def(

@@ -6,7 +6,7 @@ import logging
 import numpy as np
 
 from .._masks import DIGITAL_DELAY, LENGTH
-from .._measure import finite
+from .._measure import correlation, finite
 from ..fdsic_python import score_rows
 from ..recordings import Stream
 from ..recordings.stream import deinterleaved
@@ -26,10 +26,9 @@ def _share_left(antenna: Stream, reference: Stream) -> float:
     y, x = (
         finite(stream.read(0, min(stream.length, _COMPARED))) for stream in (antenna, reference)
     )
-    size = 1 << (len(x) + len(y)).bit_length()
-    products = np.fft.ifft(np.fft.fft(y - y.mean(), size) * np.fft.fft(x - x.mean(), size).conj())
+    products = correlation(y - y.mean(), x - x.mean(), len(x) + len(y))
     offset = int(np.argmax(abs(products)))
-    offset -= size * (offset >= len(y))
+    offset -= len(products) * (offset >= len(y))
     y, x = y[max(offset, 0) :], x[max(-offset, 0) :]
     count = min(len(x), len(y))
     streams = (

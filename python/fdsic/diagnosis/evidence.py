@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from .._measure import share_following
+from .._measure import correlation, share_following
 from .._types import Array, Reals, Samples
 
 #: Samples over which powers are compared from moment to moment.
@@ -99,9 +99,8 @@ def following_power(residual: Array, regenerated: Array, reference: Array) -> fl
 
 def _echo_share(residual: Array, reference: Array) -> float:
     """The share of a residual that is the reference at some delay, however early or late."""
-    size = 1 << max(len(residual) - 1, 1).bit_length()
-    spectra = [np.fft.fft(x - x.mean(), size) for x in (residual, reference)]
-    powers = abs(np.fft.ifft(spectra[0] * spectra[1].conj())) ** 2
+    centred = residual - residual.mean(), reference - reference.mean()
+    powers = abs(correlation(*centred, len(residual))) ** 2
     # The other lags together have all of the residual's power by chance.
     peaks = powers[powers > _PEAK_RATIO * powers.mean()].sum()
     return float(min(peaks / (powers.sum() - peaks + 1e-300), 1))

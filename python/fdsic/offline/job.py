@@ -17,9 +17,8 @@ from .._masks import widened
 from .._measure import compare_references, finite
 from .._types import Array, Reals, Samples
 from ..calibration import Calibration
-from ..fdsic_python import make_mask
+from ..fdsic_python import make_mask, require_taps_interval
 from .curve import Curve, bin_edges, cancelled_share, first_convergence
-from .logbook import LEAST_TAPS_INTERVAL
 from .passes import Passes
 from .recording import Recording
 from .span import EXCERPT, early_path, spanning_mask, tracked_residual
@@ -151,11 +150,7 @@ class Job:
             auto=options.auto,
             keep_doppler_hz=options.keep_doppler_hz,
         )
-        if 0 != options.taps_interval < LEAST_TAPS_INTERVAL:
-            raise ValueError(
-                f"taps_interval must be 0 or at least {LEAST_TAPS_INTERVAL}, "
-                f"not {options.taps_interval}"
-            )
+        require_taps_interval(options.taps_interval)
         self.design.kernel(max_offset=0)  # which refuses what does not go together
         recording.refuse_antenna_as_reference()
         known = options.calibration or (delays and recording.rate)

@@ -8,8 +8,6 @@ import numpy as np
 from .._interference import KEYS
 from .._types import Array
 
-#: As the block's limit.
-LEAST_TAPS_INTERVAL = 128
 #: Samples between two readings of the interference.
 _READING_INTERVAL = 1 << 15
 

@@ -17,6 +17,7 @@ import numpy as np
 from .._design import Design
 from .._measure import finite
 from .._types import Array, Samples
+from ..fdsic_python import OPEN_BLOCKS
 from .curve import Curve, bin_edges
 from .logbook import Logbook
 from .recording import Recording
@@ -25,8 +26,8 @@ from .survey import Alignment
 
 #: Samples that are read at a time.
 _BLOCK = 1 << 16
-#: Blocks that are read before they are needed. The kernel's ring has room for so many.
-_BLOCKS_AHEAD = 3
+#: Blocks that are read before they are needed.
+_BLOCKS_AHEAD = OPEN_BLOCKS - 1
 #: Samples after a new start at which its taps go over the past: soon, for the room may
 #: move, and later, for NLMS and long filters.
 _AGAIN_AFTER = (1 << 10, 1 << 12, 1 << 14, 1 << 16)

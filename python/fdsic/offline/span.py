@@ -7,6 +7,7 @@ import numpy as np
 
 from .._design import Design
 from .._masks import LONGEST, lengthened
+from .._measure import correlation
 from .._types import Array, Mask, Samples
 from ..fdsic_python import score_rows
 
@@ -46,8 +47,7 @@ def _last_echo(residual: Array, reference: Array, first: int) -> int | None:
     energies = np.sum(abs(residual) ** 2) * np.sum(abs(reference[LONGEST:]) ** 2)
     if not energies > 0:
         return None
-    size = 1 << len(reference).bit_length()
-    products = np.fft.ifft(np.fft.fft(reference, size) * np.fft.fft(residual, size).conj())
+    products = correlation(reference, residual, len(reference))
     shares = abs(products[LONGEST:0:-1]) ** 2 / energies
     # What a periodic signal repeats of the lags in the filter is no echo.
     least = max(_SIGNIFICANT * np.median(shares), _LEAST_SHARE, 2 * shares[:first].max())

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._design import Design
 from .._masks import DIGITAL_DELAY, LENGTH
-from .._measure import finite
+from .._measure import correlation, finite
 from .._types import Array, Reals, Samples
 from ..fdsic_python import score_rows
 from .recording import Recording
@@ -55,9 +55,8 @@ def _centred(samples: Samples) -> Array:
 
 def _shares(y: Array, x: Array) -> tuple[Array, Reals]:
     """Each offset at which they overlap, and the share of `y` that one tap explains there."""
-    size = 1 << (len(x) + len(y)).bit_length()
     offsets = np.arange(1 - len(x), len(y))
-    products = np.fft.ifft(np.fft.fft(y, size) * np.fft.fft(x, size).conj())[offsets]
+    products = correlation(y, x, len(x) + len(y))[offsets]
     first, end = np.maximum(offsets, 0), np.minimum(offsets + len(x), len(y))
     of_y, of_x = (np.r_[0, np.cumsum(abs(v) ** 2)] for v in (y, x))
     energies = (of_y[end] - of_y[first]) * (of_x[end - offsets] - of_x[first - offsets])
