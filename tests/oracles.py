@@ -109,8 +109,9 @@ def kalman(antenna, reference, noise, motion, first_lag=-12, length=32, block=25
         now = slice(start, start + block)
         rows = np.hstack([u[now], ramp * u[now]])
         residual[now] -= rows @ state
-        weighted = rows.conj().T / noise[now].mean()
-        covariance = np.linalg.solve(np.eye(len(state)) + covariance @ weighted @ rows, covariance)
-        state = advance @ (state + covariance @ weighted @ residual[now])
+        weighted = rows.conj().T * (1 / noise[now].mean())
+        gram, gradient = weighted @ rows, weighted @ residual[now]
+        covariance = np.linalg.solve(np.eye(len(state)) + covariance @ gram, covariance)
+        state = advance @ (state + covariance @ gradient)
         covariance = advance @ (covariance + covariance.conj().T) @ advance.T / 2 + gained
     return residual
