@@ -77,6 +77,12 @@ def draw(seed):
     return with_noise(rng, y), x, {cause.__name__ for cause in chosen}
 
 
+@pytest.mark.parametrize("seed", [102, 192])
+def test_a_gain_that_wavers_in_a_moving_room_is_no_step(seed):
+    antenna, reference, present = draw(seed)
+    assert {fdsic.diagnose(antenna, reference).largest_cause} == present == {"motion"}
+
+
 def test_the_largest_cause_is_right_and_no_absent_one_is_near_it():
     draws, wrong, invented = int(os.environ.get("FDSIC_DRAWS", "10")), {}, {}
     for seed in range(draws):

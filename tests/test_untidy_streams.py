@@ -188,6 +188,23 @@ def test_neither_a_blanker_nor_a_dac_that_wraps_is_a_gain_step():
     assert not causes(room(wrapped) + HISS, X) & {"gain_steps", "phase_noise"}
 
 
+@pytest.mark.parametrize("deviations", [2.7, 3.2, 3.7])
+def test_the_glitches_of_a_dac_that_wraps_are_not_noise(deviations):
+    top = deviations * X.real.std()
+    wrapped = ((X.view(np.float32) + top) % (2 * top) - top).view(np.complex64)
+    found = fdsic.diagnose(room(wrapped) + HISS, X).causes_db
+    assert found["noise_and_wanted"] < found["unexplained"] - 15
+    assert found["phase_noise"] is None
+
+
+@pytest.mark.parametrize("duty", [1, 0.1])
+@pytest.mark.parametrize("share", [2e-4, 1e-2])
+def test_glitches_that_know_nothing_of_our_peaks_are_not_ours(share, duty):
+    impulses = noise(3, COUNT, level=-25) * (np.random.default_rng(0).random(COUNT) < share)
+    x = X * (np.arange(COUNT) % 5000 < 5000 * duty)
+    assert causes(room(x) + HISS + impulses, x) == {"noise_and_wanted"}
+
+
 def test_another_band_in_the_amplifier_is_not_phase_noise():
     other = abs(band_noise(9, COUNT, 0.1)) ** 2
     found = causes(room(X * (1 - (0.005 + 0.02j) * other)) + HISS, X)

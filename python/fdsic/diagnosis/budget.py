@@ -188,8 +188,10 @@ def measure_budget(as_recorded: Trials, full_scale: float | None) -> Budget:
     phase_noise, noisy_echo = _phase_noise(trials, linear, valid, following)
     additive = max(min(additive, linear.power(valid) - phase_noise), 0.01 * additive)
     unexplained = min(following - phase_noise, left(full) - additive)
-    for name, power in (("phase_noise", phase_noise), ("unexplained", unexplained)):
-        causes[name] = power if power > _LEAST_FOLLOWING_SHARE * additive else 0.0
+    if phase_noise > _LEAST_FOLLOWING_SHARE * max(additive, unexplained):
+        causes["phase_noise"] = phase_noise
+    if unexplained > _LEAST_FOLLOWING_SHARE * additive:
+        causes["unexplained"] = unexplained
     noise = _reference_noise(
         trials, trials.run(full - PHASE_OPTIONS - {"nonlinear"}, taps), additive
     )

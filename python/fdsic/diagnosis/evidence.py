@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Tests that tell one cause from another. Each looks for what only that cause does."""
 
+import functools
+
 import numpy as np
 
 from .._measure import correlation, share_following
@@ -20,8 +22,12 @@ _LEAST_STEP = 0.01
 _SKEW = 0.7
 #: A sample with this ratio to the power that phase noise would have there is a glitch.
 _GLITCH_RATIO = 12
-#: A correlation peak that stands so far above the mean is no chance.
+#: A peak of a correlation or of a residual that stands so far above the rest is no chance.
 _PEAK_RATIO = 30
+#: The share of our signal's samples that count as its peaks.
+_TOP_SHARE = 0.2
+#: Glitches with this share of the residual upset the taps, which then err between the peaks too.
+_UPSETTING_SHARE = 0.25
 
 
 def _blocks(values: Array, size: int = _BLOCK) -> Array:
@@ -92,7 +98,7 @@ def following_power(residual: Array, regenerated: Array, reference: Array) -> fl
         power * with_envelope,
         _above_pauses(residual, reference),
         _correlated(residual, regenerated),
-        _near_peaks(residual, regenerated),
+        *(_near_peaks(residual, signal) for signal in (regenerated, reference)),
         power * _echo_share(residual[part], reference[part]),
     )
 
@@ -106,14 +112,30 @@ def _echo_share(residual: Array, reference: Array) -> float:
     return float(min(peaks / (powers.sum() - peaks + 1e-300), 1))
 
 
-def _near_peaks(residual: Array, regenerated: Array) -> float:
+def _highest(sizes: Reals, lags: range) -> Reals:
+    return np.asarray(functools.reduce(np.maximum, (np.roll(sizes, lag) for lag in lags)))
+
+
+def _near_peaks(residual: Array, signal: Array) -> float:
     """The power that comes only around our peaks, in glitches that a regression passes over."""
-    left, made = _powers(residual, 16), _blocks(abs(regenerated), 16).max(axis=1)
-    if len(left) < 512:
+    left, sizes = abs(residual) ** 2, abs(signal)
+    if len(left) < 64 * _BLOCK:
         return 0.0
-    parts = zip(np.array_split(left, 16), np.array_split(made, 16), strict=True)
-    shares = [own[peaks <= np.median(peaks)].mean() / (own.mean() + 1e-300) for own, peaks in parts]
-    return float(left.mean() * (1 - np.median(shares))) if np.quantile(shares, 0.75) < 0.5 else 0.0
+    is_glitch = (left > _PEAK_RATIO * np.median(left)) & (left == _highest(left, range(-8, 9)))
+    peaks = _highest(sizes, range(-1, 2))
+    # Only the time that we send counts, for another station may keep the same slots.
+    is_on = _highest(sizes, range(-8, 9)) > np.sqrt(np.mean(sizes**2)) / 2
+    if not (count := np.count_nonzero(is_glitch & is_on)):
+        return 0.0
+    hits = np.count_nonzero(peaks[is_glitch & is_on] > np.quantile(peaks[is_on], 1 - _TOP_SHARE))
+    chance = _TOP_SHARE * count + _DEVIATIONS * np.sqrt(_TOP_SHARE * (1 - _TOP_SHARE) * count)
+    if hits < chance:
+        return 0.0
+    nearby = _highest(sizes, range(-3, 13))
+    quiet = left[nearby <= np.quantile(nearby, 0.25)]
+    if quiet.mean() > (1 - _UPSETTING_SHARE) * left.mean():
+        return float(left.mean() - quiet.mean())
+    return float(left.mean() - min(quiet.mean(), np.median(quiet) / np.log(2)))
 
 
 def _above_pauses(residual: Array, reference: Array) -> float:
@@ -181,7 +203,10 @@ def gain_steps(output: Samples, regenerated: Samples) -> int:
         leaps = abs(np.median(windows[:, 4:], axis=1) - np.median(windows[:, :3], axis=1))
         # Across a pause, motion has had time to add up.
         spans = (blocks[5:-1] - blocks[1:-5]) / 4
-        is_step |= is_alike & (leaps > np.maximum((10 + 2 * spans) * np.median(leaps), _LEAST_STEP))
+        least = np.maximum((10 + 2 * spans) * np.median(leaps), _LEAST_STEP)
+        # The gain is steady either side of a step. It wavers where a narrow signal meets bad taps.
+        wavers = np.maximum(np.ptp(windows[:, :3], axis=1), np.ptp(windows[:, 4:], axis=1))
+        is_step |= is_alike & (leaps > np.maximum(least, 2 * wavers))
     return int(np.count_nonzero(np.diff(np.flatnonzero(is_step), prepend=-99) > 6))
 
 
