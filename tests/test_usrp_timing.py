@@ -165,6 +165,12 @@ def test_a_second_run_starts_and_has_the_large_buffers():
         assert output_buffer_samples(radio._gate) >= 0.05 * RATE
 
 
+def test_a_radio_that_cannot_wait_gets_a_tenth_of_a_second_of_buffer():
+    radio = front_end(delays=(), arguments="real_time=1")
+    with running(radio, ()):
+        assert output_buffer_samples(radio.source) >= 0.1 * RATE > 1 << 21
+
+
 class hiccup(gr.sync_block):
     """Stalls once, when told to."""
 

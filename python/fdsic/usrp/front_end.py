@@ -15,8 +15,9 @@ from .rig import Rig
 from .watchdog import watchdog
 from .wiring import wire
 
-#: Samples that each receive buffer holds, to ride out the canceller's solves and searches.
-_BUFFER = 1 << 21
+#: Seconds that each receive buffer holds, to ride out the canceller's solves and searches, and
+#: its fewest and most samples.
+_RECEIVE_QUEUE, _FEWEST, _MOST = 0.1, 1 << 21, 1 << 23
 #: Seconds of signal that wait for the transmitter, to ride out a busy computer.
 _TRANSMIT_QUEUE = 0.05
 
@@ -119,8 +120,9 @@ class usrp_front_end(gr.hier_block2):
             )
         self._watchdog.queues = queues
         self.msg_connect(self.sink, "async_msgs", self._watchdog, "events")
+        arriving = round(_RECEIVE_QUEUE * self.sample_rate) if self.radio.keeps_time else 0
         for port in range(self.radio.receivers):
-            self.source.set_min_output_buffer(port, _BUFFER)
+            self.source.set_min_output_buffer(port, min(max(arriving, _FEWEST), _MOST))
             self._watchdog.queues.append((self.source, port))
             self.connect((self.source, port), (self._meter, port))
             self.connect((self.source, port), (self, port))
