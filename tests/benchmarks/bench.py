@@ -4,6 +4,7 @@
 import argparse
 import functools
 import json
+import os
 import platform
 import statistics
 import sys
@@ -75,6 +76,7 @@ def main_cases(folder):
     rows = looping_scene(1 << 21, -70, moving=True)
     (short := folder / "short").mkdir()
     recordings = write_rows(rows, folder, 16), write_rows(rows, short)
+    os.sync()  # or the system would write these files out while a case is timed
     array = array_scene(1 << 21, looped=True)
     live = {"warm": 0, "real_time": 1}
     cases = {
