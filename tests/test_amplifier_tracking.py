@@ -175,4 +175,4 @@ def test_the_misfit_of_one_hop_does_not_spoil_the_others():
         paths, radio = ((0, -30), (60, -36), (190, -44)), {"iip3_dbm": -7, "ref_power_dbm": -25}
         return dbm(left(transmit(x, paths, (0,), seed=seed, **QUIET, **radio))[1 << 17 :])
 
-    assert np.mean([level(seed) for seed in seeds(4)]) < -87
+    assert np.median([level(seed) for seed in seeds(5)]) < -87.5
