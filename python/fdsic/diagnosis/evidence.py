@@ -112,7 +112,7 @@ def _echo_share(residual: Array, reference: Array) -> float:
     return float(min(peaks / (powers.sum() - peaks + 1e-300), 1))
 
 
-def _highest(sizes: Reals, lags: range) -> Reals:
+def _highest(sizes: Array, lags: range) -> Reals:
     return np.asarray(functools.reduce(np.maximum, (np.roll(sizes, lag) for lag in lags)))
 
 
