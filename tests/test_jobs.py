@@ -3,7 +3,6 @@
 
 import os
 import threading
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -27,6 +26,10 @@ def loop(echoes, top=np.inf, x=None, seed=0):
 
 def kernel_with(length=32, **options):
     return fdsic.kernel.least_squares(np.ones((1, length)), longest_mask=1024, **options)
+
+
+def threads():
+    return set(map(int, os.listdir("/proc/self/task")))
 
 
 def settles(kernel, rows, level=-88.5):
@@ -87,13 +90,13 @@ def test_a_restart_discards_the_jobs_that_are_under_way():
 
 
 def test_the_worker_goes_with_its_kernel():
-    before = len(os.listdir("/proc/self/task"))
+    before = len(threads())
     for count in range(1000, 30_000, 3000):
         kernel = kernel_with(1024, real_time=True, nonlinear=True)
         run(kernel, CASES["all of them"][0][:, :count])
-    assert len(os.listdir("/proc/self/task")) > before
+    assert len(threads()) > before
     del kernel
-    wait_for(lambda: len(os.listdir("/proc/self/task")) <= before)
+    wait_for(lambda: len(threads()) <= before)
 
 
 def test_a_long_span_has_only_the_taps_that_it_needs_from_the_start():
@@ -124,9 +127,6 @@ def test_a_long_span_and_a_signal_that_is_narrow_at_each_instant(waveform, seed)
 
 @pytest.mark.parametrize("real_time", [False, True])
 def test_the_worker_gives_way_only_to_a_stream_that_does_not_wait_for_it(real_time):
-    def threads():
-        return {int(path.name) for path in Path("/proc/self/task").iterdir()}
-
     before, own = threads(), os.getpriority(os.PRIO_PROCESS, 0)
     kernel = kernel_with(nonlinear=True, real_time=real_time)
     settles(kernel, loop(NEAR, 3))

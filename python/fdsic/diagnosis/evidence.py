@@ -1,8 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Tests that tell one cause from another. Each looks for what only that cause does."""
 
-import functools
-
 import numpy as np
 
 from .._measure import correlation, share_following
@@ -98,7 +96,7 @@ def following_power(residual: Array, regenerated: Array, reference: Array) -> fl
         power * with_envelope,
         _above_pauses(residual, reference),
         _correlated(residual, regenerated),
-        *(_near_peaks(residual, signal) for signal in (regenerated, reference)),
+        _near_peaks(residual, regenerated, reference),
         power * _echo_share(residual[part], reference[part]),
     )
 
@@ -113,15 +111,22 @@ def _echo_share(residual: Array, reference: Array) -> float:
 
 
 def _highest(sizes: Array, lags: range) -> Reals:
-    return np.asarray(functools.reduce(np.maximum, (np.roll(sizes, lag) for lag in lags)))
+    from scipy import ndimage
+
+    origin = lags[-1] - len(lags) // 2
+    return np.asarray(ndimage.maximum_filter1d(sizes, len(lags), mode="wrap", origin=origin))
 
 
-def _near_peaks(residual: Array, signal: Array) -> float:
+def _near_peaks(residual: Array, *signals: Array) -> float:
     """The power that comes only around our peaks, in glitches that a regression passes over."""
-    left, sizes = abs(residual) ** 2, abs(signal)
+    left = abs(residual) ** 2
     if len(left) < 64 * _BLOCK:
         return 0.0
     is_glitch = (left > _PEAK_RATIO * np.median(left)) & (left == _highest(left, range(-8, 9)))
+    return max(_near_peaks_of(abs(signal), left, is_glitch) for signal in signals)
+
+
+def _near_peaks_of(sizes: Array, left: Array, is_glitch: Array) -> float:
     peaks = _highest(sizes, range(-1, 2))
     # Only the time that we send counts, for another station may keep the same slots.
     is_on = _highest(sizes, range(-8, 9)) > np.sqrt(np.mean(sizes**2)) / 2
