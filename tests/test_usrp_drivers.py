@@ -6,7 +6,7 @@ import dataclasses
 import numpy as np
 import pytest
 from commands import VIRTUAL, facts
-from gnuradio import fdsic, gr, uhd
+from gnuradio import blocks, fdsic, gr, uhd
 from gnuradio.fdsic import usrp
 from gnuradio.fdsic.usrp.check import listen
 from gnuradio.fdsic.usrp.phase_sharing import compare_phases
@@ -161,27 +161,17 @@ def test_the_transmitters_share_what_the_radio_shares(rig, count, shares):
     assert left < -86 if shares else left > -81
 
 
-class call_sizes(gr.sync_block):
-    def __init__(self):
-        super().__init__("call_sizes", [np.complex64], None)
-        self.sizes = []
-
-    def work(self, inputs, _):
-        self.sizes.append(len(inputs[0]))
-        return len(inputs[0])
-
-
 @pytest.mark.parametrize(("rig", "size"), [("b210", 2040), ("n310", 1996)])
 def test_packets_have_their_real_size(rig, size):
     source = uhd.usrp_source(device(profile(rig).virtual), uhd.stream_args("fc32"))
-    graph, sink = gr.top_block(), call_sizes()
-    source.set_min_output_buffer(1 << 18)
-    graph.connect(source, sink)
+    graph, counts = gr.top_block(), set()
+    source.set_min_output_buffer(1 << 23)  # a full buffer would cut a packet short
+    graph.connect(source, blocks.null_sink(gr.sizeof_gr_complex))
     graph.start()
-    wait_for(lambda: sink.nitems_read(0) > 30_000)
+    wait_for(lambda: counts.add(source.nitems_written(0)) or len(counts) > 30)
     graph.stop()
     graph.wait()
-    assert np.gcd.reduce(sink.sizes[:5]) == size
+    assert np.gcd.reduce(list(counts)) == size
 
 
 @pytest.mark.parametrize("delays", [(), (0,)])
